@@ -1,0 +1,89 @@
+//! Small numbers for a tunnel's paths.
+
+/// The most paths that a tunnel can have.
+pub const MAX_PATHS: usize = 16;
+
+/// The number that a gateway gives one of its paths, and so the index of the shares sent on it.
+///
+/// Each end numbers its own paths. A path keeps its slot while others come and go.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Slot(u8);
+
+impl Slot {
+    /// Slot 0.
+    pub const FIRST: Self = Self(0);
+
+    /// The slot with this number, if it is below [`MAX_PATHS`].
+    pub fn new(number: usize) -> Option<Self> {
+        (number < MAX_PATHS).then_some(Self(number as u8))
+    }
+
+    /// Every slot, in order.
+    pub fn all() -> impl Iterator<Item = Self> + Clone {
+        (0..MAX_PATHS as u8).map(Self)
+    }
+
+    /// The slot named by the low four bits of `byte`.
+    pub fn from_nibble(byte: u8) -> Self {
+        Self(byte & 0x0f)
+    }
+
+    /// The number, for the wire.
+    pub fn get(self) -> u8 {
+        self.0
+    }
+
+    /// The number, for indexing an array of [`MAX_PATHS`] items.
+    pub fn index(self) -> usize {
+        usize::from(self.0 & 0x0f)
+    }
+}
+
+/// A set of slots; slot 0 is the least significant bit.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct SlotSet(pub u16);
+
+impl SlotSet {
+    /// Adds `slot`, and says whether it was new.
+    pub fn insert(&mut self, slot: Slot) -> bool {
+        let new = !self.contains(slot);
+        self.0 |= 1 << slot.0;
+        new
+    }
+
+    /// Whether `slot` is a member.
+    pub fn contains(self, slot: Slot) -> bool {
+        self.0 & (1 << slot.0) != 0
+    }
+
+    /// The number of members.
+    pub fn len(self) -> usize {
+        self.0.count_ones() as usize
+    }
+
+    /// Whether there is no member.
+    pub fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
+    /// The members that `other` lacks.
+    pub fn without(self, other: Self) -> Self {
+        Self(self.0 & !other.0)
+    }
+
+    /// The members, in order.
+    pub fn iter(self) -> impl Iterator<Item = Slot> {
+        let mut rest = self.0;
+        std::iter::from_fn(move || {
+            let slot = Slot::new(rest.trailing_zeros() as usize)?;
+            rest &= rest - 1;
+            Some(slot)
+        })
+    }
+}
+
+impl FromIterator<Slot> for SlotSet {
+    fn from_iter<I: IntoIterator<Item = Slot>>(slots: I) -> Self {
+        Self(slots.into_iter().fold(0, |bits, slot| bits | 1 << slot.0))
+    }
+}

@@ -1,0 +1,91 @@
+//! MPLS labels and label stacks (RFC 3032).
+
+use std::fmt;
+
+use super::Malformed;
+
+/// A 20-bit MPLS label.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Label(u32);
+
+impl Label {
+    /// The first label that RFC 3032 does not reserve.
+    pub const FIRST_UNRESERVED: u32 = 16;
+    /// The largest label.
+    pub const MAX: u32 = (1 << 20) - 1;
+
+    /// The label with this value, if it fits in 20 bits.
+    pub const fn new(value: u32) -> Option<Self> {
+        if value <= Self::MAX { Some(Self(value)) } else { None }
+    }
+
+    /// An unreserved label, uniform if `entropy` is.
+    pub fn unreserved(entropy: u32) -> Self {
+        Self(Self::FIRST_UNRESERVED + entropy % (Self::MAX + 1 - Self::FIRST_UNRESERVED))
+    }
+
+    /// The value.
+    pub fn get(self) -> u32 {
+        self.0
+    }
+}
+
+impl fmt::Display for Label {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// An encoded label stack.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct LabelStack(Vec<u8>);
+
+const BOTTOM: u32 = 1 << 8;
+const TTL: u32 = 255;
+
+impl LabelStack {
+    /// The most labels that a frame may have.
+    pub const MAX_DEPTH: usize = 12;
+
+    /// The stack with `transport` labels, outermost first, over the tunnel's own.
+    pub fn new(transport: &[Label], tunnel: Label) -> Self {
+        let entries = transport.iter().map(|label| label.0 << 12).chain([tunnel.0 << 12 | BOTTOM]);
+        Self(entries.flat_map(|entry| (entry | TTL).to_be_bytes()).collect())
+    }
+
+    /// The bytes on the wire.
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    /// The bottom label of the stack that starts `frame`, and the stack's length.
+    #[inline]
+    pub(super) fn bottom(frame: &[u8]) -> Result<(Label, usize), Malformed> {
+        let mut entries = frame.as_chunks().0.iter().map(|entry| u32::from_be_bytes(*entry));
+        for depth in 1..=Self::MAX_DEPTH {
+            let entry = entries.next().ok_or(Malformed::Truncated)?;
+            if entry & BOTTOM != 0 {
+                return Ok((Label(entry >> 12), 4 * depth));
+            }
+        }
+        Err(Malformed::Bottomless)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stack_marks_only_its_last_label_as_the_bottom() {
+        let stack = LabelStack::new(&[Label(1002)], Label(16));
+        assert_eq!(stack.as_bytes(), [0x00, 0x3e, 0xa0, 0xff, 0x00, 0x01, 0x01, 0xff]);
+        assert_eq!(LabelStack::bottom(stack.as_bytes()), Ok((Label(16), 8)));
+    }
+
+    #[test]
+    fn a_stack_must_end() {
+        assert_eq!(LabelStack::bottom(&[0; 7]), Err(Malformed::Truncated));
+        assert_eq!(LabelStack::bottom(&[0; 1000]), Err(Malformed::Bottomless));
+    }
+}
