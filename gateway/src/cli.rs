@@ -1,0 +1,179 @@
+//! The command line.
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::Context;
+use clap::{CommandFactory, Parser, Subcommand, ValueHint};
+
+use crate::config::Config;
+use crate::identity::Identity;
+use crate::output::{self, say};
+use crate::source::BadInput;
+use crate::{demo, logging, node, table};
+
+/// Splits every IP packet over n paths and rebuilds it from any k
+#[derive(Parser)]
+#[command(
+    name = "braid",
+    version,
+    after_help = "Exit status: 0 for success, 1 for a failed job, 2 for bad input."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Build a network in namespaces, send traffic, break paths and report (needs root)
+    Demo {
+        /// Print the result as JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Write a new private key, and print its public key
+    Keygen {
+        /// The file to create; an existing one is never replaced
+        #[arg(value_hint = ValueHint::FilePath)]
+        file: PathBuf,
+    },
+    /// Validate a configuration, touching nothing
+    Check {
+        /// The configuration file
+        #[arg(value_hint = ValueHint::FilePath)]
+        config: PathBuf,
+    },
+    /// Run a node until SIGTERM or SIGINT; SIGHUP reloads
+    Run {
+        /// The configuration file
+        #[arg(value_hint = ValueHint::FilePath)]
+        config: PathBuf,
+        /// How to write the log
+        #[arg(long, value_name = "FORMAT", default_value = "text")]
+        log_format: logging::Format,
+        /// The least severe lines to log: error, warn, info or debug
+        #[arg(long, value_name = "LEVEL", default_value = "info")]
+        log_level: tracing::Level,
+    },
+    /// Ask a running node for its state
+    Status {
+        /// The node's configuration file
+        #[arg(value_hint = ValueHint::FilePath)]
+        config: PathBuf,
+        /// Print JSON; with --watch, one object a line
+        #[arg(long)]
+        json: bool,
+        /// Ask again every second
+        #[arg(long)]
+        watch: bool,
+    },
+    /// Print a completion script for a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Write the man pages
+    Man {
+        /// The folder to write them to
+        #[arg(value_hint = ValueHint::DirPath)]
+        folder: PathBuf,
+    },
+}
+
+/// Runs the command that the process was given.
+pub fn main() -> ExitCode {
+    let Err(error) = Cli::parse().command.run() else { return ExitCode::SUCCESS };
+    let _ = io::Write::write_all(&mut io::stderr(), format!("braid: {error:#}\n").as_bytes());
+    ExitCode::from(if error.is::<BadInput>() { 2 } else { 1 })
+}
+
+impl Command {
+    fn run(self) -> anyhow::Result<()> {
+        match self {
+            Self::Demo { json } => demo::run(json),
+            Self::Keygen { file } => keygen(&file),
+            Self::Check { config } => check(&config),
+            Self::Run { config, log_format, log_level } => {
+                logging::start(log_format, log_level);
+                node::run(&config)
+            }
+            Self::Status { config, json, watch } => status(&config, json, watch),
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Cli::command(), "braid", &mut script);
+                say!("{}", String::from_utf8_lossy(&script));
+                Ok(())
+            }
+            Self::Man { folder } => {
+                clap_mangen::generate_to(Cli::command().disable_help_subcommand(true), &folder)
+                    .with_context(|| format!("cannot write to {}", folder.display()))
+            }
+        }
+    }
+}
+
+fn keygen(file: &Path) -> anyhow::Result<()> {
+    let (identity, name) = (Identity::generate(), file.display());
+    identity.save(file).map_err(|error| match error.kind() {
+        io::ErrorKind::AlreadyExists => {
+            BadInput(format!("{name} exists, and a key is never replaced; name a new file")).into()
+        }
+        io::ErrorKind::NotFound => {
+            BadInput(format!("{name}: its folder does not exist; make that first")).into()
+        }
+        _ => anyhow::anyhow!("cannot write {name}: {error}"),
+    })?;
+    say!("{}", identity.public());
+    Ok(())
+}
+
+fn check(path: &Path) -> anyhow::Result<()> {
+    let config = Config::load(path)?;
+    let mut warnings = config.warnings();
+    let identity = if config.key_is_out_of_reach() { None } else { Some(config.identity()?) };
+    if identity.is_none() {
+        warnings.push("this user cannot read the private key, so it was not checked".to_owned());
+    }
+    warnings.iter().for_each(|warning| eprintln!("braid: warning: {warning}"));
+    say!("{} is valid", path.display());
+    if let Some(identity) = identity {
+        say!("  public key {}", identity.public());
+    }
+    for tunnel in &config.tunnels {
+        let (k, n) = (tunnel.threshold.k(), tunnel.threshold.n());
+        say!("  {}: {}, any {k} of {n} paths", tunnel.name, tunnel.scheme);
+    }
+    Ok(())
+}
+
+fn status(path: &Path, json: bool, watch: bool) -> anyhow::Result<()> {
+    let socket = Config::control_socket(path)?;
+    let mut status = anyhow::Ok(node::ask_status(&socket)?);
+    if !watch {
+        match json {
+            true => output::json(&status?),
+            false => say!("{}", status?.to_string().trim_end()),
+        }
+        return Ok(());
+    }
+    let clear = if table::is_fancy() { "\x1b[H\x1b[J" } else { "" };
+    loop {
+        // Once it has answered, the watch outlasts the node's restarts.
+        let page = match status {
+            Ok(status) if json => serde_json::to_string(&status)?,
+            Ok(status) => format!("{clear}{status}"),
+            Err(error) if json => {
+                serde_json::json!({ "error": error.to_string(), "tunnels": [] }).to_string()
+            }
+            Err(error) => format!("{clear}{error}\n"),
+        };
+        if io::Write::write_all(&mut io::stdout(), format!("{page}\n").as_bytes()).is_err() {
+            return Ok(());
+        }
+        std::thread::sleep(Duration::from_secs(1));
+        status = node::ask_status(&socket);
+    }
+}

@@ -1,0 +1,129 @@
+//! The threads that move packets. Each worker has its own TUN queue, sockets, lane and counters.
+//!
+//! The control plane tells them what exists with a [`Wiring`] for each tunnel, and what to do with
+//! a [`Directive`]. They hand control frames back to it.
+
+mod listener;
+mod port;
+mod tunnel;
+mod worker;
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::{Arc, mpsc};
+use std::thread::JoinHandle;
+
+use braid_codec::wire::Label;
+use braid_codec::{Counter, Counters, Scheme, Slot};
+use nix::sys::eventfd::{EfdFlags, EventFd};
+use tokio::sync::watch;
+
+pub use self::port::{Port, Senders};
+use self::worker::Worker;
+use crate::session::Directive;
+use crate::sys::tun::Device;
+
+/// The most frames waiting for the control plane, or for another worker.
+pub const BACKLOG: usize = 1024;
+
+/// Names a tunnel for as long as its session lasts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct TunnelId(pub u64);
+
+/// A tunnel's device and sockets.
+pub struct Wiring {
+    pub id: TunnelId,
+    pub name: String,
+    pub scheme: Scheme,
+    pub device: Arc<Device>,
+    /// One for each worker.
+    pub counters: Vec<Arc<Counters>>,
+    pub directive: watch::Receiver<Directive>,
+    /// The bottom labels of the peer's frames.
+    pub labels: Vec<Label>,
+    /// The paths whose interfaces exist.
+    pub paths: Vec<(Slot, Arc<Senders>)>,
+}
+
+/// A frame's payload, on its way to the thread that can deal with it.
+pub struct Handover {
+    pub tunnel: TunnelId,
+    pub slot: Slot,
+    pub from: SocketAddr,
+    pub payload: Vec<u8>,
+}
+
+enum Mail {
+    Wire(Arc<[Wiring]>),
+    /// A share of the receiver's lane that the kernel gave to another worker.
+    Share(Handover),
+    Stop,
+}
+
+#[derive(Clone)]
+struct Mailbox {
+    sender: mpsc::SyncSender<Mail>,
+    bell: Arc<EventFd>,
+}
+
+impl Mailbox {
+    fn send(&self, mail: Mail) {
+        // A worker leaves only when told to, so these cannot fail while it matters.
+        let _ = self.sender.send(mail);
+        let _ = self.bell.write(1);
+    }
+
+    fn try_send(&self, mail: Mail) -> bool {
+        self.sender.try_send(mail).is_ok() && self.bell.write(1).is_ok()
+    }
+}
+
+/// The running workers. Dropping this stops them.
+pub struct Workers {
+    mailboxes: Vec<Mailbox>,
+    threads: Vec<JoinHandle<()>>,
+    strays: Vec<Arc<Counter>>,
+}
+
+impl Workers {
+    /// Starts `count` workers, which send control frames to `control`.
+    pub fn start(count: usize, control: &tokio::sync::mpsc::Sender<Handover>) -> io::Result<Self> {
+        let mut workers = Self { mailboxes: Vec::new(), threads: Vec::new(), strays: Vec::new() };
+        let mut receivers = Vec::new();
+        for _ in 0..count {
+            let (sender, receiver) = mpsc::sync_channel(BACKLOG);
+            let bell =
+                Arc::new(EventFd::from_flags(EfdFlags::EFD_NONBLOCK | EfdFlags::EFD_CLOEXEC)?);
+            workers.mailboxes.push(Mailbox { sender, bell });
+            workers.strays.push(Arc::default());
+            receivers.push(receiver);
+        }
+        for (lane, mail) in receivers.into_iter().enumerate() {
+            let (mailboxes, strays) = (workers.mailboxes.clone(), workers.strays[lane].clone());
+            let worker = Worker::new(lane, mail, mailboxes, control.clone(), strays)?;
+            let thread = std::thread::Builder::new().name(format!("braid-data{lane}"));
+            workers.threads.push(thread.spawn(move || worker.run())?);
+        }
+        Ok(workers)
+    }
+
+    /// Replaces the set of tunnels. Those whose ids stay keep their state, and lose nothing.
+    pub fn wire(&self, tunnels: Vec<Wiring>) {
+        let tunnels: Arc<[Wiring]> = tunnels.into();
+        self.mailboxes.iter().for_each(|mailbox| mailbox.send(Mail::Wire(tunnels.clone())));
+    }
+
+    /// How many datagrams were for no tunnel.
+    pub fn strays(&self) -> u64 {
+        self.strays.iter().map(|counter| counter.get()).sum()
+    }
+}
+
+impl Drop for Workers {
+    fn drop(&mut self) {
+        self.mailboxes.iter().for_each(|mailbox| mailbox.send(Mail::Stop));
+        for thread in self.threads.drain(..) {
+            let _ = thread.join();
+        }
+    }
+}

@@ -1,0 +1,311 @@
+//! One worker's part of one tunnel.
+
+use std::io;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use braid_codec::wire::{Channel, ChannelHeader};
+use braid_codec::{
+    Coalescer, Counters, Egress, Frames, Ingress, MAX_PATHS, Packet, Reject, Slot, Transport,
+};
+use rand::SeedableRng;
+use rand::rngs::StdRng;
+use socket2::SockAddr;
+use tokio::sync::watch;
+
+use super::{Senders, TunnelId, Wiring};
+use crate::pacer::Pacer;
+use crate::session::Directive;
+use crate::sys::tun::{Device, Queue};
+use crate::sys::udp;
+
+/// A batch from the host ends at this many packets, or this many bytes for each path.
+const BATCH_PACKETS: usize = 256;
+const BATCH_BYTES: usize = udp::MAX_GSO_BYTES;
+
+/// The least time between control frames of one kind and origin, on average, and how far ahead of
+/// that a burst may run. A QUIC datagram can cost a signature; a sealed message costs little.
+const QUIC_SPACING: Duration = Duration::from_micros(1000);
+const SEALED_SPACING: Duration = Duration::from_micros(20);
+const BURST: u32 = 200;
+
+pub(super) struct Tunnel {
+    pub(super) id: TunnelId,
+    pub(super) counters: Arc<Counters>,
+    directive: watch::Receiver<Directive>,
+    remotes: [Option<SocketAddr>; MAX_PATHS],
+    paths: [Option<Path>; MAX_PATHS],
+    ingress: Ingress,
+    egress: Egress,
+    host: Host,
+    warned_of_loop: bool,
+}
+
+struct Path {
+    senders: Arc<Senders>,
+    gso: bool,
+    /// For control frames from unknown and known sources, sealed and QUIC.
+    control: [[Pacer; 2]; 2],
+}
+
+/// The way to the host, through the TUN device.
+struct Host {
+    writer: Writer,
+    coalescer: Coalescer,
+}
+
+struct Writer {
+    name: String,
+    lane: usize,
+    device: Arc<Device>,
+    counters: Arc<Counters>,
+    scratch: Vec<u8>,
+    warned_of_refusal: bool,
+}
+
+impl Tunnel {
+    pub(super) fn new(now: Instant, lane: usize, wiring: &Wiring) -> Self {
+        let counters = wiring.counters[lane].clone();
+        let writer = Writer {
+            name: wiring.name.clone(),
+            lane,
+            device: wiring.device.clone(),
+            counters: counters.clone(),
+            scratch: Vec::new(),
+            warned_of_refusal: false,
+        };
+        let mut tunnel = Self {
+            id: wiring.id,
+            directive: wiring.directive.clone(),
+            remotes: Default::default(),
+            paths: Default::default(),
+            ingress: Ingress::new(
+                wiring.scheme,
+                lane as u8,
+                StdRng::from_os_rng(),
+                counters.clone(),
+            ),
+            egress: Egress::new(wiring.scheme, counters.clone()),
+            host: Host { writer, coalescer: Coalescer::new(wiring.device.offloads.udp) },
+            warned_of_loop: false,
+            counters,
+        };
+        tunnel.directive.mark_changed();
+        tunnel.rewire(now, wiring);
+        tunnel
+    }
+
+    pub(super) fn rewire(&mut self, now: Instant, wiring: &Wiring) {
+        self.host.writer.device = wiring.device.clone();
+        let mut old = std::mem::take(&mut self.paths);
+        for (slot, senders) in &wiring.paths {
+            let kept = old[slot.index()].take().filter(|path| Arc::ptr_eq(&path.senders, senders));
+            self.paths[slot.index()] = Some(kept.unwrap_or_else(|| Path {
+                senders: senders.clone(),
+                gso: udp::has_gso(&senders.sockets[0]),
+                control: Default::default(),
+            }));
+        }
+        self.refresh(now);
+    }
+
+    pub(super) fn queue(&self) -> &Queue {
+        self.host.writer.queue()
+    }
+
+    pub(super) fn remote(&self, slot: Slot) -> Option<SocketAddr> {
+        self.remotes[slot.index()]
+    }
+
+    /// Takes up the latest directive, for the price of one atomic load if there is none.
+    #[inline]
+    pub(super) fn refresh(&mut self, now: Instant) {
+        if self.directive.has_changed().unwrap_or(false) {
+            let Directive { sending, receiving, remotes } =
+                self.directive.borrow_and_update().clone();
+            self.remotes = remotes;
+            self.ingress.configure(sending);
+            self.egress.configure(now, receiving, &mut |packet| self.host.deliver(packet));
+        }
+    }
+
+    /// Moves one batch from the host to the paths: read, pack, split, seal, send.
+    pub(super) fn send(&mut self, buffer: &mut [u8]) -> io::Result<()> {
+        let mut outcome = Ok(());
+        for _ in 0..BATCH_PACKETS {
+            match self.host.writer.queue().read(buffer) {
+                Ok(Some(packet)) if !self.is_own_frame(packet.bytes) => self.ingress.push(packet),
+                Ok(_) => self.counters.packets_dropped.add(1),
+                Err(error) => {
+                    outcome =
+                        if error.kind() == io::ErrorKind::WouldBlock { Ok(()) } else { Err(error) };
+                    break;
+                }
+            }
+            if self.ingress.queued() >= BATCH_BYTES {
+                break;
+            }
+        }
+        let Writer { name, lane, .. } = &self.host.writer;
+        self.ingress.flush(|frames| {
+            let route =
+                self.paths[frames.slot.index()].as_mut().zip(self.remotes[frames.slot.index()]);
+            let sent = route.map_or(0, |(path, to)| path.send(name, *lane, &to.into(), frames));
+            let counts = self.counters.path(frames.slot);
+            counts.sent.add(sent.div_ceil(frames.stride));
+            counts.dropped.add((frames.bytes.len() - sent).div_ceil(frames.stride));
+        });
+        outcome
+    }
+
+    /// Moves one share towards the host: check, order, join, unpack, write.
+    #[inline]
+    pub(super) fn receive(
+        &mut self,
+        now: Instant,
+        slot: Slot,
+        from: SocketAddr,
+        payload: &mut [u8],
+    ) {
+        match self.egress.receive(now, slot, payload, &mut |packet| self.host.deliver(packet)) {
+            Ok(()) => {}
+            // A stranger's forgery says nothing of the path.
+            Err(Reject::Corrupt) if self.is_from_peer(slot, from) => {
+                self.counters.path(slot).corrupt.add(1)
+            }
+            Err(_) => self.counters.frames_rejected.add(1),
+        }
+    }
+
+    /// Whether a control frame is within its origin's allowance.
+    pub(super) fn admit_control(
+        &mut self,
+        now: Instant,
+        slot: Slot,
+        from: SocketAddr,
+        payload: &[u8],
+    ) -> bool {
+        let known = self.is_from_peer(slot, from);
+        let (Ok((channel, _)), Some(path)) =
+            (ChannelHeader::parse(payload), &mut self.paths[slot.index()])
+        else {
+            return false;
+        };
+        let quic = channel == Channel::Quic;
+        let spacing = if quic { QUIC_SPACING } else { SEALED_SPACING };
+        path.control[usize::from(known)][usize::from(quic)].admit(now, spacing, BURST)
+    }
+
+    /// Writes what is held for coalescing. Returns when [`expire`](Self::expire) is next due.
+    pub(super) fn flush(&mut self, now: Instant) -> Option<Instant> {
+        self.host.coalescer.flush(&mut |packet| self.host.writer.write(packet));
+        self.egress.deadline(now)
+    }
+
+    /// Releases the packets that have waited long enough.
+    pub(super) fn expire(&mut self, now: Instant) {
+        self.egress.poll(now, &mut |packet| self.host.deliver(packet));
+    }
+
+    fn is_from_peer(&self, slot: Slot, from: SocketAddr) -> bool {
+        self.remote(slot).is_some_and(|remote| remote.ip() == from.ip())
+    }
+
+    /// Whether a route has led one of this tunnel's frames back into it. The configuration cannot
+    /// ask for that, but a learned address or a route added later can.
+    #[inline]
+    fn is_own_frame(&mut self, packet: &[u8]) -> bool {
+        let Some((source, destination)) = udp_addresses(packet) else { return false };
+        let mut paths =
+            self.paths.iter().zip(self.remotes).filter(|(_, remote)| *remote == Some(destination));
+        let sent_from = |ip: IpAddr| ip == source || ip.is_unspecified();
+        let looped = paths.any(|(path, _)| {
+            path.as_ref().is_some_and(|p| sent_from(p.senders.port.endpoint.address.ip()))
+        });
+        if looped && !std::mem::replace(&mut self.warned_of_loop, true) {
+            tracing::warn!(
+                tunnel = self.host.writer.name,
+                "the route to {} leads into the tunnel, so that path's shares are dropped; add a \
+                 narrower route, or set the path's `interface`",
+                destination.ip()
+            );
+        }
+        looped
+    }
+}
+
+/// The source address and the destination of a UDP packet without IP options.
+fn udp_addresses(packet: &[u8]) -> Option<(IpAddr, SocketAddr)> {
+    fn at<const N: usize>(packet: &[u8], offset: usize) -> Option<[u8; N]> {
+        packet.get(offset..)?.first_chunk().copied()
+    }
+    let port = |offset| at(packet, offset).map(u16::from_be_bytes);
+    let is_udp = |offset| packet.get(offset) == Some(&(Transport::Udp as u8));
+    match packet.first()? {
+        0x45 if is_udp(9) => {
+            Some((at::<4>(packet, 12)?.into(), (at::<4>(packet, 16)?, port(22)?).into()))
+        }
+        0x60..=0x6f if is_udp(6) => {
+            Some((at::<16>(packet, 8)?.into(), (at::<16>(packet, 24)?, port(42)?).into()))
+        }
+        _ => None,
+    }
+}
+
+impl Path {
+    /// Sends what the socket takes without waiting, and returns how many bytes that was.
+    fn send(&mut self, tunnel: &str, lane: usize, to: &SockAddr, frames: Frames<'_>) -> usize {
+        let (socket, mut sent) = (&self.senders.sockets[lane], 0);
+        while sent < frames.bytes.len() {
+            let send = |gso| udp::send(socket, to, &frames.bytes[sent..], frames.stride, gso);
+            sent += match send(self.gso) {
+                Ok(bytes) => bytes,
+                Err(refusal)
+                    if self.gso
+                        && matches!(refusal.raw_os_error(), Some(libc::EIO | libc::EINVAL)) =>
+                {
+                    // Unless the frames go singly, GSO was not the trouble.
+                    let Ok(bytes) = send(false) else { break };
+                    let local = self.senders.port.endpoint.address;
+                    tracing::warn!(tunnel, %local, "UDP GSO was refused ({refusal}); sending singly");
+                    self.gso = false;
+                    bytes
+                }
+                Err(_) => break,
+            };
+        }
+        sent
+    }
+}
+
+impl Host {
+    #[inline]
+    fn deliver(&mut self, packet: Packet<'_>) {
+        self.coalescer.push(packet, &mut |packet| self.writer.write(packet));
+    }
+}
+
+impl Writer {
+    fn queue(&self) -> &Queue {
+        &self.device.queues[self.lane]
+    }
+
+    /// A packet that the device does not take is dropped, not kept: none can then overtake it.
+    fn write(&mut self, packet: Packet<'_>) {
+        let queue = &self.device.queues[self.lane];
+        let Err(error) = queue.write(packet) else { return };
+        if packet.train.is_none() || error.raw_os_error() != Some(libc::EINVAL) {
+            return self.counters.packets_dropped.add(packet.count());
+        }
+        if !std::mem::replace(&mut self.warned_of_refusal, true) {
+            tracing::warn!(
+                tunnel = self.name,
+                "the TUN device refused a coalesced write; writing singly"
+            );
+        }
+        packet.singly(&mut self.scratch, |bytes| {
+            self.counters.packets_dropped.add(queue.write(Packet::single(bytes)).is_err().into());
+        });
+    }
+}

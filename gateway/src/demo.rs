@@ -1,0 +1,226 @@
+//! `braid demo`: two real gateways and three paths, broken one way after another.
+
+use std::time::{Duration, Instant};
+
+use anyhow::ensure;
+use braid_codec::wire::{Outline, Payload, ShareHeader};
+use serde::Serialize;
+
+use crate::lab::fault::Faults;
+use crate::lab::traffic::{Counts, Flow, PLAINTEXT};
+use crate::lab::{self, Blueprint, Datagram, Lab, Side, path_name};
+use crate::output::{self, say};
+use crate::status::{PathState, TunnelState, TunnelStatus};
+use crate::table::{self, Table, Tone, paint};
+
+const PATHS: usize = 3;
+const PACKETS_PER_SECOND: u32 = 1000;
+/// A phase lasts until this many packets are sent, which is long enough for a cut to show.
+const PACKETS_PER_PHASE: u64 = 1200;
+
+#[derive(Serialize)]
+struct Report {
+    /// Over the phases in which no loss is promised.
+    #[serde(flatten)]
+    promised: Counts,
+    altered: u64,
+    /// The paths that the receiving gateway accused of altering shares.
+    tampering: Vec<String>,
+    tap: Tap,
+    phases: Vec<Phase>,
+}
+
+#[derive(Serialize)]
+struct Phase {
+    name: String,
+    promised: bool,
+    #[serde(flatten)]
+    counts: Counts,
+    /// What the receiving gateway said at the end.
+    state: TunnelState,
+}
+
+/// What a tap on one path saw.
+#[derive(Serialize)]
+struct Tap {
+    shares: usize,
+    /// How many held the text that fills every packet.
+    with_plaintext: usize,
+    entropy_bits_per_byte: f64,
+    /// The start of one, in hexadecimal.
+    sample: String,
+}
+
+struct Demo {
+    flow: Flow,
+    lab: Lab,
+    json: bool,
+    phases: Vec<Phase>,
+}
+
+/// Runs the demo, and fails if Braid broke a promise.
+pub fn run(json: bool) -> anyhow::Result<()> {
+    lab::catch_interrupts()?;
+    let lab = Lab::start(&std::env::current_exe()?, Blueprint::new(2, PATHS))?;
+    if !json {
+        say!("Two gateways, three paths. Any two paths rebuild each packet.\n");
+    }
+    let flow = Flow::through(&lab, Side::A, PACKETS_PER_SECOND)?;
+    let report = Demo { flow, lab, json, phases: Vec::new() }.play()?;
+    match json {
+        true => output::json(&report),
+        false => print(&report),
+    }
+    ensure!(
+        report.promised.is_perfect() && report.altered == 0,
+        "packets were lost, repeated, reordered or altered"
+    );
+    ensure!(report.tampering == [path_name(1)], "the tampering path was not the one named");
+    ensure!(report.tap.with_plaintext == 0, "the tap saw plaintext");
+    Ok(())
+}
+
+impl Demo {
+    fn play(mut self) -> anyhow::Result<Report> {
+        self.phase("all paths up", &[], Faults::default())?;
+        for path in 0..PATHS {
+            self.phase(&format!("{} cut", path_name(path)), &[path], Faults::cut())?;
+        }
+        self.phase("path2 tampers", &[1], Faults { corrupt: 0.3, ..Faults::default() })?;
+        self.lab.wires.tap(0, Side::A);
+        self.phase("path1 tapped", &[], Faults::default())?;
+        let tap = Tap::of(&self.lab.wires.untap(0, Side::A));
+        self.phase("path1 and path2 cut", &[0, 1], Faults::cut())?;
+        self.phase("all paths back", &[], Faults::default())?;
+
+        let mut promised = Counts::default();
+        self.phases
+            .iter()
+            .filter(|phase| phase.promised)
+            .for_each(|phase| promised += phase.counts);
+        let paths = self.lab.gateways[Side::B].tunnel()?.paths.into_iter();
+        let tampering =
+            paths.filter(|path| path.shares.shares_corrupt > 0).map(|path| path.name).collect();
+        let altered = self.flow.tally().altered;
+        Ok(Report { promised, altered, tampering, tap, phases: self.phases })
+    }
+
+    /// Counts from before the fault begins until after it ends, so that both changes are covered.
+    fn phase(&mut self, name: &str, paths: &[usize], faults: Faults) -> anyhow::Result<()> {
+        let (first, began) = (self.flow.sent(), Instant::now());
+        paths.iter().for_each(|&path| self.lab.wires.set(path, faults));
+        let status = loop {
+            lab::pause(Duration::from_millis(50))?;
+            let (status, counts) = (
+                self.lab.gateways[Side::B].tunnel()?,
+                self.flow.tally().counts(first..self.flow.sent()),
+            );
+            let done =
+                counts.sent >= PACKETS_PER_PHASE && began.elapsed() >= Duration::from_secs(1);
+            self.show(name, &status, counts.delivered, done);
+            if done {
+                break status;
+            }
+        };
+        paths.iter().for_each(|&path| self.lab.wires.set(path, Faults::default()));
+        lab::pause(Duration::from_millis(50))?;
+        let counts = self.flow.settle(first..self.flow.sent())?;
+        self.phases.push(Phase {
+            name: name.to_owned(),
+            promised: paths.len() < 2,
+            counts,
+            state: status.state,
+        });
+        Ok(())
+    }
+
+    /// Draws the paths as the receiving gateway sees them: live on a terminal, else once a phase.
+    fn show(&self, name: &str, status: &TunnelStatus, delivered: u64, done: bool) {
+        if self.json || !(done || table::is_fancy()) {
+            return;
+        }
+        let draw = |path: &crate::status::PathStatus| match path.state {
+            PathState::Up => paint(&format!("=={}==", path.name), Tone::Good),
+            PathState::Down => paint(&format!("x {} x", path.name), Tone::Bad),
+        };
+        let paths: Vec<_> = status.paths.iter().map(draw).collect();
+        let line = format!(
+            "  {name:20} {}  {:8} {delivered:5} delivered",
+            paths.join(" "),
+            status.state.to_string()
+        );
+        match (table::is_fancy(), done) {
+            (true, false) => say!("\x1b[K{line}\x1b[F"),
+            (true, true) => say!("\x1b[K{line}"),
+            (false, _) => say!("{line}"),
+        }
+    }
+}
+
+impl Tap {
+    fn of(datagrams: &[Datagram]) -> Self {
+        let shares: Vec<&[u8]> = datagrams
+            .iter()
+            .filter_map(|datagram| {
+                let outline = Outline::parse(&datagram.payload)
+                    .ok()
+                    .filter(|o| o.payload == Payload::Share)?;
+                datagram.payload.get(outline.offset + ShareHeader::LEN..)
+            })
+            .collect();
+        let mut histogram = [0.0f64; 256];
+        shares.iter().copied().flatten().for_each(|&byte| histogram[usize::from(byte)] += 1.0);
+        let total: f64 = histogram.iter().sum();
+        let information = |count: &f64| count / total * (total / count).log2();
+        let sample = shares.first().copied().unwrap_or_default().iter().take(PLAINTEXT.len());
+        Self {
+            shares: shares.len(),
+            with_plaintext: shares
+                .iter()
+                .filter(|share| share.windows(8).any(|w| w == &PLAINTEXT[..8]))
+                .count(),
+            entropy_bits_per_byte: histogram
+                .iter()
+                .filter(|&&count| count > 0.0)
+                .map(information)
+                .sum(),
+            sample: sample.map(|byte| format!("{byte:02x}")).collect::<Vec<_>>().join(" "),
+        }
+    }
+}
+
+fn print(report: &Report) {
+    let mut table = Table::new(
+        ["counted at the receiver", "sent", "delivered", "lost", "duplicated", "reordered"],
+        1,
+    );
+    let mut row = |name: &str, Counts { sent, delivered, lost, duplicated, reordered }| {
+        table.row([&name, &sent, &delivered, &lost, &duplicated, &reordered]);
+    };
+    report
+        .phases
+        .iter()
+        .filter(|phase| phase.promised)
+        .for_each(|phase| row(&phase.name, phase.counts));
+    row("total", report.promised);
+    say!("\n{table}");
+
+    say!(
+        "Tampering: {} packets altered; the gateway named {}.",
+        report.altered,
+        report.tampering.join(" and ")
+    );
+    let Tap { shares, with_plaintext, entropy_bits_per_byte, sample } = &report.tap;
+    let text = String::from_utf8_lossy(PLAINTEXT);
+    say!(
+        "The tap:   every packet says \"{}\"; {with_plaintext} of {shares} shares do.",
+        text.trim()
+    );
+    say!(
+        "           It saw {sample} ...\n           with {entropy_bits_per_byte:.2} bits of entropy in each byte."
+    );
+    for Phase { name, counts, .. } in report.phases.iter().filter(|phase| !phase.promised) {
+        say!("The limit: with {name}, {} of {} packets were lost.", counts.lost, counts.sent);
+        say!("           One share is not enough, for the gateway or for anyone else.");
+    }
+}

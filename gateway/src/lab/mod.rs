@@ -1,0 +1,231 @@
+//! Networks in namespaces of their own, with faults to order. The demo, `braid chaos`, the tests
+//! and the benchmark all build theirs here. It needs root, and no other program.
+//!
+//! Path `i`, from 0, is called `path{i+1}`, as is its interface at both ends. It joins
+//! `10.{i+1}.0.1` on gateway A to `10.{i+1}.0.2` on gateway B, and likewise `fd00:{i+1}::`. The
+//! tunnel `braid0` joins `10.77.0.1` to `10.77.0.2`, and likewise `fd77::`.
+
+mod datagram;
+pub mod fault;
+mod gateway;
+mod host;
+mod interrupt;
+pub mod sim;
+pub mod traffic;
+mod wire;
+
+use std::fmt::Write;
+use std::net::{IpAddr, Ipv6Addr};
+use std::ops::{Index, IndexMut};
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, bail};
+use braid_codec::{Scheme, Threshold};
+use ipnet::IpNet;
+use tempfile::TempDir;
+
+pub use self::datagram::Datagram;
+pub use self::gateway::{Gateway, process_kib};
+pub use self::host::Host;
+pub use self::interrupt::{catch_interrupts, pause};
+pub use self::wire::{Nat, Wires};
+use crate::identity::PublicKey;
+use crate::status::TunnelState;
+
+/// One end of the tunnel; as a direction, the end that sends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Side {
+    A,
+    B,
+}
+
+impl Side {
+    pub const BOTH: [Self; 2] = [Self::A, Self::B];
+
+    pub fn other(self) -> Self {
+        Self::BOTH[1 - self as usize]
+    }
+
+    pub fn name(self) -> &'static str {
+        ["a", "b"][self as usize]
+    }
+
+    /// This end's address on a path.
+    pub fn outer(self, path: usize, ipv6: bool) -> IpAddr {
+        let (path, host) = (path as u8 + 1, self as u8 + 1);
+        match ipv6 {
+            true => Ipv6Addr::new(0xfd00, path.into(), 0, 0, 0, 0, 0, host.into()).into(),
+            false => [10, path, 0, host].into(),
+        }
+    }
+
+    /// This end's address in the tunnel.
+    pub fn inner(self, ipv6: bool) -> IpAddr {
+        match ipv6 {
+            true => Ipv6Addr::new(0xfd77, 0, 0, 0, 0, 0, 0, self as u16 + 1).into(),
+            false => [10, 77, 0, self as u8 + 1].into(),
+        }
+    }
+}
+
+impl<T> Index<Side> for [T; 2] {
+    type Output = T;
+
+    fn index(&self, side: Side) -> &T {
+        &self[side as usize]
+    }
+}
+
+impl<T> IndexMut<Side> for [T; 2] {
+    fn index_mut(&mut self, side: Side) -> &mut T {
+        &mut self[side as usize]
+    }
+}
+
+/// The name of a path and of its interfaces.
+pub fn path_name(path: usize) -> String {
+    format!("path{}", path + 1)
+}
+
+/// What to build.
+#[derive(Clone)]
+pub struct Blueprint {
+    pub threshold: Threshold,
+    pub scheme: Scheme,
+    /// Whether the paths run over IPv6.
+    pub ipv6: bool,
+    /// Plain veth pairs, which are fast and have offloads, instead of [`Wires`], which have faults.
+    pub veth: bool,
+    /// More lines for `[node]`.
+    pub node: String,
+    /// More lines for `[[tunnel]]`.
+    pub tunnel: String,
+}
+
+impl Blueprint {
+    /// A sealed (k,n) tunnel over IPv4 wires.
+    ///
+    /// # Panics
+    /// Unless 1 ≤ k ≤ n ≤ 16.
+    pub fn new(k: usize, n: usize) -> Self {
+        let threshold = Threshold::new(k, n).expect("a blueprint has a possible threshold");
+        let (node, tunnel) = Default::default();
+        Self { threshold, scheme: Scheme::Sealed, ipv6: false, veth: false, node, tunnel }
+    }
+
+    /// The configuration file of one end.
+    pub fn config(&self, side: Side, peer_key: PublicKey) -> String {
+        let Self { threshold, scheme, node, tunnel, .. } = self;
+        let (name, k, v4, v6) = (side.name(), threshold.k(), side.inner(false), side.inner(true));
+        let mut text = format!(
+            "[node]\nprivate_key = \"{name}.key\"\ncontrol_socket = \"{name}.sock\"\n{node}\n\
+             [[tunnel]]\nname = \"braid0\"\naddress = [\"{v4}/30\", \"{v6}/64\"]\n\
+             peer_key = \"{peer_key}\"\nthreshold = {k}\nscheme = \"{scheme}\"\n{tunnel}\n"
+        );
+        for path in 0..threshold.n() {
+            let _ = write!(text, "{}", self.path_config(side, path));
+        }
+        text
+    }
+
+    /// The table of one path in that file.
+    pub fn path_config(&self, side: Side, path: usize) -> String {
+        let (local, remote) = (side.outer(path, self.ipv6), side.other().outer(path, self.ipv6));
+        format!(
+            "[[tunnel.path]]\nname = \"{}\"\nlocal = \"{local}\"\nremote = \"{remote}\"\n",
+            path_name(path)
+        )
+    }
+}
+
+/// Two gateways and the paths between them. Dropping it leaves nothing behind.
+pub struct Lab {
+    pub gateways: [Gateway; 2],
+    pub wires: Wires,
+    pub blueprint: Blueprint,
+    folder: TempDir,
+}
+
+impl Lab {
+    /// Builds the network, starts `program` at both ends, and waits until the tunnel is up.
+    pub fn start(program: &Path, blueprint: Blueprint) -> anyhow::Result<Self> {
+        let mut lab = Self::build(program, blueprint)?;
+        lab.start_gateways()?;
+        Ok(lab)
+    }
+
+    /// Builds the network and the gateways' keys, but starts nothing.
+    pub fn build(program: &Path, blueprint: Blueprint) -> anyhow::Result<Self> {
+        let folder = tempfile::Builder::new()
+            .prefix("braid-")
+            .tempdir()
+            .context("cannot make a temporary folder")?;
+        let gateway = |side: Side| Gateway::new(Host::new()?, program, folder.path(), side.name());
+        let mut gateways = [gateway(Side::A)?, gateway(Side::B)?];
+        for side in Side::BOTH {
+            gateways[side].config = blueprint.config(side, gateways[side.other()].public_key);
+        }
+        let wires = Wires::start(if blueprint.veth { 0 } else { blueprint.threshold.n() })?;
+        let lab = Self { gateways, wires, blueprint, folder };
+        (0..lab.blueprint.threshold.n()).try_for_each(|path| lab.add_path(path))?;
+        Ok(lab)
+    }
+
+    /// Starts both gateways, and waits until the tunnel is up.
+    pub fn start_gateways(&mut self) -> anyhow::Result<()> {
+        self.gateways.iter_mut().try_for_each(Gateway::start)?;
+        self.wait_for(TunnelState::Up, Duration::from_secs(15))
+    }
+
+    /// Waits until every tunnel at both ends is in `state`.
+    pub fn wait_for(&mut self, state: TunnelState, limit: Duration) -> anyhow::Result<()> {
+        let deadline = Instant::now() + limit;
+        let reached = |gateway: &Gateway| {
+            gateway.status().is_ok_and(|s| s.tunnels.iter().all(|t| t.state == state))
+        };
+        while !self.gateways.iter().all(reached) {
+            if Instant::now() > deadline || !self.gateways.iter_mut().all(Gateway::is_running) {
+                let [a, b] = self.gateways.each_ref().map(Gateway::log);
+                bail!(
+                    "the tunnel did not become {state} within {limit:?}\ngateway a:\n{a}gateway b:\n{b}"
+                );
+            }
+            pause(Duration::from_millis(10))?;
+        }
+        Ok(())
+    }
+
+    /// The namespace of one gateway.
+    pub fn host(&self, side: Side) -> &Host {
+        &self.gateways[side].host
+    }
+
+    /// Where the gateways' files are.
+    pub fn folder(&self) -> &Path {
+        self.folder.path()
+    }
+
+    /// Makes a path's interfaces, in place of any that it had, and gives them their addresses.
+    pub fn add_path(&self, path: usize) -> anyhow::Result<()> {
+        let name = path_name(path);
+        if self.blueprint.veth {
+            self.host(Side::A).join(&name, self.host(Side::B), &name)?;
+        }
+        for side in Side::BOTH {
+            let host = self.host(side);
+            if !self.blueprint.veth {
+                self.wires.unplug(path, side);
+                self.wires.plug(
+                    path,
+                    side,
+                    host.add_tap(&name, [2, 0, 0, 0, path as u8, side as u8])?,
+                );
+            }
+            let (ipv6, address) = (self.blueprint.ipv6, side.outer(path, self.blueprint.ipv6));
+            host.add_address(&name, IpNet::new(address, if ipv6 { 64 } else { 24 })?)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,202 @@
+//! Two gateways' logic on a virtual clock: the real sessions, codec and faults, and no I/O.
+
+use std::net::SocketAddr;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use braid_codec::wire::{Outline, PORT, Payload};
+use braid_codec::{Egress, Ingress, Packet, Reject, Slot};
+use rand::rngs::StdRng;
+use rand::{Rng, SeedableRng};
+
+use super::fault::{Faults, Line};
+use super::traffic::{Payloads, Tally};
+use super::{Blueprint, Datagram, Side};
+use crate::config::{self, Config};
+use crate::identity::Identity;
+use crate::session::{Directive, Session, Transmit};
+use crate::source::Source;
+
+/// The clock's step.
+const STEP: Duration = Duration::from_millis(1);
+
+/// A pair of gateways. Arrays are by side; for a direction, by the side that sends.
+pub struct Simulation {
+    pub now: Instant,
+    /// `None` while a gateway is stopped.
+    pub nodes: [Option<Node>; 2],
+    /// What each gateway starts with.
+    pub configs: [config::Tunnel; 2],
+    pub identities: [Identity; 2],
+    /// Packets a second in each direction.
+    pub rate: u32,
+    pub sent: u64,
+    pub tallies: [Tally; 2],
+    /// Everything sent, while this is `Some`.
+    pub tap: Option<Vec<Datagram>>,
+    lines: Vec<[Line; 2]>,
+    /// Thousandths of a packet that are due.
+    credit: u32,
+    rng: StdRng,
+}
+
+/// One gateway.
+pub struct Node {
+    pub session: Session,
+    ingress: Ingress,
+    egress: Egress,
+    directive: Directive,
+    deadline: Instant,
+}
+
+impl Simulation {
+    /// Starts both gateways, with no traffic yet.
+    pub fn new(blueprint: &Blueprint, seed: u64) -> anyhow::Result<Self> {
+        let mut rng = StdRng::seed_from_u64(seed);
+        let identities = Side::BOTH.map(|_| Identity::from_seed(rng.random::<[u8; 32]>().into()));
+        let config = |side: Side| {
+            let source = Source::new(
+                side.name(),
+                &blueprint.config(side, identities[side.other()].public()),
+            );
+            Config::parse(&source, Path::new(side.name()))
+                .map(|mut config| config.tunnels.remove(0))
+        };
+        let mut simulation = Self {
+            now: Instant::now(),
+            nodes: [None, None],
+            configs: [config(Side::A)?, config(Side::B)?],
+            identities,
+            rate: 0,
+            sent: 0,
+            tallies: Side::BOTH.map(|_| Tally::new(Payloads::MIXED)),
+            tap: None,
+            lines: (0..blueprint.threshold.n())
+                .map(|_| Side::BOTH.map(|_| Line::new(rng.random())))
+                .collect(),
+            credit: 0,
+            rng,
+        };
+        Side::BOTH.into_iter().for_each(|side| simulation.start(side));
+        Ok(simulation)
+    }
+
+    /// Starts a gateway afresh.
+    pub fn start(&mut self, side: Side) {
+        let (config, rng) = (self.configs[side].clone(), StdRng::from_rng(&mut self.rng));
+        let (scheme, session) =
+            (config.scheme, Session::new(self.now, &self.identities[side], config, 1, rng));
+        let counters = &session.counters()[0];
+        self.nodes[side] = Some(Node {
+            ingress: Ingress::new(scheme, 0, StdRng::from_rng(&mut self.rng), counters.clone()),
+            egress: Egress::new(scheme, counters.clone()),
+            directive: Directive::default(),
+            deadline: self.now,
+            session,
+        });
+    }
+
+    /// Sets the faults of what `from` sends on `path`.
+    pub fn set_from(&mut self, path: usize, from: Side, faults: Faults) {
+        self.lines[path][from].faults = faults;
+    }
+
+    /// Puts `datagram` on the path that its addresses name, in the direction that they name.
+    pub fn send(&mut self, datagram: Datagram) {
+        let ends = (0..self.lines.len()).flat_map(|path| Side::BOTH.map(|side| (path, side)));
+        let is_target =
+            |&(path, to): &(usize, Side)| to.outer(path, datagram.to.is_ipv6()) == datagram.to.ip();
+        if let Some((path, to)) = { ends }.find(is_target) {
+            self.tap.iter_mut().for_each(|tap| tap.push(datagram.clone()));
+            self.lines[path][to.other()].push(self.now, datagram);
+        }
+    }
+
+    /// Lets `duration` pass.
+    pub fn run(&mut self, duration: Duration) {
+        let (end, mut outbox) = (self.now + duration, Vec::new());
+        while self.now < end {
+            self.now += STEP;
+            self.credit += self.rate;
+            let numbers = self.sent..self.sent + u64::from(self.credit / 1000);
+            (self.sent, self.credit) = (numbers.end, self.credit % 1000);
+
+            for side in Side::BOTH {
+                let (now, tally) = (self.now, &mut self.tallies[side.other()]);
+                let mut deliver = |packet: Packet<'_>| tally.record(now, packet.bytes, numbers.end);
+                for lines in &mut self.lines {
+                    while let Some(datagram) = lines[side.other()].pop(now) {
+                        if let Some(node) = &mut self.nodes[side] {
+                            node.receive(now, datagram, &mut deliver);
+                        }
+                    }
+                }
+                if let Some(node) = &mut self.nodes[side] {
+                    node.poll(now, &mut deliver, &mut outbox);
+                    node.send(numbers.clone(), &mut outbox);
+                }
+            }
+            outbox.drain(..).for_each(|datagram| self.send(datagram));
+        }
+    }
+}
+
+impl Node {
+    fn receive(&mut self, now: Instant, datagram: Datagram, deliver: &mut impl FnMut(Packet<'_>)) {
+        let Datagram { from, to, mut payload, .. } = datagram;
+        let path = self.session.paths().find(|(_, path)| path.config.local.address == to);
+        let Some(((slot, _), outline)) = path.zip(Outline::parse(&payload).ok()) else { return };
+        let payload = &mut payload[outline.offset..];
+        if outline.payload == Payload::Control {
+            self.session.receive(now, slot, from, payload);
+            self.deadline = now;
+        } else if self.egress.receive(now, slot, payload, deliver) == Err(Reject::Corrupt) {
+            self.session.counters()[0].path(slot).corrupt.add(1);
+        }
+    }
+
+    fn poll(
+        &mut self,
+        now: Instant,
+        deliver: &mut impl FnMut(Packet<'_>),
+        outbox: &mut Vec<Datagram>,
+    ) {
+        if now >= self.deadline {
+            self.deadline = self.session.poll(now);
+            let directive = self.session.directive(now);
+            if directive != self.directive {
+                self.ingress.configure(directive.sending.clone());
+                self.egress.configure(now, directive.receiving.clone(), deliver);
+                self.directive = directive;
+            }
+            while let Some(Transmit { slot, to, frame }) = self.session.transmit() {
+                outbox.push(datagram(&self.session, slot, to, frame));
+            }
+        }
+        if self.egress.deadline(now).is_some_and(|due| now >= due) {
+            self.egress.poll(now, deliver);
+        }
+    }
+
+    fn send(&mut self, numbers: std::ops::Range<u64>, outbox: &mut Vec<Datagram>) {
+        let mut payload = Vec::new();
+        for number in numbers {
+            Payloads::MIXED.write(number, &mut payload);
+            self.ingress.push(Packet::single(&payload));
+        }
+        self.ingress.flush(|frames| {
+            let Some(to) = self.directive.remotes[frames.slot.index()] else { return };
+            outbox.extend(
+                frames.iter().map(|frame| datagram(&self.session, frames.slot, to, frame.to_vec())),
+            );
+        });
+    }
+}
+
+fn datagram(session: &Session, slot: Slot, to: SocketAddr, payload: Vec<u8>) -> Datagram {
+    let local = session
+        .paths()
+        .find(|(other, _)| *other == slot)
+        .map(|(_, path)| path.config.local.address);
+    Datagram { macs: [0; 12], from: local.unwrap_or((to.ip(), PORT).into()), to, payload }
+}

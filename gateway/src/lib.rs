@@ -1,0 +1,37 @@
+//! The `braid` program.
+//!
+//! Braid's interfaces are its commands, settings, JSON and metrics. This library exists so that the
+//! tests, the fuzz targets and the benchmark can share its code; [`internal`] may change in any
+//! release.
+
+mod cli;
+mod config;
+mod dataplane;
+mod demo;
+mod identity;
+mod lab;
+mod logging;
+mod metrics;
+mod node;
+mod output;
+mod pacer;
+mod session;
+mod source;
+mod status;
+mod sys;
+mod table;
+mod text;
+
+pub use cli::main;
+
+/// What the rest of the workspace uses. Not an interface.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::config::Config;
+    pub use crate::identity::{Identity, PublicKey};
+    pub use crate::lab::*;
+    pub use crate::source::Source;
+    pub use crate::status::*;
+    pub use crate::sys::{namespace::Namespace, udp};
+    pub use crate::table::Table;
+}

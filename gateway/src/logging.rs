@@ -1,0 +1,68 @@
+//! The log: structured, on standard error, and limited in rate for each message.
+
+use std::collections::HashMap;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use tracing::callsite::Identifier;
+use tracing::level_filters::LevelFilter;
+use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
+use tracing_subscriber::util::SubscriberInitExt;
+
+use crate::pacer::Pacer;
+
+/// Each message may be logged this often on average, and this many times at once.
+const SPACING: Duration = Duration::from_secs(1);
+const BURST: u32 = 100;
+
+static SUPPRESSED: AtomicU64 = AtomicU64::new(0);
+
+/// How log lines are written.
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub enum Format {
+    /// A line of words and key=value pairs
+    Text,
+    /// One JSON object a line
+    Json,
+}
+
+/// Sends the log to standard error.
+pub fn start(format: Format, level: Level) {
+    let builder = tracing_subscriber::fmt()
+        .with_writer(std::io::stderr)
+        .with_max_level(level)
+        .with_target(false);
+    let builder = builder.log_internal_errors(false);
+    match format {
+        Format::Text => builder.finish().with(RateLimit::default()).init(),
+        Format::Json => {
+            builder.json().flatten_event(true).finish().with(RateLimit::default()).init()
+        }
+    }
+}
+
+/// How many lines the rate limit has held back.
+pub fn suppressed() -> u64 {
+    SUPPRESSED.load(Relaxed)
+}
+
+/// A pacer for each place in the code that logs.
+#[derive(Default)]
+struct RateLimit(Mutex<HashMap<Identifier, Pacer>>);
+
+impl<S: Subscriber> Layer<S> for RateLimit {
+    fn event_enabled(&self, event: &Event<'_>, _: Context<'_, S>) -> bool {
+        // Libraries warn of each bad packet, in terms that mean nothing to an operator.
+        if !event.metadata().target().starts_with("braid") && LevelFilter::current() < Level::DEBUG
+        {
+            return false;
+        }
+        let Ok(mut sites) = self.0.lock() else { return true };
+        let pacer = sites.entry(event.metadata().callsite()).or_default();
+        let admitted = pacer.admit(Instant::now(), SPACING, BURST);
+        SUPPRESSED.fetch_add(u64::from(!admitted), Relaxed);
+        admitted
+    }
+}

@@ -1,0 +1,90 @@
+//! The status in Prometheus's text format.
+
+use std::fmt::Write;
+
+use crate::status::{PathState, PathStatus, Status, TunnelState, TunnelStatus};
+
+/// A name, its help, and how to read it. Names that end in `_total` are counters.
+type Metric<T> = (&'static str, &'static str, fn(&T) -> f64);
+
+#[rustfmt::skip]
+const NODE: &[Metric<Status>] = &[
+    ("reload_failed", "1 if the last reload was refused", |n| flag(n.reload_error.is_some())),
+    ("datagrams_stray_total", "Datagrams that were for no tunnel", |n| n.datagrams_stray as f64),
+    ("logs_suppressed_total", "Log lines held back by the rate limit", |n| n.logs_suppressed as f64),
+];
+
+#[rustfmt::skip]
+const TUNNEL: &[Metric<TunnelStatus>] = &[
+    ("up", "1 if the tunnel carries traffic", |t| flag(t.state != TunnelState::Down)),
+    ("degraded", "1 if it does so with a path down", |t| flag(t.state == TunnelState::Degraded)),
+    ("threshold", "Shares needed now", |t| t.threshold as f64),
+    ("spare", "Live paths less the threshold", |t| t.spare.into()),
+    ("problems", "Faults of keys or settings between the ends", |t| t.problems.len() as f64),
+    ("packets_sent_total", "Packets taken from the host", |t| t.packets_sent as f64),
+    ("packets_received_total", "Packets rebuilt for the host", |t| t.packets_received as f64),
+    ("packets_dropped_total", "Packets that had no key or that the host refused", |t| t.packets_dropped as f64),
+    ("sent_bytes_total", "Bytes taken from the host", |t| t.bytes_sent as f64),
+    ("received_bytes_total", "Bytes rebuilt for the host", |t| t.bytes_received as f64),
+    ("fragments_lost_total", "Fragments of which too few shares came", |t| t.fragments_lost as f64),
+    ("frames_rejected_total", "Frames that were malformed, stale or a stranger's", |t| t.frames_rejected as f64),
+    ("buffered_bytes", "Bytes in the reorder buffer", |t| t.buffered_bytes as f64),
+    ("window_seconds", "How long a packet may wait for an earlier one", |t| t.window_ms / 1000.0),
+    ("sessions_total", "Sessions established", |t| t.sessions as f64),
+    ("keys_total", "Keys taken into use for sending", |t| t.keys as f64),
+];
+
+#[rustfmt::skip]
+const PATH: &[Metric<PathStatus>] = &[
+    ("up", "1 if the path works both ways", |p| flag(p.state == PathState::Up)),
+    ("rtt_seconds", "Round trip, as last measured", |p| p.rtt_ms.map_or(f64::NAN, |ms| ms / 1000.0)),
+    ("mtu_bytes", "The largest IP packet known to cross", |p| p.mtu.into()),
+    ("shares_sent_total", "Shares sent", |p| p.shares.shares_sent as f64),
+    ("shares_dropped_total", "Shares not sent, as the path was blocked", |p| p.shares.shares_dropped as f64),
+    ("shares_received_total", "Sound shares received", |p| p.shares.shares_received as f64),
+    ("shares_lost_total", "Shares that did not come sound and in time", |p| p.shares.shares_lost as f64),
+    ("shares_corrupt_total", "Shares that failed their check", |p| p.shares.shares_corrupt as f64),
+    ("shares_late_total", "Shares that came too late to be of use", |p| p.shares.shares_late as f64),
+    ("shares_replayed_total", "Shares that came more than once", |p| p.shares.shares_replayed as f64),
+];
+
+/// The page served at `/metrics`.
+pub fn render(status: &Status) -> String {
+    let (mut tunnels, mut paths) = (Vec::new(), Vec::new());
+    for tunnel in &status.tunnels {
+        let name = escape(&tunnel.name);
+        tunnels.push((format!("{{tunnel=\"{name}\"}}"), tunnel));
+        let labels =
+            |path: &PathStatus| format!("{{tunnel=\"{name}\",path=\"{}\"}}", escape(&path.name));
+        paths.extend(tunnel.paths.iter().map(|path| (labels(path), path)));
+    }
+    let mut page = String::new();
+    write_families(&mut page, "braid", NODE, &[(String::new(), status)]);
+    write_families(&mut page, "braid_tunnel", TUNNEL, &tunnels);
+    write_families(&mut page, "braid_path", PATH, &paths);
+    page
+}
+
+fn write_families<T>(
+    page: &mut String,
+    prefix: &str,
+    metrics: &[Metric<T>],
+    subjects: &[(String, &T)],
+) {
+    for (name, help, read) in metrics {
+        let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
+        let _ = writeln!(page, "# HELP {prefix}_{name} {help}.\n# TYPE {prefix}_{name} {kind}");
+        for (labels, subject) in subjects {
+            let _ = writeln!(page, "{prefix}_{name}{labels} {}", read(subject));
+        }
+    }
+}
+
+fn flag(set: bool) -> f64 {
+    u8::from(set).into()
+}
+
+/// Names hold no control characters, which leaves these two.
+fn escape(name: &str) -> String {
+    name.replace('\\', "\\\\").replace('"', "\\\"")
+}

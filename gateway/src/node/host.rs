@@ -1,0 +1,264 @@
+//! What a node holds of the host: TUN devices with their addresses and routes, and sockets.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use anyhow::{Context, anyhow};
+use ipnet::IpNet;
+
+use crate::config::{self, Endpoint};
+use crate::dataplane::{Port, Senders};
+use crate::sys::netlink::{Netlink, interface_index};
+use crate::sys::tun::Device;
+
+/// The packets that may wait in a TUN device while its worker is off the core.
+const QUEUE_LEN: u32 = 2048;
+
+pub(super) struct Host {
+    pub(super) netlink: Netlink,
+    workers: usize,
+    held: Held,
+}
+
+#[derive(Default)]
+struct Held {
+    /// Every interface that is named, and the number that it had when its sockets were opened.
+    indices: BTreeMap<String, Option<u32>>,
+    devices: BTreeMap<String, Arc<Device>>,
+    ports: BTreeMap<Endpoint, Arc<Port>>,
+    senders: BTreeMap<PathKey, Arc<Senders>>,
+    settings: BTreeSet<(Setting, u32)>,
+}
+
+type PathKey = (String, Endpoint, Option<SocketAddr>);
+
+/// Something set on a TUN device, in the order in which they are set.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Setting {
+    Mtu(u16),
+    Address(IpNet),
+    Route(IpNet),
+}
+
+impl Host {
+    pub(super) fn new(workers: usize) -> anyhow::Result<Self> {
+        let netlink = Netlink::open().context("cannot open a netlink socket")?;
+        Ok(Self { netlink, workers, held: Held::default() })
+    }
+
+    pub(super) fn device(&self, tunnel: &str) -> Option<&Arc<Device>> {
+        self.held.devices.get(tunnel)
+    }
+
+    /// A path's sockets; `None` while its interface does not exist.
+    pub(super) fn senders(&self, tunnel: &str, path: &config::Path) -> Option<&Arc<Senders>> {
+        self.held.senders.get(&(tunnel.to_owned(), path.local.clone(), path.remote))
+    }
+
+    /// Whether an interface has come, gone or been made anew since [`provide`](Self::provide).
+    pub(super) fn is_stale(&self) -> bool {
+        self.held.indices.iter().any(|(name, &index)| interface_index(name).ok() != index)
+    }
+
+    /// Comes to hold what `tunnels` need, keeping what still serves. On an error nothing changes.
+    pub(super) fn provide(&mut self, tunnels: &[config::Tunnel]) -> anyhow::Result<()> {
+        let mut new = Held::default();
+        for tunnel in tunnels {
+            self.provide_device(&mut new, tunnel)?;
+        }
+        for tunnel in tunnels {
+            for path in &tunnel.paths {
+                let config::Path { place, name, local, .. } = path;
+                let context = || format!("{place}: path \"{name}\" cannot use {}", local.address);
+                self.provide_sockets(&mut new, tunnel, path)
+                    .map_err(explain_socket)
+                    .with_context(context)?;
+            }
+        }
+        if let Err((setting, index, error)) =
+            self.change_settings(&self.held.settings, &new.settings)
+        {
+            new.settings
+                .difference(&self.held.settings)
+                .for_each(|&item| drop(self.set(item, false)));
+            self.held.settings.iter().for_each(|&item| drop(self.set(item, true)));
+            let owner = tunnels.iter().find(|tunnel| new.indices[&tunnel.name] == Some(index));
+            let place = owner.map_or("", |tunnel| &tunnel.place);
+            return Err(explain_setting(setting, error).context(place.to_owned()));
+        }
+        self.held = new;
+        Ok(())
+    }
+
+    /// Whether the interface `name` is still the one that it was.
+    fn is_unchanged(&self, name: &str) -> bool {
+        self.held.indices.get(name) == Some(&interface_index(name).ok())
+    }
+
+    fn provide_device(&self, new: &mut Held, tunnel: &config::Tunnel) -> anyhow::Result<()> {
+        let config::Tunnel { place, name, .. } = tunnel;
+        let create = || {
+            let device = Device::create(name, self.workers)?;
+            self.netlink.set_queue_len(name, QUEUE_LEN)?;
+            self.netlink.set_up(name, true)?;
+            if !device.offloads.tcp {
+                tracing::info!(tunnel = name, "the TUN device has no offloads; reading singly");
+            }
+            Ok(Arc::new(device))
+        };
+        let kept = self.device(name).filter(|_| self.is_unchanged(name)).cloned();
+        let device = kept.map_or_else(create, Ok).map_err(explain_device);
+        let device =
+            device.with_context(|| format!("{place}: cannot create the interface {name}"))?;
+        let index = interface_index(name)?;
+
+        let addresses = tunnel.addresses.iter().copied().map(Setting::Address);
+        // An address brings the route to its own network.
+        let implied = |route: &&IpNet| tunnel.addresses.iter().any(|net| net.trunc() == **route);
+        let routes =
+            tunnel.routes.iter().filter(|route| !implied(route)).copied().map(Setting::Route);
+        let settings = [Setting::Mtu(tunnel.mtu)].into_iter().chain(addresses).chain(routes);
+        new.settings.extend(settings.map(|setting| (setting, index)));
+        new.indices.insert(name.clone(), Some(index));
+        new.devices.insert(name.clone(), device);
+        Ok(())
+    }
+
+    fn provide_sockets(
+        &self,
+        new: &mut Held,
+        tunnel: &config::Tunnel,
+        path: &config::Path,
+    ) -> io::Result<()> {
+        let local = &path.local;
+        if let Some(name) = &local.interface {
+            let index =
+                new.indices.entry(name.clone()).or_insert_with(|| interface_index(name).ok());
+            if index.is_none() {
+                return Ok(());
+            }
+        }
+        let unchanged = local.interface.as_ref().is_none_or(|name| self.is_unchanged(name));
+        let port = match new.ports.get(local).or(self.held.ports.get(local).filter(|_| unchanged)) {
+            Some(port) => port.clone(),
+            None => {
+                let ours = self
+                    .held
+                    .ports
+                    .keys()
+                    .chain(new.ports.keys())
+                    .any(|other| overlap(local, other));
+                Arc::new(Port::open(local, self.workers, ours)?)
+            }
+        };
+        let senders = match self.senders(&tunnel.name, path).filter(|_| unchanged) {
+            Some(senders) => senders.clone(),
+            None => Arc::new(Senders::open(&port, may_spread(tunnel, path))?),
+        };
+        new.ports.insert(local.clone(), port);
+        new.senders.insert((tunnel.name.clone(), local.clone(), path.remote), senders);
+        Ok(())
+    }
+
+    fn change_settings(
+        &self,
+        old: &BTreeSet<(Setting, u32)>,
+        new: &BTreeSet<(Setting, u32)>,
+    ) -> Result<(), (Setting, u32, io::Error)> {
+        // Routes go first, so that one can move between tunnels; addresses last, since an interface
+        // loses its routes with its last address.
+        let (routes, addresses): (Vec<_>, Vec<_>) =
+            old.difference(new).partition(|item| matches!(item.0, Setting::Route(_)));
+        routes.into_iter().for_each(|&item| drop(self.set(item, false)));
+        for &item in new.difference(old) {
+            match self.set(item, true) {
+                // The same address with another prefix length: it is set again below.
+                Err(error)
+                    if error.kind() == io::ErrorKind::AlreadyExists
+                        && matches!(item.0, Setting::Address(_)) => {}
+                other => other.map_err(|error| (item.0, item.1, error))?,
+            }
+        }
+        if !addresses.is_empty() {
+            addresses.into_iter().for_each(|&item| drop(self.set(item, false)));
+            new.iter().for_each(|&item| drop(self.set(item, true)));
+        }
+        Ok(())
+    }
+
+    fn set(&self, (setting, index): (Setting, u32), present: bool) -> io::Result<()> {
+        match setting {
+            Setting::Mtu(_) if !present => Ok(()),
+            Setting::Mtu(mtu) => {
+                self.netlink.set_mtu(&nix::net::if_::if_indextoname(index)?.to_string_lossy(), mtu)
+            }
+            Setting::Address(net) => self.netlink.set_address(index, net, present),
+            Setting::Route(net) => self.netlink.set_route(index, net, None, present),
+        }
+    }
+}
+
+/// Whether the kernel would count the two as the same port.
+fn overlap(a: &Endpoint, b: &Endpoint) -> bool {
+    let (ip_a, ip_b) = (a.address.ip(), b.address.ip());
+    a.address.port() == b.address.port()
+        && (ip_a == ip_b || ip_a.is_unspecified() || ip_b.is_unspecified())
+        && (a.interface == b.interface || a.interface.is_none() || b.interface.is_none())
+}
+
+/// Workers may send from ports of their own, unless a NAT or the peer needs the configured one.
+fn may_spread(tunnel: &config::Tunnel, path: &config::Path) -> bool {
+    let same_ip = |other: &&config::Path| other.local.address.ip() == path.local.address.ip();
+    path.remote.is_some() && tunnel.paths.iter().filter(same_ip).count() == 1
+}
+
+const CAPABILITY: &str = "run as root, or grant it with `setcap cap_net_admin+ep braid`";
+
+fn explain_device(error: io::Error) -> anyhow::Error {
+    match error.raw_os_error() {
+        Some(libc::EPERM) => anyhow!("the process lacks CAP_NET_ADMIN; {CAPABILITY}"),
+        Some(libc::EACCES) => anyhow!(
+            "/dev/net/tun is closed to this user, who also needs CAP_NET_ADMIN; {CAPABILITY}"
+        ),
+        Some(libc::EBUSY | libc::EINVAL) => {
+            anyhow!(
+                "the name is taken; stop what uses it (perhaps another braid), or rename the tunnel"
+            )
+        }
+        Some(libc::ENOENT | libc::ENODEV) => anyhow!("/dev/net/tun is missing; run `modprobe tun`"),
+        _ => error.into(),
+    }
+}
+
+fn explain_socket(error: io::Error) -> anyhow::Error {
+    match error.raw_os_error() {
+        Some(libc::EADDRINUSE) => {
+            anyhow!("the port is in use; stop what `ss -ulpn` shows there, or choose another")
+        }
+        Some(libc::EACCES) => {
+            anyhow!("a port below 1024 needs CAP_NET_BIND_SERVICE; grant it, or choose another")
+        }
+        Some(libc::EPERM) => anyhow!("`interface` needs CAP_NET_RAW before Linux 5.7; grant it"),
+        Some(libc::EAFNOSUPPORT) => anyhow!("the kernel has no IPv6; enable it, or use IPv4"),
+        _ => error.into(),
+    }
+}
+
+fn explain_setting(setting: Setting, error: io::Error) -> anyhow::Error {
+    let what = match setting {
+        Setting::Mtu(mtu) => format!("cannot set the MTU to {mtu}"),
+        Setting::Address(net) => format!("cannot add the address {net}"),
+        Setting::Route(net) => format!("cannot add the route {net}"),
+    };
+    match error.raw_os_error() {
+        Some(libc::EEXIST) => {
+            anyhow!("{what}: the host has one already; remove it, or use narrower prefixes")
+        }
+        Some(libc::EACCES) => {
+            anyhow!("{what}: IPv6 is off; set the sysctl net.ipv6.conf.default.disable_ipv6 to 0")
+        }
+        _ => anyhow!("{what}: {error}"),
+    }
+}

@@ -1,0 +1,292 @@
+//! A tunnel's session, joined to its sockets, its workers, the log and the status.
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use braid_codec::{Counter, PathCounters, Slot};
+use rand::SeedableRng;
+use rand::rngs::StdRng;
+use tokio::sync::watch;
+use tracing::{error, info, warn};
+
+use super::diagnose;
+use super::host::Host;
+use crate::config;
+use crate::dataplane::{Senders, TunnelId, Wiring};
+use crate::identity::Identity;
+use crate::session::{Directive, Path, Problem, Session, Transmit};
+use crate::status::{PathState, PathStatus, Shares, TunnelState, TunnelStatus};
+
+/// How long a new tunnel's paths have to come up before the log complains.
+const SETTLING: Duration = Duration::from_secs(1);
+/// How often to look for the cause of a path that is down.
+const DIAGNOSIS_INTERVAL: Duration = Duration::from_secs(2);
+/// How often the log repeats that a path alters shares.
+const TAMPER_REMINDER: Duration = Duration::from_secs(60);
+
+pub(super) struct Tunnel {
+    session: Session,
+    directive: watch::Sender<Directive>,
+    paths: BTreeMap<Slot, PathExtras>,
+    deadline: Instant,
+    settled: Instant,
+    next_diagnosis: Instant,
+    /// What the log last said.
+    logged: (TunnelState, usize, bool),
+    logged_problems: Vec<Problem>,
+}
+
+/// What the node knows of a path beside what the session does.
+struct PathExtras {
+    key: (config::Endpoint, Option<SocketAddr>),
+    senders: Option<Arc<Senders>>,
+    /// What earlier paths in this slot had counted.
+    before: Shares,
+    cause: Option<String>,
+    logged_up: Option<bool>,
+    logged_corrupt: (u64, Instant),
+}
+
+impl Tunnel {
+    pub(super) fn new(
+        now: Instant,
+        identity: &Identity,
+        config: &config::Tunnel,
+        workers: usize,
+    ) -> Self {
+        Self {
+            session: Session::new(now, identity, config.clone(), workers, StdRng::from_os_rng()),
+            directive: watch::Sender::default(),
+            paths: BTreeMap::new(),
+            deadline: now,
+            settled: now + SETTLING,
+            next_diagnosis: now + SETTLING,
+            logged: (TunnelState::Down, config.threshold.k(), false),
+            logged_problems: Vec::new(),
+        }
+    }
+
+    pub(super) fn name(&self) -> &str {
+        &self.session.config().name
+    }
+
+    /// Whether the session can go on under `config`.
+    pub(super) fn can_become(&self, config: &config::Tunnel) -> bool {
+        let old = self.session.config();
+        (old.peer_key, old.scheme) == (config.peer_key, config.scheme)
+    }
+
+    pub(super) fn reconfigure(&mut self, now: Instant, config: &config::Tunnel) {
+        if self.session.config() != config {
+            self.session.reconfigure(now, config.clone());
+            self.deadline = now;
+        }
+    }
+
+    /// Takes up the host's sockets, and describes the tunnel for the workers.
+    pub(super) fn wire(&mut self, now: Instant, id: TunnelId, host: &Host) -> Option<Wiring> {
+        let config = self.session.config();
+        let mut old = std::mem::take(&mut self.paths);
+        for (slot, path) in self.session.paths() {
+            let key = (path.config.local.clone(), path.config.remote);
+            let mut extras =
+                old.remove(&slot).filter(|extras| extras.key == key).unwrap_or_else(|| {
+                    let before = self.shares(slot, Shares::default());
+                    PathExtras {
+                        key,
+                        senders: None,
+                        before,
+                        cause: None,
+                        logged_up: None,
+                        logged_corrupt: (0, now),
+                    }
+                });
+            extras.senders = host.senders(&config.name, &path.config).cloned();
+            self.paths.insert(slot, extras);
+        }
+        Some(Wiring {
+            id,
+            name: config.name.clone(),
+            scheme: config.scheme,
+            device: host.device(&config.name)?.clone(),
+            counters: self.session.counters().to_vec(),
+            directive: self.directive.subscribe(),
+            labels: config.peer_labels(),
+            paths: self
+                .paths
+                .iter()
+                .filter_map(|(&slot, path)| Some((slot, path.senders.clone()?)))
+                .collect(),
+        })
+    }
+
+    pub(super) fn receive(&mut self, now: Instant, slot: Slot, from: SocketAddr, payload: &[u8]) {
+        self.session.receive(now, slot, from, payload);
+        self.deadline = self.deadline.min(now);
+    }
+
+    /// Does what is due, and returns when more will be.
+    pub(super) fn poll(&mut self, now: Instant) -> Instant {
+        if now >= self.deadline {
+            self.deadline = self.session.poll(now);
+            let directive = self.session.directive(now);
+            if *self.directive.borrow() != directive {
+                self.directive.send_replace(directive);
+            }
+            self.transmit();
+            self.log_changes(now);
+        }
+        self.deadline
+    }
+
+    pub(super) fn close(&mut self, now: Instant) {
+        self.session.close(now);
+        self.transmit();
+    }
+
+    fn transmit(&mut self) {
+        while let Some(Transmit { slot, to, frame }) = self.session.transmit() {
+            if let Some(senders) = self.paths.get(&slot).and_then(|path| path.senders.as_ref()) {
+                // A frame that cannot be sent is a lost frame, and the session expects those.
+                let _ = senders.send(&frame, to);
+            }
+        }
+    }
+
+    /// Looks for what on this host keeps paths down, and for paths that alter shares.
+    pub(super) fn diagnose(&mut self, now: Instant, host: &Host) {
+        if now < self.next_diagnosis {
+            return;
+        }
+        self.next_diagnosis = now + DIAGNOSIS_INTERVAL;
+        let tunnel = &self.session.config().name;
+        for ((slot, path), extras) in self.session.paths().zip(self.paths.values_mut()) {
+            let cause = if path.is_up() { None } else { diagnose::local_cause(host, tunnel, path) };
+            if let Some(cause) = cause.as_ref().filter(|_| cause != extras.cause) {
+                warn!(tunnel, path = path.config.name, "{cause}");
+            }
+            extras.cause = cause;
+
+            let corrupt =
+                self.session.total(|c| &c.path(slot).corrupt) - extras.before.shares_corrupt;
+            if corrupt > extras.logged_corrupt.0 && now >= extras.logged_corrupt.1 {
+                warn!(
+                    tunnel,
+                    path = path.config.name,
+                    shares_corrupt = corrupt,
+                    "the path alters shares"
+                );
+                extras.logged_corrupt = (corrupt, now + TAMPER_REMINDER);
+            }
+        }
+    }
+
+    fn log_changes(&mut self, now: Instant) {
+        let (state, k, spare) = self.condition(now);
+        let (tunnel, settled) = (&self.session.config().name, now >= self.settled);
+        for ((_, path), extras) in self.session.paths().zip(self.paths.values_mut()) {
+            let up = path.is_up();
+            if (up || settled) && extras.logged_up.replace(up) != Some(up) {
+                match fault(path) {
+                    None => info!(tunnel, path = path.config.name, "path up"),
+                    Some(why) => warn!(tunnel, path = path.config.name, "path down: {why}"),
+                }
+            }
+        }
+        let current = (state, k, spare > 0);
+        if (settled || state == TunnelState::Up)
+            && std::mem::replace(&mut self.logged, current) != current
+        {
+            match state {
+                TunnelState::Down => error!(tunnel, threshold = k, spare, "tunnel down"),
+                _ if spare == 0 => warn!(
+                    tunnel,
+                    threshold = k,
+                    spare,
+                    "tunnel {state} and unprotected: no spare path"
+                ),
+                TunnelState::Degraded => warn!(tunnel, threshold = k, spare, "tunnel degraded"),
+                TunnelState::Up => info!(tunnel, threshold = k, spare, "tunnel up"),
+            }
+        }
+        let problems = self.session.problems();
+        for problem in problems.iter().filter(|problem| !self.logged_problems.contains(problem)) {
+            error!(tunnel, "{problem}");
+        }
+        self.logged_problems = problems;
+    }
+
+    /// The state, the threshold in force, and the spare paths.
+    fn condition(&self, now: Instant) -> (TunnelState, usize, i32) {
+        let threshold = self.session.threshold(now);
+        let live = self.session.paths().filter(|(_, path)| path.is_up()).count();
+        let state = match live {
+            _ if live < threshold.k() || !self.session.has_keys() => TunnelState::Down,
+            _ if live < threshold.n() => TunnelState::Degraded,
+            _ => TunnelState::Up,
+        };
+        (state, threshold.k(), live as i32 - threshold.k() as i32)
+    }
+
+    fn shares(&self, slot: Slot, before: Shares) -> Shares {
+        let total =
+            |counter: fn(&PathCounters) -> &Counter| self.session.total(|c| counter(c.path(slot)));
+        Shares {
+            shares_sent: total(|c| &c.sent) - before.shares_sent,
+            shares_dropped: total(|c| &c.dropped) - before.shares_dropped,
+            shares_received: total(|c| &c.received) - before.shares_received,
+            shares_lost: total(|c| &c.lost) - before.shares_lost,
+            shares_corrupt: total(|c| &c.corrupt) - before.shares_corrupt,
+            shares_late: total(|c| &c.late) - before.shares_late,
+            shares_replayed: total(|c| &c.replayed) - before.shares_replayed,
+        }
+    }
+
+    pub(super) fn status(&self, now: Instant) -> TunnelStatus {
+        let (session, config) = (&self.session, self.session.config());
+        let (state, threshold, spare) = self.condition(now);
+        let path_status = |((slot, path), extras): ((Slot, &Path), &PathExtras)| PathStatus {
+            name: path.config.name.clone(),
+            state: if path.is_up() { PathState::Up } else { PathState::Down },
+            problem: fault(path).map(|fault| extras.cause.clone().unwrap_or(fault.to_owned())),
+            remote: path.remote(),
+            rtt_ms: path.round_trip().map(|rtt| rtt.as_micros() as f64 / 1000.0),
+            mtu: path.mtu(),
+            shares: self.shares(slot, extras.before),
+        };
+        let mut paths: Vec<_> = session.paths().zip(self.paths.values()).map(path_status).collect();
+        paths.sort_by_key(|status| config.paths.iter().position(|path| path.name == status.name));
+        let window = session.counters().iter().map(|counters| counters.window_micros.get()).max();
+        TunnelStatus {
+            name: config.name.clone(),
+            state,
+            threshold,
+            spare,
+            scheme: config.scheme.to_string(),
+            problems: session.problems().iter().map(Problem::to_string).collect(),
+            packets_sent: session.total(|c| &c.packets_sent),
+            packets_received: session.total(|c| &c.packets_received),
+            packets_dropped: session.total(|c| &c.packets_dropped),
+            bytes_sent: session.total(|c| &c.bytes_sent),
+            bytes_received: session.total(|c| &c.bytes_received),
+            fragments_lost: session.total(|c| &c.fragments_lost),
+            frames_rejected: session.total(|c| &c.frames_rejected) + session.rejected,
+            buffered_bytes: session.total(|c| &c.buffered_bytes),
+            window_ms: window.unwrap_or(0) as f64 / 1000.0,
+            sessions: session.sessions,
+            keys: session.keys,
+            paths,
+        }
+    }
+}
+
+fn fault(path: &Path) -> Option<&'static str> {
+    match (path.hears_peer(), path.heard_by_peer()) {
+        (true, true) => None,
+        (true, false) => Some("one way only: the peer does not hear this end"),
+        (false, true) => Some("nothing comes from the peer"),
+        (false, false) => Some("nothing passes either way"),
+    }
+}

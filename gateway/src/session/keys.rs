@@ -1,0 +1,192 @@
+//! Agreeing on data keys, one direction at a time.
+//!
+//! The sender draws a secret and sends a Shamir share of it on each path. The receiver joins k of
+//! them, mixes the secret into a chain that began with the TLS exporter, and says that it is ready.
+//! Only then does the sender use the key, so a change of key loses nothing. The first key and all
+//! later ones are made the same way.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use braid_codec::{DataKey, Joiner, Kernel, Scheme, Secret, Slot, SlotSet, Splitter, Threshold};
+use rand::RngCore;
+use rand::rngs::StdRng;
+use ring::hkdf;
+use zeroize::Zeroizing;
+
+use super::sealed::KeyShare;
+
+/// The most keys that a receiver holds.
+const MAX_KEYS: usize = 16;
+
+/// A one-way chain of secrets: what it yields later tells nothing of what it yielded before.
+pub(super) struct Chain(pub(super) Secret);
+
+impl Chain {
+    fn next_key(&mut self, stream: u64, epoch: u16, secret: &[u8]) -> Arc<DataKey> {
+        let mixed = hkdf::Salt::new(hkdf::HKDF_SHA256, &*self.0).extract(secret);
+        let expand = |label: &[u8], out: &mut Secret| {
+            let info = [label, &epoch.to_be_bytes()];
+            let filled =
+                mixed.expand(&info, hkdf::HKDF_SHA256).and_then(|okm| okm.fill(&mut **out));
+            filled.expect("SHA-256 gives 32 bytes");
+        };
+        let mut key = Secret::default();
+        expand(b"braid key", &mut key);
+        expand(b"braid chain", &mut self.0);
+        Arc::new(DataKey::new(stream, epoch, &key))
+    }
+}
+
+/// A secret on its way to the peer.
+pub(super) struct Offer {
+    pub(super) epoch: u16,
+    secret: Secret,
+    /// For each k at which it has been sent, the polynomial. Shares of two must not be mixed.
+    polynomials: BTreeMap<usize, Zeroizing<Vec<u8>>>,
+}
+
+impl Offer {
+    pub(super) fn new(epoch: u16, rng: &mut StdRng) -> Self {
+        let mut secret = Secret::default();
+        rng.fill_bytes(&mut *secret);
+        Self { epoch, secret, polynomials: BTreeMap::new() }
+    }
+
+    pub(super) fn share(&mut self, threshold: Threshold, slot: Slot, rng: &mut StdRng) -> KeyShare {
+        let splitter = Splitter::new(Scheme::Shamir, threshold, Kernel::best());
+        let polynomial = self.polynomials.entry(threshold.k()).or_insert_with(|| {
+            let mut blocks = Zeroizing::new(Vec::with_capacity(self.secret.len() * threshold.k()));
+            blocks.extend_from_slice(&*self.secret);
+            splitter.prepare(&mut blocks, rng);
+            blocks
+        });
+        let mut share = Secret::default();
+        splitter.share(polynomial, slot, &mut *share);
+        KeyShare { epoch: self.epoch, k: threshold.k() as u8, share }
+    }
+
+    pub(super) fn into_key(self, chain: &mut Chain, stream: u64) -> Arc<DataKey> {
+        chain.next_key(stream, self.epoch, &*self.secret)
+    }
+}
+
+/// Gathers the shares of the peer's offers during one session.
+pub(super) struct Gatherer {
+    chain: Chain,
+    last_epoch: Option<u16>,
+    /// The epoch and k of `shares`, and the local paths that they came on.
+    subject: (u16, u8),
+    paths: SlotSet,
+    shares: BTreeMap<Slot, Secret>,
+}
+
+impl Gatherer {
+    pub(super) fn new(chain: Chain) -> Self {
+        Self {
+            chain,
+            last_epoch: None,
+            subject: (0, 0),
+            paths: SlotSet::default(),
+            shares: BTreeMap::new(),
+        }
+    }
+
+    /// Takes the share that the peer sent from its `slot` and that came on `path`. Returns the key
+    /// once there are k, on at least `min_paths` paths whatever k the sender claims.
+    pub(super) fn push(
+        &mut self,
+        (slot, path): (Slot, Slot),
+        KeyShare { epoch, k, share }: KeyShare,
+        min_paths: usize,
+        stream: u64,
+    ) -> Option<Arc<DataKey>> {
+        if k == 0 || self.last_epoch.is_some_and(|last| epoch != last.wrapping_add(1)) {
+            return None;
+        }
+        if std::mem::replace(&mut self.subject, (epoch, k)) != (epoch, k) {
+            self.shares.clear();
+            self.paths = SlotSet::default();
+        }
+        self.shares.insert(slot, share);
+        self.paths.insert(path);
+        let k = usize::from(k);
+        if self.shares.len() < k || self.paths.len() < min_paths {
+            return None;
+        }
+        let slots: Vec<Slot> = self.shares.keys().copied().take(k).collect();
+        let mut shares = Zeroizing::new(Vec::with_capacity(32 * k));
+        self.shares.values().take(k).for_each(|share| shares.extend_from_slice(&**share));
+        self.shares.clear();
+        let mut secret = Zeroizing::new(Vec::new());
+        Joiner::new(Scheme::Shamir, Kernel::best()).join(&slots, &shares, &mut secret);
+        self.last_epoch = Some(epoch);
+        Some(self.chain.next_key(stream, epoch, &secret))
+    }
+}
+
+/// The keys with which the peer's shares may come, oldest first, each with its time to go.
+#[derive(Default)]
+pub(super) struct Keyring {
+    keys: Vec<(Arc<DataKey>, Option<Instant>)>,
+    in_use: Option<u16>,
+}
+
+impl Keyring {
+    pub(super) fn add(&mut self, key: Arc<DataKey>) {
+        self.keys.retain(|(old, _)| old.epoch() != key.epoch());
+        if self.keys.len() == MAX_KEYS {
+            self.keys.remove(usize::from(Some(self.keys[0].0.epoch()) == self.in_use));
+        }
+        self.keys.push((key, None));
+    }
+
+    /// The peer has moved on to `epoch`; shares under earlier keys may come for `overlap` more.
+    pub(super) fn retire_before(&mut self, epoch: u16, now: Instant, overlap: Duration) {
+        let Some(at) = self.keys.iter().position(|(key, _)| key.epoch() == epoch) else { return };
+        self.in_use = Some(epoch);
+        for (_, expires) in &mut self.keys[..at] {
+            expires.get_or_insert(now + overlap);
+        }
+    }
+
+    pub(super) fn expire(&mut self, now: Instant) {
+        self.keys.retain(|(_, expires)| expires.is_none_or(|expires| now < expires));
+    }
+
+    pub(super) fn keys(&self) -> Vec<Arc<DataKey>> {
+        self.keys.iter().map(|(key, _)| key.clone()).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+
+    use super::*;
+
+    #[test]
+    fn a_key_needs_shares_from_as_many_paths_as_this_end_demands() {
+        let mut rng = StdRng::seed_from_u64(1);
+        let mut offer = Offer::new(7, &mut rng);
+        let mut gatherer = Gatherer::new(Chain(Secret::default()));
+        let mut push = |slot, path| {
+            let (slot, path) = (Slot::from_nibble(slot), Slot::from_nibble(path));
+            let share = offer.share(Threshold::new(1, 3).unwrap(), slot, &mut rng);
+            gatherer.push((slot, path), share, 2, 0).map(|key| key.epoch())
+        };
+        assert_eq!([push(0, 0), push(1, 0), push(2, 1), push(0, 2)], [None, None, Some(7), None]);
+    }
+
+    #[test]
+    fn the_key_in_use_outlasts_any_number_of_unused_ones() {
+        let mut keyring = Keyring::default();
+        for epoch in 0..100 {
+            keyring.add(Arc::new(DataKey::new(0, epoch, &Secret::default())));
+            keyring.retire_before(0, Instant::now(), Duration::ZERO);
+        }
+        let epochs: Vec<_> = keyring.keys().iter().map(|key| key.epoch()).collect();
+        assert_eq!((epochs.len(), epochs[0], epochs[MAX_KEYS - 1]), (MAX_KEYS, 0, 99));
+    }
+}

@@ -1,0 +1,94 @@
+//! What the gateways tell each other over QUIC: one JSON object a line.
+//!
+//! Unknown messages and fields are ignored, so that a later release can add to them.
+
+use braid_codec::wire::VERSION;
+use serde::{Deserialize, Serialize};
+
+use super::Problem;
+use crate::config;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+pub enum Message {
+    /// The first message each way.
+    Hello(Hello),
+    /// The sender's settings have changed.
+    Terms(Terms),
+    /// The sender can open shares of this epoch.
+    KeyReady { epoch: u16 },
+    /// The sender now seals with this epoch, so earlier ones may be forgotten.
+    KeyInUse { epoch: u16 },
+    /// Another node has shown the receiver's key.
+    SharedKey,
+    #[serde(other)]
+    Unknown,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Hello {
+    /// The wire format versions that the sender speaks. The highest in common is used.
+    pub versions: Vec<u8>,
+    /// Random, and new at each start.
+    pub instance: u64,
+    /// From the follower, the stream that it has; from the leader, the one that both will use.
+    pub stream: Option<u64>,
+    /// The bottom label of the sender's frames.
+    pub label: u32,
+    pub terms: Terms,
+}
+
+/// The settings that one end must know of the other.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Terms {
+    pub scheme: String,
+    pub threshold: usize,
+    pub min_threshold: usize,
+    pub paths: usize,
+    pub mtu: u16,
+    pub lanes: u8,
+}
+
+impl Hello {
+    /// Why a connection that opens with this cannot serve a tunnel with these `peer_labels`.
+    pub(super) fn objection(&self, tunnel: &config::Tunnel) -> Option<Problem> {
+        if !self.versions.contains(&VERSION) {
+            return Some(Problem::Version);
+        }
+        let expected = tunnel.peer_labels().iter().any(|label| label.get() == self.label);
+        (!expected).then_some(Problem::Label)
+    }
+}
+
+impl Terms {
+    pub(super) fn new(tunnel: &config::Tunnel, lanes: u8) -> Self {
+        Self {
+            scheme: tunnel.scheme.to_string(),
+            threshold: tunnel.threshold.k(),
+            min_threshold: tunnel.min_threshold,
+            paths: tunnel.threshold.n(),
+            mtu: tunnel.mtu,
+            lanes,
+        }
+    }
+
+    /// Where the ends differ. Only the scheme stops traffic: shares carry their own k, so that the
+    /// other settings can be changed one end at a time.
+    pub(super) fn disagreements(&self, peer: &Self) -> impl Iterator<Item = Problem> + use<> {
+        let floor = |terms: &Self| match terms.min_threshold {
+            floor if floor == terms.threshold => "unset".to_owned(),
+            floor => floor.to_string(),
+        };
+        let scheme = |terms: &Self| terms.scheme.escape_debug().take(32).collect();
+        [
+            ("scheme", scheme(self), scheme(peer)),
+            ("threshold", self.threshold.to_string(), peer.threshold.to_string()),
+            ("min_threshold", floor(self), floor(peer)),
+            ("the number of paths", self.paths.to_string(), peer.paths.to_string()),
+            ("mtu", self.mtu.to_string(), peer.mtu.to_string()),
+        ]
+        .into_iter()
+        .filter(|(_, ours, theirs)| ours != theirs)
+        .map(|(setting, ours, theirs)| Problem::Setting { setting, ours, theirs })
+    }
+}

@@ -1,0 +1,218 @@
+//! Messages that belong to one path, and so travel outside QUIC under the session's own key.
+
+use std::time::Duration;
+
+use braid_codec::wire::{ChannelHeader, VERSION};
+use braid_codec::{Cipher, MAX_PATHS, Secret, Slot, SlotSet, TAG_LEN};
+use bytes::{Buf, BufMut};
+use zeroize::Zeroizing;
+
+/// The version, the sender's slot and an eight-byte counter.
+const HEADER_LEN: usize = 10;
+/// What a padding message adds to its padding, after the label stack.
+const OVERHEAD: usize = ChannelHeader::LEN + HEADER_LEN + 1 + TAG_LEN;
+
+const PROBE: u8 = 1;
+const PADDING: u8 = 2;
+const KEY_SHARE: u8 = 3;
+
+#[derive(Clone, PartialEq)]
+pub enum PathMessage {
+    Probe(Probe),
+    /// Tests whether the path carries this many bytes after the label stack.
+    Padding(u16),
+    KeyShare(KeyShare),
+}
+
+/// Sent on every path, ten times a second. Slots in it are those of its receiver.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Probe {
+    /// The sender's monotonic clock, in microseconds.
+    pub sent_at: u64,
+    /// The `sent_at` of the last probe heard on this path, and how long ago that was.
+    pub echo: Option<(u64, Duration)>,
+    /// The paths on which the sender hears the receiver.
+    pub heard: SlotSet,
+    /// Those that have lately brought full-sized shares.
+    pub carrying: SlotSet,
+    /// For each path that is heard, the largest padding that came lately.
+    pub padding: [u16; MAX_PATHS],
+}
+
+/// One path's share of the secret for a data key.
+#[derive(Clone, PartialEq)]
+pub struct KeyShare {
+    pub epoch: u16,
+    pub k: u8,
+    pub share: Secret,
+}
+
+impl PathMessage {
+    pub fn encode(&self, out: &mut Vec<u8>) {
+        match self {
+            Self::Probe(probe) => {
+                let (echoed, age) = probe.echo.unwrap_or((u64::MAX, Duration::ZERO));
+                out.put_u8(PROBE);
+                out.put_u64(probe.sent_at);
+                out.put_u64(echoed);
+                out.put_u32(age.as_micros() as u32);
+                out.put_u16(probe.heard.0);
+                out.put_u16(probe.carrying.0);
+                probe.heard.iter().for_each(|slot| out.put_u16(probe.padding[slot.index()]));
+            }
+            Self::Padding(len) => {
+                out.put_u8(PADDING);
+                out.put_bytes(0, usize::from(*len).saturating_sub(OVERHEAD));
+            }
+            Self::KeyShare(KeyShare { epoch, k, share }) => {
+                out.put_u8(KEY_SHARE);
+                out.put_u16(*epoch);
+                out.put_u8(*k);
+                out.put_slice(&**share);
+            }
+        }
+    }
+
+    /// Bytes after the known fields are ignored, so that a later release can add some.
+    pub fn decode(mut bytes: &[u8]) -> Option<Self> {
+        match bytes.try_get_u8().ok()? {
+            PROBE => {
+                let sent_at = bytes.try_get_u64().ok()?;
+                let (echoed, age) = (bytes.try_get_u64().ok()?, bytes.try_get_u32().ok()?);
+                let echo =
+                    (echoed != u64::MAX).then(|| (echoed, Duration::from_micros(age.into())));
+                let heard = SlotSet(bytes.try_get_u16().ok()?);
+                let carrying = SlotSet(bytes.try_get_u16().ok()?);
+                let mut padding = [0; MAX_PATHS];
+                for slot in heard.iter() {
+                    padding[slot.index()] = bytes.try_get_u16().ok()?;
+                }
+                Some(Self::Probe(Probe { sent_at, echo, heard, carrying, padding }))
+            }
+            PADDING => (bytes.len() + OVERHEAD).try_into().ok().map(Self::Padding),
+            KEY_SHARE => {
+                let (epoch, k) = (bytes.try_get_u16().ok()?, bytes.try_get_u8().ok()?);
+                Some(Self::KeyShare(KeyShare {
+                    epoch,
+                    k,
+                    share: Secret::new(*bytes.first_chunk()?),
+                }))
+            }
+            _ => None,
+        }
+    }
+}
+
+/// Seals and opens one session's path messages.
+pub(super) struct Sealer {
+    send: Cipher,
+    receive: Cipher,
+    sent: [u64; MAX_PATHS],
+    seen: [Window; MAX_PATHS],
+}
+
+/// An authentic message that was not seen before.
+pub(super) struct Opened {
+    pub(super) message: PathMessage,
+    /// The sender's slot for the path.
+    pub(super) slot: Slot,
+    /// Whether nothing later from that slot has been seen.
+    pub(super) newest: bool,
+}
+
+impl Sealer {
+    pub(super) fn new(send: &Secret, receive: &Secret) -> Self {
+        let (sent, seen) = Default::default();
+        Self { send: Cipher::new(send), receive: Cipher::new(receive), sent, seen }
+    }
+
+    pub(super) fn seal(&mut self, slot: Slot, message: &PathMessage) -> Vec<u8> {
+        self.sent[slot.index()] += 1;
+        // Room enough that a key share is encrypted where it was written, and leaves no copy.
+        let mut bytes = Vec::with_capacity(128);
+        bytes.put_slice(&[VERSION, slot.get()]);
+        bytes.put_u64(self.sent[slot.index()]);
+        message.encode(&mut bytes);
+        let (header, text) = bytes.split_at_mut(HEADER_LEN);
+        let tag = self.send.seal(nonce(header), &[], text);
+        bytes.put_slice(&tag);
+        bytes
+    }
+
+    pub(super) fn open(&mut self, bytes: &[u8]) -> Option<Opened> {
+        let (header, rest) = bytes.split_first_chunk::<HEADER_LEN>()?;
+        let (text, tag) = rest.split_last_chunk()?;
+        let slot = Slot::new(header[1].into()).filter(|_| header[0] == VERSION)?;
+        let mut text = Zeroizing::new(text.to_vec());
+        if !self.receive.open(nonce(header), &[], &mut text, *tag) {
+            return None;
+        }
+        let newest = self.seen[slot.index()].admit((&header[2..]).get_u64())?;
+        Some(Opened { message: PathMessage::decode(&text)?, slot, newest })
+    }
+}
+
+/// The header is the nonce, which authenticates it.
+fn nonce(header: &[u8]) -> [u8; 12] {
+    let mut nonce = [0; 12];
+    nonce[12 - HEADER_LEN..].copy_from_slice(header);
+    nonce
+}
+
+/// The last 64 counters: bit i stands for `newest` − i.
+#[derive(Default)]
+struct Window {
+    newest: u64,
+    bits: u64,
+}
+
+impl Window {
+    /// `None` for a counter that is old or was seen; else whether it is the newest.
+    fn admit(&mut self, counter: u64) -> Option<bool> {
+        let shift = |by: u64| by.min(64) as u32;
+        if counter > self.newest {
+            self.bits = self.bits.unbounded_shl(shift(counter - self.newest)) | 1;
+            self.newest = counter;
+            return Some(true);
+        }
+        let bit = 1u64.unbounded_shl(shift(self.newest - counter)) & !self.bits;
+        self.bits |= bit;
+        (bit != 0).then_some(false)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_counter_is_admitted_once_and_only_while_recent() {
+        let mut window = Window::default();
+        let verdicts = [5, 3, 3, 5, 68, 5, 4, 6].map(|counter| window.admit(counter));
+        assert_eq!(
+            verdicts,
+            [Some(true), Some(false), None, None, Some(true), None, None, Some(false)]
+        );
+    }
+
+    #[test]
+    fn padding_has_the_length_that_it_claims() {
+        let key = Secret::new([1; 32]);
+        let mut sealer = Sealer::new(&key, &key);
+        let bytes = sealer.seal(Slot::FIRST, &PathMessage::Padding(1468));
+        assert_eq!(ChannelHeader::LEN + bytes.len(), 1468);
+        assert!(sealer.open(&bytes).unwrap().message == PathMessage::Padding(1468));
+    }
+
+    #[test]
+    fn a_change_to_any_byte_is_noticed() {
+        let key = Secret::new([1; 32]);
+        let mut sealer = Sealer::new(&key, &key);
+        let bytes = sealer.seal(Slot::FIRST, &PathMessage::Padding(60));
+        for at in 0..bytes.len() {
+            let mut altered = bytes.clone();
+            altered[at] ^= 1;
+            assert!(sealer.open(&altered).is_none(), "byte {at}");
+        }
+    }
+}

@@ -1,0 +1,268 @@
+//! Sessions between two simulated gateways.
+
+use std::time::Duration;
+
+use braid_codec::Scheme;
+use braid_codec::wire::Label;
+
+use super::{Problem, Session};
+use crate::config::Naming;
+use crate::identity::Identity;
+use crate::lab::Side::{A, B};
+use crate::lab::fault::Faults;
+use crate::lab::sim::Simulation;
+use crate::lab::{Blueprint, Side};
+
+const MS: Duration = Duration::from_millis(1);
+
+/// A (2,3) pair for each of some seeds, so that either end is the leader in some.
+fn pairs(settings: &str) -> impl Iterator<Item = Simulation> {
+    let blueprint = Blueprint { tunnel: settings.to_owned(), ..Blueprint::new(2, 3) };
+    (0..6).map(move |seed| Simulation::new(&blueprint, seed).unwrap())
+}
+
+impl Simulation {
+    fn session(&self, side: Side) -> &Session {
+        &self.nodes[side].as_ref().unwrap().session
+    }
+
+    fn set(&mut self, path: usize, faults: Faults) {
+        Side::BOTH.into_iter().for_each(|side| self.set_from(path, side, faults));
+    }
+
+    fn restart_both(&mut self) {
+        Side::BOTH.into_iter().for_each(|side| self.start(side));
+    }
+
+    fn paths_up(&self, side: Side) -> Vec<bool> {
+        self.session(side).paths().map(|(_, path)| path.is_up()).collect()
+    }
+
+    /// Sends traffic both ways during `scenario`, and requires all of it, once and in order.
+    #[track_caller]
+    fn assert_lossless(&mut self, scenario: impl FnOnce(&mut Self)) {
+        let first = self.sent;
+        self.rate = if self.rate == 0 { 500 } else { self.rate };
+        scenario(self);
+        self.run(300 * MS);
+        self.rate = 0;
+        self.run(1000 * MS);
+        for tally in &self.tallies {
+            let counts = tally.counts(first..self.sent);
+            assert!(counts.sent > 0 && counts.is_perfect() && tally.altered == 0, "{counts:?}");
+        }
+    }
+}
+
+#[test]
+fn ends_that_start_at_the_same_instant_make_one_session() {
+    for mut pair in pairs("") {
+        pair.run(50 * MS);
+        pair.assert_lossless(|pair| pair.run(10_000 * MS));
+        assert_eq!(Side::BOTH.map(|side| pair.session(side).sessions), [1, 1]);
+    }
+}
+
+#[test]
+fn an_end_that_starts_minutes_later_is_met_at_once() {
+    for mut pair in pairs("") {
+        pair.nodes[B] = None;
+        pair.run(300_000 * MS);
+        pair.start(B);
+        pair.run(50 * MS);
+        pair.assert_lossless(|pair| pair.run(5000 * MS));
+        assert_eq!(Side::BOTH.map(|side| pair.session(side).sessions), [1, 1]);
+    }
+}
+
+#[test]
+fn a_restart_is_over_within_3_seconds_even_if_that_end_cannot_dial() {
+    for mut pair in pairs("") {
+        (0..3).for_each(|path| pair.set(path, Faults::delay([2, 40, 250][path])));
+        pair.configs[B].paths.iter_mut().for_each(|path| path.remote = None);
+        for side in [B, A, B] {
+            pair.start(side);
+            pair.run(3000 * MS);
+            pair.assert_lossless(|_| {});
+        }
+    }
+}
+
+#[test]
+fn rekeying_at_both_ends_with_a_path_down_loses_nothing() {
+    for mut pair in pairs("rekey_seconds = 1") {
+        pair.set(0, Faults::cut());
+        pair.set(1, Faults::delay(200));
+        pair.run(2000 * MS);
+        pair.assert_lossless(|pair| pair.run(20_000 * MS));
+        for side in Side::BOTH {
+            assert!(pair.session(side).keys >= 14);
+            assert!(
+                pair.session(side).directive(pair.now).receiving.unwrap().keys.len() <= 5,
+                "old keys go"
+            );
+        }
+    }
+}
+
+#[test]
+fn data_flows_while_the_session_is_replaced() {
+    for mut pair in pairs("") {
+        pair.run(100 * MS);
+        pair.assert_lossless(|pair| {
+            let now = pair.now;
+            pair.nodes[A].as_mut().unwrap().session.close(now);
+            pair.run(5000 * MS);
+        });
+        assert_eq!(Side::BOTH.map(|side| pair.session(side).sessions), [2, 2]);
+    }
+}
+
+#[test]
+fn traffic_resumes_at_once_after_an_outage_of_any_length() {
+    for (mut pair, seconds) in pairs("").zip([1, 3, 7, 29, 45, 200]) {
+        pair.run(100 * MS);
+        (0..3).for_each(|path| pair.set(path, Faults::cut()));
+        pair.run(seconds * 1000 * MS);
+        (0..3).for_each(|path| pair.set(path, Faults::default()));
+        pair.assert_lossless(|pair| pair.run(1700 * MS));
+        assert_eq!([pair.paths_up(A), pair.paths_up(B)], [[true; 3]; 2]);
+    }
+}
+
+#[test]
+fn no_key_is_made_over_fewer_than_k_paths() {
+    for mut pair in pairs("") {
+        (0..2).for_each(|path| pair.set(path, Faults::cut()));
+        pair.run(5000 * MS);
+        assert_eq!((pair.paths_up(A), pair.session(A).keys), (vec![false, false, true], 0));
+        pair.set(0, Faults::default());
+        pair.run(300 * MS);
+        pair.assert_lossless(|_| {});
+    }
+}
+
+#[test]
+fn a_cut_in_one_direction_is_known_at_both_ends_within_a_second() {
+    for mut pair in pairs("") {
+        pair.run(2000 * MS);
+        pair.set_from(1, A, Faults::cut());
+        pair.run(1000 * MS);
+        assert_eq!([pair.paths_up(A), pair.paths_up(B)], [[true, false, true]; 2]);
+    }
+}
+
+#[test]
+fn the_fastest_path_may_come_and_go_under_dense_or_sparse_traffic() {
+    for (mut pair, rate) in pairs("").zip([2000, 500, 50, 12, 7, 3]) {
+        (0..3).for_each(|path| pair.set(path, Faults::delay([2, 40, 300][path])));
+        pair.set(0, Faults::cut());
+        pair.run(3000 * MS);
+        pair.rate = rate;
+        pair.assert_lossless(|pair| {
+            for round in 0..10 {
+                pair.run((1500 + 37 * round) * MS);
+                pair.set(0, if round % 2 == 0 { Faults::delay(2) } else { Faults::cut() });
+            }
+        });
+    }
+}
+
+#[test]
+fn the_threshold_follows_the_live_paths_down_and_up() {
+    let blueprint = Blueprint {
+        tunnel: "min_threshold = 1\nrekey_seconds = 1".to_owned(),
+        ..Blueprint::new(3, 4)
+    };
+    let mut pair = Simulation::new(&blueprint, 0).unwrap();
+    pair.run(100 * MS);
+    pair.assert_lossless(|pair| {
+        for (path, cut, k) in
+            [(0, true, 2), (1, true, 1), (2, true, 1), (0, false, 1), (1, false, 2), (2, false, 3)]
+        {
+            pair.set(path, Faults { cut, ..Faults::default() });
+            pair.run(1200 * MS);
+            assert_eq!(Side::BOTH.map(|side| pair.session(side).threshold(pair.now).k()), [k, k]);
+        }
+    });
+}
+
+#[test]
+fn recordings_of_earlier_sessions_neither_pass_nor_hinder() {
+    for mut pair in pairs("") {
+        (pair.tap, pair.rate) = (Some(Vec::new()), 100);
+        for _ in 0..10 {
+            pair.restart_both();
+            pair.run(200 * MS);
+        }
+        let recording = pair.tap.take().unwrap();
+        pair.nodes[A] = None;
+        pair.start(B);
+        recording.iter().for_each(|datagram| pair.send(datagram.clone()));
+        pair.run(10 * MS);
+        pair.start(A);
+        pair.run(200 * MS);
+        pair.assert_lossless(|pair| recording.into_iter().for_each(|datagram| pair.send(datagram)));
+        assert_eq!(Side::BOTH.map(|side| pair.session(side).sessions), [1, 1]);
+        assert!(pair.tallies.iter().all(|tally| tally.counts(0..pair.sent).duplicated == 0));
+    }
+}
+
+#[test]
+fn both_ends_say_what_is_wrong_with_a_key() {
+    for mut pair in pairs("") {
+        let (right, wrong) = (pair.configs[A].peer_key, Identity::generate().public());
+        pair.configs[A].peer_key = wrong;
+        pair.restart_both();
+        pair.run(3000 * MS);
+        assert_eq!(pair.session(A).problems(), [Problem::WrongKey(right)]);
+        assert_eq!(pair.session(B).problems(), [Problem::KeyRefused]);
+
+        pair.identities = Side::BOTH.map(|_| Identity::from_seed([1; 32].into()));
+        pair.restart_both();
+        pair.run(3000 * MS);
+        assert_eq!(
+            Side::BOTH.map(|side| pair.session(side).problems()),
+            [[Problem::SharedKey], [Problem::SharedKey]]
+        );
+    }
+}
+
+#[test]
+fn both_ends_say_on_what_they_disagree() {
+    for mut pair in pairs("") {
+        pair.configs[A].scheme = Scheme::Shamir;
+        pair.restart_both();
+        pair.run(2000 * MS);
+        let told = |side| pair.session(side).problems()[0].to_string();
+        assert!(told(A).contains("scheme: shamir here, sealed on the peer"));
+        assert!(told(B).contains("scheme: sealed here, shamir on the peer"));
+        assert!(!pair.session(A).has_keys());
+
+        pair.configs[A].naming = Naming::Fixed(Label::new(99).unwrap());
+        pair.restart_both();
+        pair.run(2000 * MS);
+        assert_eq!(
+            Side::BOTH.map(|side| pair.session(side).problems()),
+            [[Problem::Label], [Problem::Label]]
+        );
+    }
+}
+
+#[test]
+fn a_session_comes_up_over_the_smallest_mtu_and_the_deepest_stack() {
+    for mut pair in pairs("") {
+        for side in Side::BOTH {
+            pair.configs[side].paths[0].labels = vec![Label::new(1002).unwrap(); 8];
+        }
+        pair.configs[B].paths.reverse();
+        (0..3).for_each(|path| {
+            pair.set(path, Faults { mtu: Some([576, 700, 0][path]), ..Faults::default() })
+        });
+        pair.restart_both();
+        pair.run(100 * MS);
+        pair.assert_lossless(|pair| pair.run(3000 * MS));
+        let mtus: Vec<_> = pair.session(A).paths().map(|(_, path)| path.mtu()).collect();
+        assert_eq!(mtus[..2], [576, 700]);
+    }
+}

@@ -1,0 +1,172 @@
+//! TLS 1.3 with raw public keys (RFC 7250), each end pinning the other's.
+
+use std::sync::{Arc, Mutex};
+
+use quinn_proto::crypto::rustls::{QuicClientConfig, QuicServerConfig};
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::client::{AlwaysResolvesClientRawPublicKeys, Resumption};
+use rustls::crypto::{WebPkiSupportedAlgorithms, verify_tls13_signature_with_raw_key};
+use rustls::pki_types::{CertificateDer, PrivatePkcs8KeyDer, ServerName, UnixTime};
+use rustls::server::AlwaysResolvesServerRawPublicKeys;
+use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
+use rustls::sign::CertifiedKey;
+use rustls::{
+    AlertDescription, CertificateError, DigitallySignedStruct, DistinguishedName, Error,
+    SignatureScheme,
+};
+
+use super::Problem;
+use crate::identity::{Identity, PublicKey};
+
+const ALPN: &[u8] = b"braid";
+
+/// What precedes an Ed25519 key in a SubjectPublicKeyInfo (RFC 8410, section 4).
+const SPKI_PREFIX: &[u8] = b"\x30\x2a\x30\x05\x06\x03\x2b\x65\x70\x03\x21\x00";
+
+/// Accepts the peer's key and no other.
+#[derive(Debug)]
+pub(super) struct Pin {
+    own: PublicKey,
+    peer: PublicKey,
+    algorithms: WebPkiSupportedAlgorithms,
+    /// Why the last key was refused.
+    refusal: Mutex<Option<Problem>>,
+}
+
+/// The settings for dialling and for answering, and the verifier in both.
+pub(super) fn configure(
+    identity: &Identity,
+    peer: PublicKey,
+) -> (QuicClientConfig, QuicServerConfig, Arc<Pin>) {
+    const SOUND: &str = "ring has TLS 1.3, Ed25519 and QUIC's initial cipher suite";
+    #[allow(
+        deprecated,
+        reason = "no post-quantum exchange; the secret shared over the paths stands in"
+    )]
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let pkcs8 = identity.pkcs8();
+    let signer = rustls::crypto::ring::sign::any_eddsa_type(&PrivatePkcs8KeyDer::from(&pkcs8[..]));
+    let spki = [SPKI_PREFIX, &identity.public().0].concat();
+    let key = Arc::new(CertifiedKey::new(vec![spki.into()], signer.expect(SOUND)));
+    let algorithms = provider.signature_verification_algorithms;
+    let pin = Arc::new(Pin { own: identity.public(), peer, algorithms, refusal: Mutex::default() });
+
+    let mut client = rustls::ClientConfig::builder_with_provider(provider.clone())
+        .with_protocol_versions(&[&rustls::version::TLS13])
+        .expect(SOUND)
+        .dangerous()
+        .with_custom_certificate_verifier(pin.clone())
+        .with_client_cert_resolver(Arc::new(AlwaysResolvesClientRawPublicKeys::new(key.clone())));
+    client.alpn_protocols = vec![ALPN.to_vec()];
+    client.resumption = Resumption::disabled();
+    client.enable_sni = false;
+
+    let mut server = rustls::ServerConfig::builder_with_provider(provider)
+        .with_protocol_versions(&[&rustls::version::TLS13])
+        .expect(SOUND)
+        .with_client_cert_verifier(pin.clone())
+        .with_cert_resolver(Arc::new(AlwaysResolvesServerRawPublicKeys::new(key)));
+    server.alpn_protocols = vec![ALPN.to_vec()];
+    server.send_tls13_tickets = 0;
+
+    (client.try_into().expect(SOUND), server.try_into().expect(SOUND), pin)
+}
+
+/// What the peer's [`Pin`] meant by the QUIC error `code`.
+pub(super) fn refusal_by_peer(code: quinn_proto::TransportErrorCode) -> Option<Problem> {
+    let is =
+        |alert: AlertDescription| code == quinn_proto::TransportErrorCode::crypto(alert.into());
+    if is(AlertDescription::AccessDenied) {
+        return Some(Problem::KeyRefused);
+    }
+    is(AlertDescription::CertificateRevoked).then_some(Problem::SharedKey)
+}
+
+impl Pin {
+    /// Why a key was refused, if one was since the last call.
+    pub(super) fn take_refusal(&self) -> Option<Problem> {
+        self.refusal.lock().ok()?.take()
+    }
+
+    fn check(&self, spki: &[u8]) -> Result<(), Error> {
+        let key = spki.strip_prefix(SPKI_PREFIX).and_then(|key| key.try_into().ok());
+        // Each error has its own alert, which tells the peer what is wrong.
+        let (problem, error) = match key.map(PublicKey).ok_or(CertificateError::BadEncoding)? {
+            key if key == self.peer => return Ok(()),
+            key if key == self.own => (Problem::SharedKey, CertificateError::Revoked),
+            key => (Problem::WrongKey(key), CertificateError::ApplicationVerificationFailure),
+        };
+        if let Ok(mut refusal) = self.refusal.lock() {
+            *refusal = Some(problem);
+        }
+        Err(error.into())
+    }
+}
+
+/// The methods that the two verifier traits have in common.
+macro_rules! signature_methods {
+    () => {
+        fn verify_tls12_signature(
+            &self,
+            _: &[u8],
+            _: &CertificateDer<'_>,
+            _: &DigitallySignedStruct,
+        ) -> Result<HandshakeSignatureValid, Error> {
+            Err(rustls::PeerIncompatible::Tls12NotOffered.into())
+        }
+
+        fn verify_tls13_signature(
+            &self,
+            message: &[u8],
+            spki: &CertificateDer<'_>,
+            signature: &DigitallySignedStruct,
+        ) -> Result<HandshakeSignatureValid, Error> {
+            verify_tls13_signature_with_raw_key(
+                message,
+                &spki[..].into(),
+                signature,
+                &self.algorithms,
+            )
+        }
+
+        fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+            vec![SignatureScheme::ED25519]
+        }
+
+        fn requires_raw_public_keys(&self) -> bool {
+            true
+        }
+    };
+}
+
+impl ServerCertVerifier for Pin {
+    fn verify_server_cert(
+        &self,
+        spki: &CertificateDer<'_>,
+        _: &[CertificateDer<'_>],
+        _: &ServerName<'_>,
+        _: &[u8],
+        _: UnixTime,
+    ) -> Result<ServerCertVerified, Error> {
+        self.check(spki).map(|()| ServerCertVerified::assertion())
+    }
+
+    signature_methods!();
+}
+
+impl ClientCertVerifier for Pin {
+    fn verify_client_cert(
+        &self,
+        spki: &CertificateDer<'_>,
+        _: &[CertificateDer<'_>],
+        _: UnixTime,
+    ) -> Result<ClientCertVerified, Error> {
+        self.check(spki).map(|()| ClientCertVerified::assertion())
+    }
+
+    fn root_hint_subjects(&self) -> &[DistinguishedName] {
+        &[]
+    }
+
+    signature_methods!();
+}

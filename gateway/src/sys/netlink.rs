@@ -1,0 +1,168 @@
+//! Interfaces, addresses and routes, over rtnetlink.
+
+use std::io;
+use std::net::IpAddr;
+use std::os::fd::{AsRawFd, BorrowedFd};
+
+use ipnet::IpNet;
+use netlink_packet_core::{
+    NLM_F_ACK, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REQUEST, NetlinkMessage, NetlinkPayload,
+};
+use netlink_packet_route::address::{AddressAttribute, AddressHeaderFlags, AddressMessage};
+use netlink_packet_route::link::{
+    InfoData, InfoKind, InfoVeth, LinkAttribute, LinkFlags, LinkInfo, LinkMessage,
+};
+use netlink_packet_route::route::{
+    RouteAttribute, RouteHeader, RouteMessage, RouteProtocol, RouteScope, RouteType,
+};
+use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
+
+const CREATE: u16 = NLM_F_CREATE | NLM_F_EXCL;
+
+/// A connection to the network namespace in which it was opened.
+pub struct Netlink(netlink_sys::Socket);
+
+impl Netlink {
+    pub fn open() -> io::Result<Self> {
+        netlink_sys::Socket::new(netlink_sys::protocols::NETLINK_ROUTE).map(Self)
+    }
+
+    /// Brings the interface `name` up or down.
+    pub fn set_up(&self, name: &str, up: bool) -> io::Result<()> {
+        let mut link = link(name, []);
+        link.header.change_mask = LinkFlags::Up;
+        link.header.flags.set(LinkFlags::Up, up);
+        self.request(Message::SetLink(link), 0).map(drop)
+    }
+
+    pub fn set_mtu(&self, name: &str, mtu: u16) -> io::Result<()> {
+        self.request(Message::SetLink(link(name, [LinkAttribute::Mtu(mtu.into())])), 0).map(drop)
+    }
+
+    pub fn set_mac(&self, name: &str, mac: [u8; 6]) -> io::Result<()> {
+        self.request(Message::SetLink(link(name, [LinkAttribute::Address(mac.to_vec())])), 0)
+            .map(drop)
+    }
+
+    /// Sets how many packets may wait to be sent on `name`.
+    pub fn set_queue_len(&self, name: &str, packets: u32) -> io::Result<()> {
+        self.request(Message::SetLink(link(name, [LinkAttribute::TxQueueLen(packets)])), 0)
+            .map(drop)
+    }
+
+    /// Creates a veth pair: `name` here, and `peer` in the namespace `peer_namespace`.
+    pub fn add_veth(
+        &self,
+        name: &str,
+        peer: &str,
+        peer_namespace: BorrowedFd<'_>,
+    ) -> io::Result<()> {
+        let peer = link(peer, [LinkAttribute::NetNsFd(peer_namespace.as_raw_fd())]);
+        let info = vec![
+            LinkInfo::Kind(InfoKind::Veth),
+            LinkInfo::Data(InfoData::Veth(InfoVeth::Peer(peer))),
+        ];
+        self.request(Message::NewLink(link(name, [LinkAttribute::LinkInfo(info)])), CREATE)
+            .map(drop)
+    }
+
+    /// Adds an address to the interface numbered `index`, or removes it.
+    pub fn set_address(&self, index: u32, net: IpNet, present: bool) -> io::Result<()> {
+        let mut address = AddressMessage::default();
+        address.header.family = family(net.addr());
+        address.header.prefix_len = net.prefix_len();
+        address.header.index = index;
+        address.header.flags = AddressHeaderFlags::Nodad;
+        address.attributes =
+            vec![AddressAttribute::Local(net.addr()), AddressAttribute::Address(net.addr())];
+        match present {
+            true => self.request(Message::NewAddress(address), CREATE).map(drop),
+            false => self.request(Message::DelAddress(address), 0).map(drop),
+        }
+    }
+
+    /// Adds a route out of the interface numbered `index`, or removes it.
+    pub fn set_route(
+        &self,
+        index: u32,
+        net: IpNet,
+        via: Option<IpAddr>,
+        present: bool,
+    ) -> io::Result<()> {
+        let mut route = route(net);
+        route.header.table = RouteHeader::RT_TABLE_MAIN;
+        route.header.protocol = RouteProtocol::Static;
+        route.header.kind = RouteType::Unicast;
+        route.attributes.push(RouteAttribute::Oif(index));
+        match via {
+            Some(via) => route.attributes.push(RouteAttribute::Gateway(via.into())),
+            None => route.header.scope = RouteScope::Link,
+        }
+        match present {
+            true => self.request(Message::NewRoute(route), CREATE).map(drop),
+            false => self.request(Message::DelRoute(route), 0).map(drop),
+        }
+    }
+
+    /// The number of the interface by which the kernel would send from `from` to `to`.
+    pub fn interface_towards(&self, from: IpAddr, to: IpAddr) -> io::Result<u32> {
+        let mut query = route(to.into());
+        query.header.source_prefix_length = IpNet::from(from).prefix_len();
+        query.attributes.push(RouteAttribute::Source(from.into()));
+        let Some(Message::NewRoute(route)) = self.request(Message::GetRoute(query), 0)? else {
+            return Err(io::ErrorKind::InvalidData.into());
+        };
+        let interface =
+            |attribute| if let RouteAttribute::Oif(index) = attribute { Some(index) } else { None };
+        route.attributes.into_iter().find_map(interface).ok_or(io::ErrorKind::NotFound.into())
+    }
+
+    /// Sends a request and waits for its acknowledgement. Returns the answer, if there was one.
+    fn request(&self, message: Message, flags: u16) -> io::Result<Option<Message>> {
+        let mut request = NetlinkMessage::from(message);
+        request.header.flags = NLM_F_REQUEST | NLM_F_ACK | flags;
+        request.finalize();
+        let mut bytes = vec![0; request.buffer_len()];
+        request.serialize(&mut bytes);
+        self.0.send(&bytes, 0)?;
+
+        let mut answer = None;
+        loop {
+            match NetlinkMessage::deserialize(&self.0.recv_from_full()?.0)
+                .map(|reply| reply.payload)
+            {
+                Ok(NetlinkPayload::Error(error)) if error.code.is_some() => {
+                    return Err(error.to_io());
+                }
+                Ok(NetlinkPayload::Error(_)) => return Ok(answer),
+                Ok(NetlinkPayload::InnerMessage(message)) => answer = Some(message),
+                // Read on to the acknowledgement, or it would be taken for the next request's.
+                Ok(_) | Err(_) => {}
+            }
+        }
+    }
+}
+
+/// The number of the interface `name` in this thread's namespace.
+pub fn interface_index(name: &str) -> io::Result<u32> {
+    Ok(nix::net::if_::if_nametoindex(name)?)
+}
+
+fn link(name: &str, attributes: impl IntoIterator<Item = LinkAttribute>) -> LinkMessage {
+    let mut link = LinkMessage::default();
+    link.attributes =
+        [LinkAttribute::IfName(name.to_owned())].into_iter().chain(attributes).collect();
+    link
+}
+
+fn route(net: IpNet) -> RouteMessage {
+    let mut route = RouteMessage::default();
+    route.header.address_family = family(net.addr());
+    route.header.destination_prefix_length = net.prefix_len();
+    route.attributes.push(RouteAttribute::Destination(net.addr().into()));
+    route
+}
+
+fn family(address: IpAddr) -> AddressFamily {
+    if address.is_ipv4() { AddressFamily::Inet } else { AddressFamily::Inet6 }
+}
