@@ -132,6 +132,7 @@ impl Reassembler {
         self.first_seen = self.first_seen.min(header.counter);
         self.reach(header.counter, clock, counters, release);
 
+        let no_room = header.counter > self.next && self.is_full(clock, share);
         let record = &mut self.records[(header.counter - self.oldest) as usize];
         if !record.indices.insert(header.slot) {
             return counts.replayed.add(1);
@@ -145,6 +146,10 @@ impl Reassembler {
             State::Released => return,
             State::GivenUp => return counts.late.add(1),
             State::Gathering(id) => id,
+            State::Missing if no_room => {
+                record.state = State::GivenUp;
+                return counters.fragments_lost.add(1);
+            }
             State::Missing => self.gatherings.start(header.k, share.bytes().len()),
         };
         record.state = State::Gathering(id);
@@ -222,6 +227,16 @@ impl Reassembler {
         self.records.get((self.next - self.oldest) as usize)
     }
 
+    /// Whether the buffer is full of fragments that may well complete. Making room would then evict
+    /// each just before its last share came, so it is the newcomer that must go.
+    #[inline]
+    fn is_full(&self, clock: u32, share: &Authentic<'_>) -> bool {
+        let needed = usize::from(share.header().k) * share.bytes().len() + OVERHEAD;
+        self.held_bytes() + needed > self.limits.max_bytes
+            && self.blocked.is_empty()
+            && self.unfinished().is_some_and(|record| record.age(clock) < self.window())
+    }
+
     /// Makes sure that `counter` has a record, at the cost of the oldest ones if need be.
     fn reach(
         &mut self,
@@ -264,6 +279,7 @@ impl Reassembler {
                     release(gathered);
                     State::Released
                 }
+                None if record.state == State::GivenUp => State::GivenUp,
                 None if self.next < counter => {
                     counters.fragments_lost.add(usize::from(self.next >= self.first_seen));
                     State::GivenUp

@@ -261,6 +261,23 @@ fn the_buffer_keeps_within_its_bytes_and_empties_in_time() {
 }
 
 #[test]
+fn traffic_that_outruns_the_buffer_loses_only_the_excess() {
+    let mut pair = Pair::new(Scheme::Sealed, 2, 2);
+    pair.receiving.limits.skew = 200 * MS;
+    pair.configure();
+    // The buffer holds about 680 fragments, and 1000 are under way on the slow path.
+    let mut slow = std::collections::VecDeque::new();
+    for _ in 0..10_000 {
+        let mut shares = pair.send(&[7; 1400]);
+        slow.extend(shares.pop());
+        shares.extend(slow.drain(..slow.len().saturating_sub(1000)));
+        pair.receive_all(&shares);
+        pair.wait(MS / 5);
+    }
+    assert!((5500..7000).contains(&pair.delivered.len()), "{}", pair.delivered.len());
+}
+
+#[test]
 fn shares_a_whole_wrap_apart_are_never_joined() {
     let mut pair = Pair::new(Scheme::Sealed, 2, 3);
     pair.receiving.limits.max_bytes = 32 << 20;

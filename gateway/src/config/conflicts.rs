@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Naming, Path, Tunnel};
+use super::{Endpoint, Naming, Path, Tunnel};
 use crate::source::BadInput;
 
 /// Refuses what cannot work together, and settles how each tunnel's label is chosen.
@@ -28,7 +28,27 @@ pub(super) fn check(tunnels: &mut [Tunnel]) -> Result<(), BadInput> {
             check_no_loop(path, tunnels)?;
         }
     }
+    check_endpoints(tunnels)?;
     check_labels(tunnels)
+}
+
+/// Linux gives a datagram to the narrower of two sockets, and the other's path would starve.
+fn check_endpoints(tunnels: &[Tunnel]) -> Result<(), BadInput> {
+    let mut first_users = BTreeMap::<&Endpoint, &Path>::new();
+    for path in tunnels.iter().flat_map(|tunnel| &tunnel.paths) {
+        if first_users.contains_key(&path.local) {
+            continue;
+        }
+        if let Some(other) = first_users.values().find(|other| other.local.overlaps(&path.local)) {
+            return Err(BadInput(format!(
+                "{}: path \"{}\" listens on part of what the path at {} does; give both the same \
+                 `local` and `interface`, or different ports",
+                path.place, path.name, other.place
+            )));
+        }
+        first_users.insert(&path.local, path);
+    }
+    Ok(())
 }
 
 fn name_twins(tunnels: &mut [Tunnel]) {

@@ -125,6 +125,9 @@ impl Config {
                 TextError::Io(e) if e.kind() == io::ErrorKind::NotFound => {
                     fault(format!("no such file; make it with `braid keygen {file}`"))
                 }
+                TextError::Io(e) if e.kind() == io::ErrorKind::PermissionDenied => fault(
+                    "this user cannot read it; give it to the user that runs the node".to_owned(),
+                ),
                 other => fault(other.to_string()),
             })?;
         let identity: Identity = text.parse().map_err(|e| fault(format!("{e}")))?;
@@ -162,6 +165,18 @@ impl Config {
             }
         }
         warnings
+    }
+}
+
+impl Endpoint {
+    /// Whether a datagram could be for both.
+    pub fn overlaps(&self, other: &Self) -> bool {
+        let (ours, theirs) = (self.address.ip(), other.address.ip());
+        (self.address.port(), ours.is_ipv4()) == (other.address.port(), theirs.is_ipv4())
+            && (ours == theirs || ours.is_unspecified() || theirs.is_unspecified())
+            && (self.interface == other.interface
+                || self.interface.is_none()
+                || other.interface.is_none())
     }
 }
 

@@ -72,6 +72,7 @@ fn each_mistake_is_refused_with_its_line_cause_and_remedy() {
         ("10.1.0.2", "example.org", "13: remote: \"example.org\" is not a host's IP address"),
         ("south", "north", "15: path \"north\" has the name of an earlier one"),
         ("\"[fd02::1]:7000\"", "\"10.1.0.1\"\nremote = \"10.1.0.2\"", "15: path \"south\" cannot be told from path \"north\""),
+        ("[fd02::1]:7000", "0.0.0.0", "15: path \"south\" listens on part of what the path at a.toml:10 does"),
         ("fd02::1", "fe80::1", "17: a link-local address needs `interface`"),
     ];
     for (right, wrong, expected) in mistakes {

@@ -24,6 +24,8 @@ struct Entry {
     label: u32,
     tunnel: usize,
     slot: Slot,
+    /// Whether the path follows its peer to any address.
+    learning: bool,
 }
 
 impl Listener {
@@ -39,6 +41,7 @@ impl Listener {
                     label: label.get(),
                     tunnel,
                     slot: *slot,
+                    learning: senders.remote.is_none(),
                 });
                 listener.entries.extend(entries);
             }
@@ -63,8 +66,7 @@ impl Listener {
         let closeness = |entry: &&Entry| match tunnels[entry.tunnel].remote(entry.slot) {
             Some(remote) if remote == from => 3,
             Some(remote) if remote.ip() == from.ip() => 2,
-            None => 1,
-            Some(_) => 0,
+            _ => u8::from(entry.learning),
         };
         let entry = match matching {
             [only] => only,

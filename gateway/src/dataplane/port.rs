@@ -24,6 +24,8 @@ pub struct Port {
 /// A path's own sockets for sending, one for each worker, so that it can fill no other's buffer.
 pub struct Senders {
     pub port: Arc<Port>,
+    /// As configured.
+    pub(super) remote: Option<SocketAddr>,
     pub(super) sockets: Vec<Socket>,
 }
 
@@ -50,7 +52,7 @@ impl Port {
 impl Senders {
     /// Opens the sockets of a path from `port`. With `spread`, every worker but the first has a
     /// source port of its own (RFC 7510, section 3), so that the far NIC spreads them over queues.
-    pub fn open(port: &Arc<Port>, spread: bool) -> io::Result<Self> {
+    pub fn open(port: &Arc<Port>, remote: Option<SocketAddr>, spread: bool) -> io::Result<Self> {
         let Endpoint { address, interface } = &port.endpoint;
         let open = |worker| {
             let socket = udp::open(*address, interface.as_deref())?;
@@ -65,7 +67,7 @@ impl Senders {
             Ok(socket)
         };
         let sockets = (0..port.receivers.len()).map(open).collect::<io::Result<_>>()?;
-        Ok(Self { port: port.clone(), sockets })
+        Ok(Self { port: port.clone(), remote, sockets })
     }
 
     /// Sends a control frame.

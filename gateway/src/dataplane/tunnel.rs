@@ -91,13 +91,15 @@ impl Tunnel {
             warned_of_loop: false,
             counters,
         };
-        tunnel.directive.mark_changed();
+
         tunnel.rewire(now, wiring);
         tunnel
     }
 
     pub(super) fn rewire(&mut self, now: Instant, wiring: &Wiring) {
         self.host.writer.device = wiring.device.clone();
+        self.directive = wiring.directive.clone();
+        self.directive.mark_changed();
         let mut old = std::mem::take(&mut self.paths);
         for (slot, senders) in &wiring.paths {
             let kept = old[slot.index()].take().filter(|path| Arc::ptr_eq(&path.senders, senders));
@@ -121,6 +123,7 @@ impl Tunnel {
     /// Takes up the latest directive, for the price of one atomic load if there is none.
     #[inline]
     pub(super) fn refresh(&mut self, now: Instant) {
+        // A closed channel has been replaced, and the mail that brings the next is on its way.
         if self.directive.has_changed().unwrap_or(false) {
             let Directive { sending, receiving, remotes } =
                 self.directive.borrow_and_update().clone();

@@ -73,12 +73,12 @@ impl Worker {
     pub(super) fn run(mut self) {
         let (mut inbox, mut buffer) = (Inbox::new(), vec![0; tun::BUFFER_LEN]);
         let mut events = [EpollEvent::empty(); 256];
-        let mut now = Instant::now();
+        let (mut now, mut overdue) = (Instant::now(), None);
         loop {
             let millis = self.deadline.saturating_duration_since(now).as_micros().div_ceil(1000);
-            let count =
-                self.epoll.wait(&mut events, EpollTimeout::from(millis as u16)).unwrap_or(0);
+            let count = self.epoll.wait(&mut events, EpollTimeout::from(millis as u16));
             now = Instant::now();
+            let Ok(count) = count else { continue };
 
             let (mut has_mail, mut backlog) = (false, false);
             for event in &events[..count] {
@@ -93,7 +93,8 @@ impl Worker {
             if has_mail && !self.read_mail(now) {
                 return;
             }
-            if now >= self.deadline + if backlog { PATIENCE } else { Duration::ZERO } {
+            if now >= self.deadline && (!backlog || now >= *overdue.get_or_insert(now) + PATIENCE) {
+                overdue = None;
                 self.expire(now);
             }
         }

@@ -1,49 +1,63 @@
 //! Looking for the reason, on this host, why a path is down.
 
+use std::cell::LazyCell;
+use std::collections::BTreeMap;
 use std::net::IpAddr;
 
 use super::host::Host;
 use crate::session::Path;
 
-/// What on this host keeps `path` from working, and the remedy.
-pub(super) fn local_cause(host: &Host, tunnel: &str, path: &Path) -> Option<String> {
-    let local = &path.config.local;
-    if host.senders(tunnel, &path.config).is_none() {
-        return Some(format!(
-            "the interface {} does not exist; waiting for it",
-            local.interface.as_ref()?
-        ));
+/// One look at the host, shared by all paths.
+pub(super) struct Diagnosis<'a> {
+    host: &'a Host,
+    interfaces: LazyCell<BTreeMap<IpAddr, String>>,
+}
+
+impl<'a> Diagnosis<'a> {
+    pub(super) fn new(host: &'a Host) -> Self {
+        Self { host, interfaces: LazyCell::new(interfaces_by_address) }
     }
-    let ip = Some(local.address.ip()).filter(|ip| !ip.is_unspecified())?;
-    let Some(owner) = interface_with(ip) else {
-        return Some(format!("no interface has the address {ip}; waiting for it"));
-    };
-    let remote = path.remote()?.ip();
-    let arrival = local.interface.clone().unwrap_or(owner);
-    let Ok(towards) = host.netlink.interface_towards(ip, remote) else {
-        return local.interface.is_none().then(|| format!("there is no route to {remote}"));
-    };
-    let towards = nix::net::if_::if_indextoname(towards).ok()?.into_string().ok()?;
-    let mode = |interface: &str| {
-        let text =
-            std::fs::read_to_string(format!("/proc/sys/net/ipv4/conf/{interface}/rp_filter"));
-        text.ok()?.trim().parse::<u8>().ok()
-    };
-    // The kernel applies the larger of the two values, and 1 is strict.
-    let strict = ip.is_ipv4() && mode("all").max(mode(&arrival)) == Some(1);
-    (strict && towards != arrival && !path.hears_peer()).then(|| {
+
+    /// What on this host keeps `path` from working, and the remedy.
+    pub(super) fn local_cause(&self, tunnel: &str, path: &Path) -> Option<String> {
+        let local = &path.config.local;
+        if self.host.senders(tunnel, &path.config).is_none() {
+            return Some(format!(
+                "the interface {} does not exist; waiting for it",
+                local.interface.as_ref()?
+            ));
+        }
+        let ip = Some(local.address.ip()).filter(|ip| !ip.is_unspecified())?;
+        let Some(owner) = self.interfaces.get(&ip).cloned() else {
+            return Some(format!("no interface has the address {ip}; waiting for it"));
+        };
+        let remote = path.remote()?.ip();
+        let arrival = local.interface.clone().unwrap_or(owner);
+        let Ok(towards) = self.host.netlink.interface_towards(ip, remote) else {
+            return local.interface.is_none().then(|| format!("there is no route to {remote}"));
+        };
+        let towards = nix::net::if_::if_indextoname(towards).ok()?.into_string().ok()?;
+        let mode = |interface: &str| {
+            let text =
+                std::fs::read_to_string(format!("/proc/sys/net/ipv4/conf/{interface}/rp_filter"));
+            text.ok()?.trim().parse::<u8>().ok()
+        };
+        // The kernel applies the larger of the two values, and 1 is strict.
+        let strict = ip.is_ipv4() && mode("all").max(mode(&arrival)) == Some(1);
+        (strict && towards != arrival && !path.hears_peer()).then(|| {
         format!(
             "strict reverse-path filtering drops what comes from {remote} on {arrival}, since the \
              route back is by {towards}; set the sysctl net.ipv4.conf.{arrival}.rp_filter to 2"
         )
     })
+    }
 }
 
-fn interface_with(ip: IpAddr) -> Option<String> {
-    let has_it = |entry: &nix::ifaddrs::InterfaceAddress| {
-        let address = entry.address.as_ref();
-        let v4 = address.and_then(|a| a.as_sockaddr_in()).map(|a| a.ip().into());
-        v4.or(address.and_then(|a| a.as_sockaddr_in6()).map(|a| a.ip().into())) == Some(ip)
+fn interfaces_by_address() -> BTreeMap<IpAddr, String> {
+    let entry = |entry: nix::ifaddrs::InterfaceAddress| {
+        let address = entry.address?;
+        let v4 = address.as_sockaddr_in().map(|v4| v4.ip().into());
+        Some((v4.or(address.as_sockaddr_in6().map(|v6| v6.ip().into()))?, entry.interface_name))
     };
-    nix::ifaddrs::getifaddrs().ok()?.find(has_it).map(|entry| entry.interface_name)
+    nix::ifaddrs::getifaddrs().into_iter().flatten().filter_map(entry).collect()
 }

@@ -10,7 +10,7 @@ use ipnet::IpNet;
 
 use crate::config::{self, Endpoint};
 use crate::dataplane::{Port, Senders};
-use crate::sys::netlink::{Netlink, interface_index};
+use crate::sys::netlink::{LinkWatch, Netlink, interface_index};
 use crate::sys::tun::Device;
 
 /// The packets that may wait in a TUN device while its worker is off the core.
@@ -18,8 +18,11 @@ const QUEUE_LEN: u32 = 2048;
 
 pub(super) struct Host {
     pub(super) netlink: Netlink,
+    links: LinkWatch,
     workers: usize,
     held: Held,
+    /// Whether the last repair left something undone.
+    damaged: bool,
 }
 
 #[derive(Default)]
@@ -45,7 +48,8 @@ enum Setting {
 impl Host {
     pub(super) fn new(workers: usize) -> anyhow::Result<Self> {
         let netlink = Netlink::open().context("cannot open a netlink socket")?;
-        Ok(Self { netlink, workers, held: Held::default() })
+        let links = LinkWatch::open().context("cannot watch the interfaces")?;
+        Ok(Self { netlink, links, workers, held: Held::default(), damaged: false })
     }
 
     pub(super) fn device(&self, tunnel: &str) -> Option<&Arc<Device>> {
@@ -57,26 +61,29 @@ impl Host {
         self.held.senders.get(&(tunnel.to_owned(), path.local.clone(), path.remote))
     }
 
-    /// Whether an interface has come, gone or been made anew since [`provide`](Self::provide).
-    pub(super) fn is_stale(&self) -> bool {
-        self.held.indices.iter().any(|(name, &index)| interface_index(name).ok() != index)
+    /// Follows interfaces that have come, gone, or been down and lost their routes. A failure with
+    /// one holds up no other, and is tried again next time. Returns whether anything may have changed.
+    pub(super) fn repair(&mut self, tunnels: &[config::Tunnel]) -> bool {
+        if !(self.links.have_changed() | std::mem::take(&mut self.damaged)) {
+            return false;
+        }
+        let (new, errors) = self.acquire(tunnels);
+        errors.iter().for_each(|error| tracing::error!("{error:#}"));
+        self.damaged = !errors.is_empty();
+        for &item in &new.settings {
+            // Setting an MTU would be a change of its own, so that is done only for a new device.
+            if !matches!(item.0, Setting::Mtu(_)) || !self.held.settings.contains(&item) {
+                drop(self.set(item, true));
+            }
+        }
+        self.held = new;
+        true
     }
 
     /// Comes to hold what `tunnels` need, keeping what still serves. On an error nothing changes.
     pub(super) fn provide(&mut self, tunnels: &[config::Tunnel]) -> anyhow::Result<()> {
-        let mut new = Held::default();
-        for tunnel in tunnels {
-            self.provide_device(&mut new, tunnel)?;
-        }
-        for tunnel in tunnels {
-            for path in &tunnel.paths {
-                let config::Path { place, name, local, .. } = path;
-                let context = || format!("{place}: path \"{name}\" cannot use {}", local.address);
-                self.provide_sockets(&mut new, tunnel, path)
-                    .map_err(explain_socket)
-                    .with_context(context)?;
-            }
-        }
+        let (new, errors) = self.acquire(tunnels);
+        errors.into_iter().next().map_or(Ok(()), Err)?;
         if let Err((setting, index, error)) =
             self.change_settings(&self.held.settings, &new.settings)
         {
@@ -90,6 +97,27 @@ impl Host {
         }
         self.held = new;
         Ok(())
+    }
+
+    /// Opens all the devices and sockets that it can, and says why not the others.
+    fn acquire(&self, tunnels: &[config::Tunnel]) -> (Held, Vec<anyhow::Error>) {
+        let mut new = Held::default();
+        let mut errors: Vec<_> = tunnels
+            .iter()
+            .filter_map(|tunnel| self.provide_device(&mut new, tunnel).err())
+            .collect();
+        for (tunnel, path) in
+            tunnels.iter().flat_map(|tunnel| tunnel.paths.iter().map(move |path| (tunnel, path)))
+        {
+            if let Err(error) = self.provide_sockets(&mut new, tunnel, path) {
+                let config::Path { place, name, local, .. } = path;
+                errors.push(
+                    explain_socket(error)
+                        .context(format!("{place}: path \"{name}\" cannot use {}", local.address)),
+                );
+            }
+        }
+        (new, errors)
     }
 
     /// Whether the interface `name` is still the one that it was.
@@ -149,13 +177,13 @@ impl Host {
                     .ports
                     .keys()
                     .chain(new.ports.keys())
-                    .any(|other| overlap(local, other));
+                    .any(|other| local.overlaps(other));
                 Arc::new(Port::open(local, self.workers, ours)?)
             }
         };
         let senders = match self.senders(&tunnel.name, path).filter(|_| unchanged) {
             Some(senders) => senders.clone(),
-            None => Arc::new(Senders::open(&port, may_spread(tunnel, path))?),
+            None => Arc::new(Senders::open(&port, path.remote, may_spread(tunnel, path))?),
         };
         new.ports.insert(local.clone(), port);
         new.senders.insert((tunnel.name.clone(), local.clone(), path.remote), senders);
@@ -181,10 +209,9 @@ impl Host {
                 other => other.map_err(|error| (item.0, item.1, error))?,
             }
         }
-        if !addresses.is_empty() {
-            addresses.into_iter().for_each(|&item| drop(self.set(item, false)));
-            new.iter().for_each(|&item| drop(self.set(item, true)));
-        }
+        addresses.into_iter().for_each(|&item| drop(self.set(item, false)));
+        // That, or an operator, may have taken away what should stay.
+        new.iter().for_each(|&item| drop(self.set(item, true)));
         Ok(())
     }
 
@@ -198,14 +225,6 @@ impl Host {
             Setting::Route(net) => self.netlink.set_route(index, net, None, present),
         }
     }
-}
-
-/// Whether the kernel would count the two as the same port.
-fn overlap(a: &Endpoint, b: &Endpoint) -> bool {
-    let (ip_a, ip_b) = (a.address.ip(), b.address.ip());
-    a.address.port() == b.address.port()
-        && (ip_a == ip_b || ip_a.is_unspecified() || ip_b.is_unspecified())
-        && (a.interface == b.interface || a.interface.is_none() || b.interface.is_none())
 }
 
 /// Workers may send from ports of their own, unless a NAT or the peer needs the configured one.

@@ -15,6 +15,7 @@ use sd_notify::NotifyState;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc;
 
+use self::diagnose::Diagnosis;
 use self::host::Host;
 use self::serve::Servers;
 pub use self::serve::ask_status;
@@ -185,13 +186,11 @@ impl Node {
     fn poll(&mut self, now: Instant) -> Instant {
         if now >= self.next_housekeeping {
             self.next_housekeeping = now + HOUSEKEEPING;
-            if self.host.is_stale() {
-                match self.host.provide(&self.config.tunnels) {
-                    Ok(()) => self.align_tunnels(),
-                    Err(error) => tracing::error!("{error:#}"),
-                }
+            if self.host.repair(&self.config.tunnels) {
+                self.align_tunnels();
             }
-            self.tunnels.values_mut().for_each(|tunnel| tunnel.diagnose(now, &self.host));
+            let diagnosis = Diagnosis::new(&self.host);
+            self.tunnels.values_mut().for_each(|tunnel| tunnel.diagnose(now, &diagnosis));
         }
         self.tunnels
             .values_mut()

@@ -11,7 +11,7 @@ use rand::rngs::StdRng;
 use tokio::sync::watch;
 use tracing::{error, info, warn};
 
-use super::diagnose;
+use super::diagnose::Diagnosis;
 use super::host::Host;
 use crate::config;
 use crate::dataplane::{Senders, TunnelId, Wiring};
@@ -88,6 +88,8 @@ impl Tunnel {
     /// Takes up the host's sockets, and describes the tunnel for the workers.
     pub(super) fn wire(&mut self, now: Instant, id: TunnelId, host: &Host) -> Option<Wiring> {
         let config = self.session.config();
+        // A new channel, so that a worker gets new paths and the threshold for them in one step.
+        self.directive = watch::Sender::new(self.session.directive(now));
         let mut old = std::mem::take(&mut self.paths);
         for (slot, path) in self.session.paths() {
             let key = (path.config.local.clone(), path.config.remote);
@@ -156,14 +158,14 @@ impl Tunnel {
     }
 
     /// Looks for what on this host keeps paths down, and for paths that alter shares.
-    pub(super) fn diagnose(&mut self, now: Instant, host: &Host) {
+    pub(super) fn diagnose(&mut self, now: Instant, diagnosis: &Diagnosis<'_>) {
         if now < self.next_diagnosis {
             return;
         }
         self.next_diagnosis = now + DIAGNOSIS_INTERVAL;
         let tunnel = &self.session.config().name;
         for ((slot, path), extras) in self.session.paths().zip(self.paths.values_mut()) {
-            let cause = if path.is_up() { None } else { diagnose::local_cause(host, tunnel, path) };
+            let cause = if path.is_up() { None } else { diagnosis.local_cause(tunnel, path) };
             if let Some(cause) = cause.as_ref().filter(|_| cause != extras.cause) {
                 warn!(tunnel, path = path.config.name, "{cause}");
             }
@@ -284,6 +286,7 @@ impl Tunnel {
 
 fn fault(path: &Path) -> Option<&'static str> {
     match (path.hears_peer(), path.heard_by_peer()) {
+        (true, true) if path.is_barren() => Some("probes come, but no sound share does"),
         (true, true) => None,
         (true, false) => Some("one way only: the peer does not hear this end"),
         (false, true) => Some("nothing comes from the peer"),

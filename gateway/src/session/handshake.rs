@@ -44,6 +44,21 @@ impl Handshake {
 }
 
 impl Session {
+    /// Dials on all paths. Whoever sees a handshake's first packet can spoil it (RFC 9000, section
+    /// 21.2), so every later attempt also dials on a single path, each in turn.
+    pub(super) fn dial(&mut self, now: Instant) {
+        let reachable = self.paths.select(|path| path.remote().is_some());
+        if reachable.is_empty() {
+            return;
+        }
+        self.quic.dial(now, None);
+        if self.dials > 0 && reachable.len() > 1 {
+            self.quic.dial(now, reachable.iter().nth(self.dials % reachable.len()));
+        }
+        self.dials += 1;
+        self.next_dial = now + DIAL_INTERVAL;
+    }
+
     pub(super) fn on_connected(&mut self, id: Id) {
         if !self.handshake.leader {
             self.say_hello(id);

@@ -34,7 +34,7 @@ use self::handshake::{Established, Handshake};
 use self::keys::{Keyring, Offer};
 use self::message::{Message, Terms};
 pub use self::paths::Path;
-use self::paths::{PROBE_INTERVAL, Paths};
+use self::paths::{PROBE_INTERVAL, Paths, Shares};
 pub use self::problem::Problem;
 use self::quic::{Event, Origin, Quic, Sources};
 use self::sealed::{Opened, PathMessage};
@@ -84,6 +84,8 @@ pub struct Session {
     next_epoch: u16,
     next_probe: Instant,
     next_dial: Instant,
+    /// Since the peer was last heard.
+    dials: usize,
     problem: Option<(Problem, Instant)>,
     transmits: VecDeque<Transmit>,
     /// Control frames that were turned away.
@@ -129,6 +131,7 @@ impl Session {
             next_epoch: rng.random(),
             next_probe: now,
             next_dial: now,
+            dials: 0,
             problem: None,
             transmits: VecDeque::new(),
             rejected: 0,
@@ -278,17 +281,16 @@ impl Session {
 
     fn tick(&mut self, now: Instant) {
         let counters = &self.counters;
-        self.paths.update(now, |slot| {
-            (
-                total(counters, |c| &c.path(slot).received),
-                total(counters, |c| &c.path(slot).received_full),
-            )
+        self.paths.update(now, |slot| Shares {
+            received: total(counters, |c| &c.path(slot).received),
+            full: total(counters, |c| &c.path(slot).received_full),
+            lost: total(counters, |c| &c.path(slot).lost),
         });
         self.problem.take_if(|(_, since)| now >= *since + PROBLEM_LIFE);
-        let reachable = self.paths.iter().any(|(_, path)| path.remote().is_some());
-        if now >= self.next_dial && reachable && !self.hears_peer() {
-            self.next_dial = now + DIAL_INTERVAL;
-            self.quic.dial(now);
+        if self.hears_peer() {
+            self.dials = 0;
+        } else if now >= self.next_dial {
+            self.dial(now);
         }
         if let Some(stream) = &mut self.stream {
             stream.receiving.expire(now);
@@ -336,6 +338,7 @@ impl Session {
                 }
             }
             PathMessage::Probe(_) => {}
+            _ if !self.paths.may_pair(slot, opened.slot) => self.rejected += 1,
             PathMessage::Padding(len) => self.paths.on_padding(now, slot, len),
             PathMessage::KeyShare(share) => {
                 let min_paths = self.config.min_threshold;
@@ -361,7 +364,9 @@ impl Session {
                 // Anyone can fail a handshake, so that is news only while the peer is not heard.
                 Event::Problem(_) if self.hears_peer() => {}
                 Event::Problem(problem) => self.problem = Some((problem, now)),
-                Event::Datagram(datagram, sources) => self.broadcast(&datagram, &sources),
+                Event::Datagram(datagram, sources, only) => {
+                    self.broadcast(&datagram, &sources, only)
+                }
                 Event::Reply(datagram, origin) => {
                     self.queue_datagram(&datagram, &[(origin.slot, origin.from)])
                 }
@@ -401,11 +406,13 @@ impl Session {
         }
     }
 
-    /// Sends a QUIC datagram on every path. Until a probe has proved the address of a peer behind
-    /// NAT, that includes the connection's own `sources`, which nothing else trusts.
-    fn broadcast(&mut self, datagram: &[u8], sources: &Sources) {
+    /// Sends a QUIC datagram on every path, or `only` one. Until a probe has proved the address of a
+    /// peer behind NAT, that includes the connection's own `sources`, which nothing else trusts.
+    fn broadcast(&mut self, datagram: &[u8], sources: &Sources, only: Option<Slot>) {
         let mut targets = Vec::new();
-        for (slot, path) in self.paths.iter() {
+        for (slot, path) in
+            self.paths.iter().filter(|(slot, _)| only.is_none_or(|only| only == *slot))
+        {
             let learning = path.config.remote.is_none();
             let source =
                 sources[slot.index()].filter(|&source| learning && Some(source) != path.remote());

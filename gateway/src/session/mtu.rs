@@ -24,24 +24,27 @@ const DOUBT: Duration = Duration::from_millis(1000);
 pub(super) struct Discovery {
     mtu: u16,
     confirmed: Instant,
-    /// The sizes of the round under way, or none between searches.
+    /// What shares show the path to carry, which is as far as a failed MTU need fall.
+    carried: u16,
+    /// The sizes of the round under way and the least that failed before; none between searches.
     tried: Vec<u16>,
     next_round: Instant,
 }
 
 impl Discovery {
     pub(super) fn new(now: Instant) -> Self {
-        Self { mtu: FLOOR, confirmed: now, tried: Vec::new(), next_round: now }
+        Self { mtu: FLOOR, confirmed: now, carried: FLOOR, tried: Vec::new(), next_round: now }
     }
 
     pub(super) fn mtu(&self) -> u16 {
         self.mtu
     }
 
-    /// The peer has lately received a packet of `size`, and full-sized shares if `carrying`. Shares
+    /// The peer has lately received padding of `size`, and perhaps shares that fill `carried`. Shares
     /// count, so that a congested path which drops the padding is not taken for a narrow one.
-    pub(super) fn report(&mut self, now: Instant, size: u16, carrying: bool) {
-        if size >= self.mtu || carrying {
+    pub(super) fn report(&mut self, now: Instant, size: u16, carried: Option<u16>) {
+        self.carried = carried.unwrap_or(FLOOR);
+        if size.max(self.carried) >= self.mtu {
             self.confirmed = now;
         }
         self.mtu = self.mtu.max(size.min(CEILING));
@@ -57,14 +60,15 @@ impl Discovery {
     /// The sizes to send now. Called with each probe.
     pub(super) fn poll(&mut self, now: Instant, round_trip: Duration) -> Vec<u16> {
         if self.mtu > FLOOR && now >= self.confirmed + TRUST + DOUBT + round_trip {
-            *self = Self::new(now);
+            *self = Self { mtu: self.carried.clamp(FLOOR, self.mtu), ..Self::new(now) };
         }
         let mut sizes = Vec::new();
         if now >= self.next_round {
-            self.tried = self.next_sizes();
-            self.next_round =
-                now + if self.tried.is_empty() { SEARCH_INTERVAL } else { ROUND + round_trip };
-            sizes.clone_from(&self.tried);
+            let failed = self.tried.iter().copied().find(|&size| size > self.mtu);
+            sizes = self.next_sizes(failed);
+            let searching = !sizes.is_empty();
+            self.tried = sizes.iter().copied().chain(failed.filter(|_| searching)).collect();
+            self.next_round = now + if searching { ROUND + round_trip } else { SEARCH_INTERVAL };
         }
         if self.mtu > FLOOR && now >= self.confirmed + TRUST {
             sizes.push(self.mtu);
@@ -72,8 +76,9 @@ impl Discovery {
         sizes
     }
 
-    fn next_sizes(&self) -> Vec<u16> {
-        let (low, high) = (self.mtu, self.tried.iter().copied().find(|&size| size > self.mtu));
+    /// The sizes between the MTU so far and `high`, the least that failed.
+    fn next_sizes(&self, high: Option<u16>) -> Vec<u16> {
+        let low = self.mtu;
         let mut sizes: Vec<u16> = match high {
             Some(high) => {
                 (0..PARTS).map(|part| low + 1 + (high - low - 1) * part / PARTS).collect()
@@ -96,7 +101,7 @@ mod tests {
             let passed =
                 discovery.poll(*now, Duration::ZERO).into_iter().filter(|&size| size <= true_mtu);
             *now += Duration::from_millis(100);
-            discovery.report(*now, passed.max().unwrap_or(0), false);
+            discovery.report(*now, passed.max().unwrap_or(0), None);
         }
     }
 
@@ -108,6 +113,20 @@ mod tests {
             run(&mut discovery, &mut now, true_mtu, 2);
             assert_eq!(discovery.mtu(), true_mtu);
         }
+    }
+
+    #[test]
+    fn shares_vouch_for_their_own_size_and_no_more() {
+        let mut now = Instant::now();
+        let mut discovery = Discovery::new(now);
+        run(&mut discovery, &mut now, 1500, 2);
+        for _ in 0..50 {
+            now += Duration::from_millis(100);
+            discovery.report(now, 0, Some(1280));
+            discovery.poll(now, Duration::ZERO);
+            assert!(discovery.mtu() >= 1280);
+        }
+        assert_eq!(discovery.mtu(), 1280);
     }
 
     #[test]

@@ -21,6 +21,19 @@ const LATELY: Duration = Duration::from_millis(350);
 /// A path's delay is the least of this many samples, which leaves out the hosts' own hiccups.
 const DELAY_SAMPLES: usize = 4;
 
+/// A path whose probes pass is still down if it is found this many times to have lost shares and
+/// brought none, each time within the memory of the last.
+const BARREN_TIMES: u32 = 8;
+const BARREN_MEMORY: Duration = Duration::from_secs(3);
+
+/// The data plane's counts of a path's incoming shares.
+#[derive(Clone, Copy)]
+pub(super) struct Shares {
+    pub(super) received: u64,
+    pub(super) full: u64,
+    pub(super) lost: u64,
+}
+
 /// A tunnel's paths, by slot.
 pub(super) struct Paths {
     paths: BTreeMap<Slot, Path>,
@@ -49,8 +62,12 @@ pub struct Path {
     lead: Option<Duration>,
     discovery: Discovery,
     padding: Option<(u16, Instant)>,
-    /// The data plane's counts of all shares and of full ones, and when the second last rose.
-    shares: Option<(u64, u64)>,
+    /// Whether the peer has ever heard this path, so that its MTU means something.
+    has_reached_peer: bool,
+    shares: Option<Shares>,
+    /// How often in a row it has lost shares and brought none, and when last.
+    barren: Option<(u32, Instant)>,
+    /// When a full-sized share last came.
     carried_full: Option<Instant>,
 }
 
@@ -99,7 +116,7 @@ impl Paths {
     pub(super) fn forget_peer(&mut self) {
         self.newest_report = None;
         for path in self.paths.values_mut() {
-            (path.peer_slot, path.last_probe, path.heard) = (None, None, None);
+            (path.peer_slot, path.learned, path.last_probe, path.heard) = (None, None, None, None);
             (path.hears_peer, path.heard_by_peer) = (false, false);
             path.delays.clear();
         }
@@ -116,12 +133,13 @@ impl Paths {
         probe: &Probe,
     ) -> bool {
         let (clock, known) = (self.clock(now), self.select(|path| path.heard_by_peer));
-        for other in self.paths.values_mut().filter(|path| path.peer_slot == Some(peer_slot)) {
-            other.peer_slot = None;
+        if !self.bind(now, slot, peer_slot) {
+            return false;
         }
+        let in_use = self.max_payload() as u16;
         let Some(path) = self.paths.get_mut(&slot) else { return false };
         let news = !std::mem::replace(&mut path.hears_peer, true);
-        (path.peer_slot, path.learned, path.heard) = (Some(peer_slot), Some(from), Some(now));
+        (path.learned, path.heard) = (Some(from), Some(now));
         path.last_probe = Some((probe.sent_at, now));
         path.delays.truncate(if news { 0 } else { DELAY_SAMPLES - 1 });
         path.delays.push_front(clock.wrapping_sub(probe.sent_at) as i64);
@@ -135,11 +153,41 @@ impl Paths {
             self.newest_report = Some(probe.sent_at);
             for (&slot, path) in &mut self.paths {
                 path.heard_by_peer = probe.heard.contains(slot);
+                path.has_reached_peer |= path.heard_by_peer;
                 let size = probe.padding[slot.index()].saturating_add(path.overhead());
-                path.discovery.report(now, size, probe.carrying.contains(slot));
+                let carried = probe.carrying.contains(slot).then(|| in_use + path.overhead());
+                path.discovery.report(now, size, carried);
             }
         }
         news || !self.select(Path::heard_by_peer).without(known).is_empty()
+    }
+
+    /// Pairs a path with the peer's slot for it, unless either is paired otherwise and still heard
+    /// so. A slot gives an address to one path only, so whoever taps a path and repeats its probes
+    /// on another cannot draw a second path's shares.
+    fn bind(&mut self, now: Instant, slot: Slot, peer_slot: Slot) -> bool {
+        let conflicts = |other: Slot, path: &Path| {
+            path.peer_slot.is_some_and(|theirs| (other == slot) != (theirs == peer_slot))
+        };
+        let fresh = |path: &Path| path.last_probe.is_some_and(|(_, came)| now < came + SILENCE);
+        if self.iter().any(|(other, path)| conflicts(other, path) && fresh(path)) {
+            return false;
+        }
+        for (&other, path) in &mut self.paths {
+            if other == slot {
+                path.peer_slot = Some(peer_slot);
+            } else if conflicts(other, path) {
+                (path.peer_slot, path.learned) = (None, None);
+            }
+        }
+        true
+    }
+
+    /// Whether the peer's `peer_slot` is this end's `slot`, as far as probes have told.
+    pub(super) fn may_pair(&self, slot: Slot, peer_slot: Slot) -> bool {
+        self.iter().all(|(other, path)| {
+            path.peer_slot.is_none_or(|theirs| (other == slot) == (theirs == peer_slot))
+        })
     }
 
     pub(super) fn on_padding(&mut self, now: Instant, slot: Slot, len: u16) {
@@ -149,19 +197,27 @@ impl Paths {
         }
     }
 
-    /// Brings the paths' states up to date. `shares` gives a path's counts of all shares received
-    /// and of full ones: on a congested path, they stand in for the probes that it drops.
-    pub(super) fn update(&mut self, now: Instant, shares: impl Fn(Slot) -> (u64, u64)) {
+    /// Brings the paths' states up to date, given the data plane's counts. On a congested path,
+    /// shares stand in for the probes that it drops.
+    pub(super) fn update(&mut self, now: Instant, shares: impl Fn(Slot) -> Shares) {
         for (&slot, path) in &mut self.paths {
             let counts = shares(slot);
             let before = path.shares.replace(counts).unwrap_or(counts);
-            if counts.0 != before.0 {
+            let received = counts.received != before.received;
+            if received {
                 path.heard = Some(now);
             }
-            if counts.1 != before.1 {
+            if counts.full != before.full {
                 path.carried_full = Some(now);
             }
             path.hears_peer = path.heard.is_some_and(|heard| now < heard + SILENCE);
+
+            path.barren
+                .take_if(|(_, last)| received || !path.hears_peer || now >= *last + BARREN_MEMORY);
+            if counts.lost != before.lost && !received && path.hears_peer {
+                path.barren =
+                    Some((path.barren.map_or(1, |(times, _)| times.saturating_add(1)), now));
+            }
         }
         let slowest = self.paths.values().filter_map(Path::delay).max().unwrap_or(0);
         for path in self.paths.values_mut() {
@@ -208,10 +264,11 @@ impl Paths {
         self.paths.values().map(|path| path.lead.unwrap_or(unknown)).max().unwrap_or_default()
     }
 
-    /// The most that every working path carries after its label stack.
+    /// The most that every path carries after its label stack. One that is down counts too: it must
+    /// be of use the instant that it returns.
     pub(super) fn max_payload(&self) -> usize {
-        let working = self.paths.values().filter(|path| path.heard_by_peer);
-        let common = working.map(|path| path.mtu() - path.overhead()).min();
+        let measured = self.paths.values().filter(|path| path.has_reached_peer);
+        let common = measured.map(|path| path.mtu() - path.overhead()).min();
         let floor = || self.paths.values().map(|path| mtu::FLOOR - path.overhead()).min();
         common.or_else(floor).unwrap_or(0).into()
     }
@@ -242,7 +299,9 @@ impl Path {
             lead: None,
             discovery: Discovery::new(now),
             padding: None,
+            has_reached_peer: false,
             shares: None,
+            barren: None,
             carried_full: None,
         }
     }
@@ -264,7 +323,12 @@ impl Path {
 
     /// Whether the path works both ways.
     pub fn is_up(&self) -> bool {
-        self.hears_peer && self.heard_by_peer
+        self.hears_peer && self.heard_by_peer && !self.is_barren()
+    }
+
+    /// Whether probes come, but no sound share does.
+    pub fn is_barren(&self) -> bool {
+        self.barren.is_some_and(|(times, _)| times >= BARREN_TIMES)
     }
 
     /// The smoothed round trip, as last measured.

@@ -25,9 +25,12 @@ pub(super) use quinn_proto::ConnectionHandle as Id;
 const PEER: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::new(192, 0, 2, 1)), 1);
 /// A connection that has not become the session by then is dropped.
 const HANDSHAKE_LIMIT: Duration = Duration::from_secs(6);
-/// Handshakes in progress for one [`Origin`]. Past half of them, a caller must first prove with a
+/// With this many handshakes in progress for one kind of [`Origin`], a caller must first prove with a
 /// round trip that it is not a forgery or a recording.
-const MAX_HANDSHAKES: usize = 4;
+const UNPROVED_HANDSHAKES: usize = 2;
+/// The most handshakes in progress for one kind of origin, and for one address within it.
+const MAX_HANDSHAKES: usize = 32;
+const MAX_HANDSHAKES_FOR_AN_ADDRESS: usize = 6;
 /// The most unread or unsent bytes of messages.
 const MAX_BACKLOG: usize = 64 << 10;
 
@@ -49,8 +52,8 @@ pub(super) enum Event {
     Message(Id, Message),
     Closed(Id),
     Problem(Problem),
-    /// A datagram for every path.
-    Datagram(Vec<u8>, Box<Sources>),
+    /// A datagram for every path, or for the one named.
+    Datagram(Vec<u8>, Box<Sources>, Option<Slot>),
     /// A datagram for one caller, of whom nothing is remembered.
     Reply(Vec<u8>, Origin),
 }
@@ -67,6 +70,8 @@ struct Link {
     connection: Connection,
     /// `None` if this end dialled.
     origin: Option<Origin>,
+    /// The path to which the handshake is confined.
+    only: Option<Slot>,
     /// `None` once the connection is the session's.
     expires: Option<Instant>,
     sources: Sources,
@@ -100,11 +105,11 @@ impl Quic {
         Self { endpoint, client, pin, links: BTreeMap::new(), events: VecDeque::new() }
     }
 
-    /// Starts a handshake.
-    pub(super) fn dial(&mut self, now: Instant) {
+    /// Starts a handshake, on all paths or `only` one.
+    pub(super) fn dial(&mut self, now: Instant, only: Option<Slot>) {
         if let Ok((id, connection)) = self.endpoint.connect(now, self.client.clone(), PEER, "braid")
         {
-            self.links.insert(id, Link::new(now, connection, None));
+            self.links.insert(id, Link { only, ..Link::new(now, connection, None) });
         }
     }
 
@@ -113,7 +118,8 @@ impl Quic {
         {
             Some(DatagramEvent::NewConnection(incoming)) => self.answer(now, origin, incoming),
             Some(DatagramEvent::ConnectionEvent(id, event)) => {
-                if let Some(link) = self.links.get_mut(&id) {
+                let may_hear = |link: &&mut Link| link.only.is_none_or(|only| only == origin.slot);
+                if let Some(link) = self.links.get_mut(&id).filter(may_hear) {
                     if link.expires.is_some() {
                         link.sources[origin.slot.index()].get_or_insert(origin.from);
                     }
@@ -128,13 +134,15 @@ impl Quic {
     fn answer(&mut self, now: Instant, origin: Origin, incoming: Incoming) {
         let pending = self.links.values().filter(|link| link.expires.is_some());
         let same_origin = |other: &Origin| (other.slot, other.known) == (origin.slot, origin.known);
-        let pending = pending.filter_map(|link| link.origin).filter(same_origin).count();
+        let pending: Vec<_> = pending.filter_map(|link| link.origin).filter(same_origin).collect();
+        let from_caller =
+            pending.iter().filter(|other| other.from.ip() == origin.from.ip()).count();
         let mut reply = Vec::new();
-        if pending >= MAX_HANDSHAKES / 2 && incoming.may_retry() {
+        if pending.len() >= UNPROVED_HANDSHAKES && incoming.may_retry() {
             if self.endpoint.retry(incoming, &mut reply).is_ok() {
                 self.events.push_back(Event::Reply(reply, origin));
             }
-        } else if pending >= MAX_HANDSHAKES {
+        } else if pending.len() >= MAX_HANDSHAKES || from_caller >= MAX_HANDSHAKES_FOR_AN_ADDRESS {
             self.endpoint.ignore(incoming);
         } else if let Ok((id, connection)) = self.endpoint.accept(incoming, now, &mut reply, None) {
             self.links.insert(id, Link::new(now, connection, Some(origin)));
@@ -213,7 +221,17 @@ impl Link {
         }
         let expires = Some(now + HANDSHAKE_LIMIT);
         let (unsent, unread) = Default::default();
-        Self { connection, origin, expires, sources, send: None, receive: None, unsent, unread }
+        Self {
+            connection,
+            origin,
+            only: None,
+            expires,
+            sources,
+            send: None,
+            receive: None,
+            unsent,
+            unread,
+        }
     }
 
     fn close(&mut self, now: Instant, code: u32) {
@@ -231,7 +249,10 @@ impl Link {
         self.connection.handle_timeout(now);
         while let Some(event) = self.connection.poll() {
             match event {
-                quinn_proto::Event::Connected => events.push_back(Event::Connected(id)),
+                quinn_proto::Event::Connected => {
+                    self.only = None;
+                    events.push_back(Event::Connected(id));
+                }
                 quinn_proto::Event::ConnectionLost { reason } => {
                     events.extend(explain(reason).map(Event::Problem));
                     events.push_back(Event::Closed(id));
@@ -255,8 +276,11 @@ impl Link {
         }
         let mut datagram = Vec::new();
         while self.connection.poll_transmit(now, 1, &mut datagram).is_some() {
-            events
-                .push_back(Event::Datagram(std::mem::take(&mut datagram), Box::new(self.sources)));
+            events.push_back(Event::Datagram(
+                std::mem::take(&mut datagram),
+                Box::new(self.sources),
+                self.only,
+            ));
         }
         let expired = self.expires.is_some_and(|expires| now >= expires);
         if expired && !drained {

@@ -16,6 +16,7 @@ const PROBE: u8 = 1;
 const PADDING: u8 = 2;
 const KEY_SHARE: u8 = 3;
 
+/// What is sealed. It has no `Debug`, since a key share is secret.
 #[derive(Clone, PartialEq)]
 pub enum PathMessage {
     Probe(Probe),

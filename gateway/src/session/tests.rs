@@ -11,7 +11,8 @@ use crate::identity::Identity;
 use crate::lab::Side::{A, B};
 use crate::lab::fault::Faults;
 use crate::lab::sim::Simulation;
-use crate::lab::{Blueprint, Side};
+use crate::lab::traffic::Payloads;
+use crate::lab::{Blueprint, Datagram, Side};
 
 const MS: Duration = Duration::from_millis(1);
 
@@ -265,4 +266,86 @@ fn a_session_comes_up_over_the_smallest_mtu_and_the_deepest_stack() {
         let mtus: Vec<_> = pair.session(A).paths().map(|(_, path)| path.mtu()).collect();
         assert_eq!(mtus[..2], [576, 700]);
     }
+}
+
+#[test]
+fn a_path_that_spoils_every_handshake_it_sees_cannot_keep_the_tunnel_down() {
+    for mut pair in pairs("") {
+        (1..3).for_each(|path| pair.set(path, Faults::delay(10)));
+        let mut spoilt = 0;
+        for _ in 0..3000 {
+            pair.tap = Some(Vec::new());
+            pair.run(MS);
+            for seen in pair
+                .tap
+                .take()
+                .unwrap()
+                .into_iter()
+                .filter(|d| d.to.to_string().starts_with("10.1."))
+            {
+                // The first piece of an Initial is answered with a Version Negotiation.
+                let (outer, quic) = seen.payload.split_at(12);
+                if outer[6..8] == [0x7f, 0xf8] && outer[10] == 0 && quic[0] & 0xb0 == 0x80 {
+                    let (to, rest) = quic[5..].split_at(1 + usize::from(quic[5]));
+                    let from = &rest[..1 + usize::from(rest[0])];
+                    let payload =
+                        [&outer[..10], &[0, 1, 0xc0, 0, 0, 0, 0], from, to, &[9; 4]].concat();
+                    pair.send(Datagram { from: seen.to, to: seen.from, payload, ..seen });
+                    spoilt += 1;
+                }
+            }
+        }
+        assert!(spoilt >= 4, "the first attempts were spoilt");
+        pair.assert_lossless(|_| {});
+    }
+}
+
+#[test]
+fn probes_repeated_from_one_path_never_draw_the_shares_of_two() {
+    for mut pair in pairs("") {
+        pair.configs[B].paths.iter_mut().for_each(|path| path.remote = None);
+        pair.restart_both();
+        pair.run(500 * MS);
+        let thief: std::net::SocketAddr = "10.1.0.1:6635".parse().unwrap();
+        // He keeps the first path's frames back, and sends them to the second path's port.
+        pair.set_from(0, A, Faults::cut());
+        for round in 0..300 {
+            pair.tap = Some(Vec::new());
+            pair.run(10 * MS);
+            for seen in
+                pair.tap.take().unwrap().into_iter().filter(|datagram| datagram.from == thief)
+            {
+                pair.send(Datagram { to: "10.2.0.2:6635".parse().unwrap(), ..seen });
+            }
+            let drawn = pair.session(B).paths().filter(|(_, path)| path.remote() == Some(thief));
+            assert_eq!(drawn.map(|(slot, _)| slot.get()).collect::<Vec<_>>(), [0], "round {round}");
+        }
+    }
+}
+
+#[test]
+fn a_narrow_path_is_of_use_the_instant_that_it_returns() {
+    for mut pair in pairs("") {
+        let narrow = Faults { mtu: Some(700), ..Faults::default() };
+        pair.set(0, narrow);
+        pair.run(3000 * MS);
+        pair.rate = 3000;
+        pair.assert_lossless(|pair| {
+            pair.set(0, Faults::cut());
+            pair.run(2000 * MS);
+            pair.set(0, narrow);
+            pair.set(1, Faults::cut());
+        });
+    }
+}
+
+#[test]
+fn a_path_that_passes_probes_but_no_shares_is_down() {
+    let mut pair = pairs("").next().unwrap();
+    pair.run(1000 * MS);
+    (pair.rate, pair.payloads) = (1000, Payloads(800..=800));
+    pair.set(1, Faults { mtu: Some(200), ..Faults::default() });
+    pair.run(4000 * MS);
+    assert!(pair.session(B).paths().all(|(_, path)| path.hears_peer()));
+    assert_eq!(pair.paths_up(B), [true, false, true]);
 }

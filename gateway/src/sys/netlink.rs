@@ -143,6 +143,30 @@ impl Netlink {
     }
 }
 
+/// Hears of every change to an interface.
+pub struct LinkWatch(netlink_sys::Socket);
+
+impl LinkWatch {
+    /// Starts to listen, in this thread's namespace.
+    pub fn open() -> io::Result<Self> {
+        let mut socket = netlink_sys::Socket::new(netlink_sys::protocols::NETLINK_ROUTE)?;
+        socket.bind(&netlink_sys::SocketAddr::new(0, libc::RTMGRP_LINK as u32))?;
+        socket.set_non_blocking(true)?;
+        Ok(Self(socket))
+    }
+
+    /// Whether there was a change since the last call. An overflow, which is an error, is one too.
+    pub fn have_changed(&self) -> bool {
+        let news = || {
+            !self
+                .0
+                .recv(&mut &mut [0; 16][..], 0)
+                .is_err_and(|e| e.kind() == io::ErrorKind::WouldBlock)
+        };
+        (0..4096).take_while(|_| news()).count() > 0
+    }
+}
+
 /// The number of the interface `name` in this thread's namespace.
 pub fn interface_index(name: &str) -> io::Result<u32> {
     Ok(nix::net::if_::if_nametoindex(name)?)
