@@ -12,7 +12,7 @@ use crate::config::Config;
 use crate::identity::Identity;
 use crate::output::{self, say};
 use crate::source::BadInput;
-use crate::{demo, logging, node, table};
+use crate::{chaos, demo, logging, node, table};
 
 /// Splits every IP packet over n paths and rebuilds it from any k
 #[derive(Parser)]
@@ -34,6 +34,8 @@ enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// Run gateways through a schedule of faults, and check the guarantees (needs root)
+    Chaos(chaos::Options),
     /// Write a new private key, and print its public key
     Keygen {
         /// The file to create; an existing one is never replaced
@@ -94,6 +96,7 @@ impl Command {
     fn run(self) -> anyhow::Result<()> {
         match self {
             Self::Demo { json } => demo::run(json),
+            Self::Chaos(options) => chaos::run(&options),
             Self::Keygen { file } => keygen(&file),
             Self::Check { config } => check(&config),
             Self::Run { config, log_format, log_level } => {

@@ -190,19 +190,11 @@ impl Tap {
 }
 
 fn print(report: &Report) {
-    let mut table = Table::new(
-        ["counted at the receiver", "sent", "delivered", "lost", "duplicated", "reordered"],
-        1,
-    );
-    let mut row = |name: &str, Counts { sent, delivered, lost, duplicated, reordered }| {
-        table.row([&name, &sent, &delivered, &lost, &duplicated, &reordered]);
-    };
-    report
-        .phases
-        .iter()
-        .filter(|phase| phase.promised)
-        .for_each(|phase| row(&phase.name, phase.counts));
-    row("total", report.promised);
+    let mut table = Table::new(Counts::headings("counted at the receiver"), 1);
+    for phase in report.phases.iter().filter(|phase| phase.promised) {
+        table.push(phase.counts.row(&phase.name));
+    }
+    table.push(report.promised.row("total"));
     say!("\n{table}");
 
     say!(

@@ -4,6 +4,7 @@
 //! tests, the fuzz targets and the benchmark can share its code; [`internal`] may change in any
 //! release.
 
+mod chaos;
 mod cli;
 mod config;
 mod dataplane;
@@ -27,11 +28,14 @@ pub use cli::main;
 /// What the rest of the workspace uses. Not an interface.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::chaos::scenario;
     pub use crate::config::Config;
     pub use crate::identity::{Identity, PublicKey};
     pub use crate::lab::*;
+    pub use crate::session::{message::Message, sealed::PathMessage};
     pub use crate::source::Source;
     pub use crate::status::*;
     pub use crate::sys::{namespace::Namespace, udp};
     pub use crate::table::Table;
+    pub use crate::text::decode as decode_text;
 }

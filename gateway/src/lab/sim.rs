@@ -30,6 +30,7 @@ pub struct Simulation {
     pub identities: [Identity; 2],
     /// Packets a second in each direction.
     pub rate: u32,
+    pub payloads: Payloads,
     pub sent: u64,
     pub tallies: [Tally; 2],
     /// Everything sent, while this is `Some`.
@@ -68,6 +69,7 @@ impl Simulation {
             configs: [config(Side::A)?, config(Side::B)?],
             identities,
             rate: 0,
+            payloads: Payloads::MIXED,
             sent: 0,
             tallies: Side::BOTH.map(|_| Tally::new(Payloads::MIXED)),
             tap: None,
@@ -133,7 +135,7 @@ impl Simulation {
                 }
                 if let Some(node) = &mut self.nodes[side] {
                     node.poll(now, &mut deliver, &mut outbox);
-                    node.send(numbers.clone(), &mut outbox);
+                    node.send(&self.payloads, numbers.clone(), &mut outbox);
                 }
             }
             outbox.drain(..).for_each(|datagram| self.send(datagram));
@@ -178,10 +180,15 @@ impl Node {
         }
     }
 
-    fn send(&mut self, numbers: std::ops::Range<u64>, outbox: &mut Vec<Datagram>) {
+    fn send(
+        &mut self,
+        payloads: &Payloads,
+        numbers: std::ops::Range<u64>,
+        outbox: &mut Vec<Datagram>,
+    ) {
         let mut payload = Vec::new();
         for number in numbers {
-            Payloads::MIXED.write(number, &mut payload);
+            payloads.write(number, &mut payload);
             self.ingress.push(Packet::single(&payload));
         }
         self.ingress.flush(|frames| {

@@ -51,6 +51,17 @@ pub struct Counts {
 }
 
 impl Counts {
+    /// The headings of a table of counts.
+    pub fn headings(first: &str) -> [&str; 6] {
+        [first, "sent", "delivered", "lost", "duplicated", "reordered"]
+    }
+
+    /// A row of that table.
+    pub fn row(&self, name: &str) -> Vec<String> {
+        let numbers = [self.sent, self.delivered, self.lost, self.duplicated, self.reordered];
+        [name.to_owned()].into_iter().chain(numbers.iter().map(u64::to_string)).collect()
+    }
+
     /// Whether every packet came, once and in order.
     pub fn is_perfect(&self) -> bool {
         (self.lost, self.duplicated, self.reordered) == (0, 0, 0)

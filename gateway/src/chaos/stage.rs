@@ -1,0 +1,160 @@
+//! Where a schedule is played: on real gateways, or on their logic alone.
+
+use std::ops::Range;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use anyhow::ensure;
+
+use super::schedule::TICK;
+use crate::lab::fault::Faults;
+use crate::lab::sim::Simulation;
+use crate::lab::traffic::{Counts, Flow};
+use crate::lab::{self, Blueprint, Lab, Side};
+
+/// Two gateways with traffic both ways. A direction is named by the end that sends.
+pub trait Stage {
+    fn set_faults(&mut self, path: usize, from: Side, faults: Faults);
+    fn set_running(&mut self, side: Side, running: bool) -> anyhow::Result<()>;
+    /// Whether the gateway has ended without being told to.
+    fn has_crashed(&mut self, side: Side) -> bool;
+    /// Lets one [`TICK`] pass.
+    fn tick(&mut self) -> anyhow::Result<()>;
+    fn start_traffic(&mut self, per_second: u32) -> anyhow::Result<()>;
+    fn sent(&self, from: Side) -> u64;
+    fn counts(&self, from: Side, numbers: Range<u64>) -> Counts;
+    fn altered(&self, from: Side) -> u64;
+    /// For each path, the shares that the gateway has called corrupt since it started.
+    fn corrupt(&self, side: Side) -> Vec<u64>;
+    /// The gateway's resident memory, where it is a process.
+    fn memory_kib(&self, side: Side) -> Option<u64>;
+}
+
+/// Processes in namespaces.
+pub struct Real {
+    flows: Vec<Flow>,
+    lab: Lab,
+    next_tick: Instant,
+}
+
+impl Real {
+    pub fn start(program: &Path, blueprint: &Blueprint) -> anyhow::Result<Self> {
+        Ok(Self {
+            flows: Vec::new(),
+            lab: Lab::start(program, blueprint.clone())?,
+            next_tick: Instant::now(),
+        })
+    }
+}
+
+impl Stage for Real {
+    fn set_faults(&mut self, path: usize, from: Side, faults: Faults) {
+        self.lab.wires.set_from(path, from, faults);
+    }
+
+    fn set_running(&mut self, side: Side, running: bool) -> anyhow::Result<()> {
+        self.lab.gateways[side].kill();
+        if running { self.lab.gateways[side].start() } else { Ok(()) }
+    }
+
+    fn has_crashed(&mut self, side: Side) -> bool {
+        !self.lab.gateways[side].is_running()
+    }
+
+    fn tick(&mut self) -> anyhow::Result<()> {
+        // Time lost to a stall is not made up, as that would bring faults closer than planned.
+        self.next_tick = (self.next_tick + TICK).max(Instant::now() + TICK / 2);
+        lab::pause(self.next_tick.saturating_duration_since(Instant::now()))
+    }
+
+    fn start_traffic(&mut self, per_second: u32) -> anyhow::Result<()> {
+        self.flows = Side::BOTH
+            .iter()
+            .map(|&from| Flow::through(&self.lab, from, per_second))
+            .collect::<Result<_, _>>()?;
+        Ok(())
+    }
+
+    fn sent(&self, from: Side) -> u64 {
+        self.flows[from as usize].sent()
+    }
+
+    fn counts(&self, from: Side, numbers: Range<u64>) -> Counts {
+        self.flows[from as usize].tally().counts(numbers)
+    }
+
+    fn altered(&self, from: Side) -> u64 {
+        self.flows[from as usize].tally().altered
+    }
+
+    fn corrupt(&self, side: Side) -> Vec<u64> {
+        let paths = self.lab.gateways[side].tunnel().map(|tunnel| tunnel.paths).unwrap_or_default();
+        paths.iter().map(|path| path.shares.shares_corrupt).collect()
+    }
+
+    fn memory_kib(&self, side: Side) -> Option<u64> {
+        self.lab.gateways[side].memory_kib().ok()
+    }
+}
+
+/// The simulation, once it has keys.
+pub fn simulated(blueprint: &Blueprint, seed: u64) -> anyhow::Result<Simulation> {
+    let mut simulation = Simulation::new(blueprint, seed)?;
+    simulation.run(Duration::from_millis(100));
+    ensure!(
+        simulation.nodes.iter().flatten().all(|node| node.session.has_keys()),
+        "the tunnel did not come up"
+    );
+    Ok(simulation)
+}
+
+impl Stage for Simulation {
+    fn set_faults(&mut self, path: usize, from: Side, faults: Faults) {
+        self.set_from(path, from, faults);
+    }
+
+    fn set_running(&mut self, side: Side, running: bool) -> anyhow::Result<()> {
+        self.nodes[side] = None;
+        if running {
+            self.start(side);
+        }
+        Ok(())
+    }
+
+    fn has_crashed(&mut self, side: Side) -> bool {
+        self.nodes[side].is_none()
+    }
+
+    fn tick(&mut self) -> anyhow::Result<()> {
+        self.run(TICK);
+        lab::pause(Duration::ZERO)
+    }
+
+    fn start_traffic(&mut self, per_second: u32) -> anyhow::Result<()> {
+        self.rate = per_second;
+        Ok(())
+    }
+
+    fn sent(&self, _: Side) -> u64 {
+        self.sent
+    }
+
+    fn counts(&self, from: Side, numbers: Range<u64>) -> Counts {
+        self.tallies[from].counts(numbers)
+    }
+
+    fn altered(&self, from: Side) -> u64 {
+        self.tallies[from].altered
+    }
+
+    fn corrupt(&self, side: Side) -> Vec<u64> {
+        let sessions = self.nodes[side].iter().map(|node| &node.session);
+        sessions
+            .flat_map(|s| s.paths().map(|(slot, _)| s.total(|c| &c.path(slot).corrupt)))
+            .collect()
+    }
+
+    fn memory_kib(&self, _: Side) -> Option<u64> {
+        None
+    }
+}

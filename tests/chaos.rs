@@ -1,0 +1,76 @@
+//! `braid chaos`, on sound gateways and on broken ones.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::process::Command;
+
+use serde_json::Value;
+
+use crate::rig::*;
+
+fn chaos(line: &str) -> Command {
+    let mut command = Command::new(BRAID);
+    command
+        .current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/.."))
+        .arg("chaos")
+        .args(line.split(' '));
+    command
+}
+
+fn kinds(entries: &Value) -> BTreeSet<&str> {
+    entries.as_array().unwrap().iter().map(|entry| entry["kind"].as_str().unwrap()).collect()
+}
+
+#[test]
+fn every_kind_of_fault_on_real_gateways_breaks_no_guarantee() {
+    let _machine = share_of_machine();
+    let report: Value =
+        serde_json::from_str(&succeed(&mut chaos("--seed 1 --faults 130 --json"))).unwrap();
+    assert_eq!((kinds(&report["timeline"]).len(), kinds(&report["violations"]).len()), (13, 0));
+    assert!(
+        report["sent"].as_u64().unwrap() > 20_000 && report["lost"] == 0 && report["seed"] == 1
+    );
+}
+
+#[test]
+fn a_scenario_file_is_played_and_told() {
+    let _machine = share_of_machine();
+    let told = succeed(&mut chaos("configs/scenarios/skew.toml"));
+    assert_has(&told, &["Seed ", "0.50 s  path1: cut for 1500 ms", "No violation in 2 faults"]);
+}
+
+#[test]
+fn gateways_that_are_broken_on_purpose_are_caught() {
+    let _machine = share_of_machine();
+    let folder = tempfile::tempdir().unwrap();
+    let table = "nft add table ip t; nft add chain ip t c '{ type filter hook output priority 0; }'; nft add rule ip t c oifname braid0";
+    for (sabotage, kind) in [
+        // It needs every path, so it has no protection at all.
+        ("sed -i 's/^threshold = 2/threshold = 3/' \"$2\"".to_owned(), "lost"),
+        (format!("{table} numgen inc mod 50 == 0 @th,128,8 set 0"), "altered"),
+        (
+            format!("{table} ip daddr 10.77.0.2 numgen inc mod 50 == 0 dup to 10.77.0.2"),
+            "duplicated",
+        ),
+    ] {
+        let program = folder.path().join(kind);
+        // Through `install`, since a file that this process has had open for writing may not run yet.
+        fs::write(
+            folder.path().join("text"),
+            format!("#!/bin/sh -e\n{sabotage}\nexec {BRAID} \"$@\"\n"),
+        )
+        .unwrap();
+        succeed(Command::new("install").arg(folder.path().join("text")).arg(&program));
+
+        let run = output(chaos("--seed 1 --faults 8 --json --gateway").arg(&program));
+        assert_has(
+            &String::from_utf8_lossy(&run.stderr),
+            &["a guarantee was violated", "--seed 1"],
+        );
+        let report: Value = serde_json::from_slice(&run.stdout).unwrap();
+        assert!(
+            run.status.code() == Some(1) && kinds(&report["violations"]).contains(kind),
+            "{kind}"
+        );
+    }
+}
