@@ -115,6 +115,31 @@ fn a_node_that_cannot_start_names_the_cause_and_leaves_nothing_behind() {
 }
 
 #[test]
+fn a_node_needs_no_right_but_cap_net_admin() {
+    let _machine = share_of_machine();
+    let mut lab = build(veth());
+    edit(&mut lab, A, "name = \"path1\"", "name = \"path1\"\ninterface = \"path1\"");
+    lab.gateways[A].command("run").unwrap();
+    lab.gateways[B].start().unwrap();
+    succeed(Command::new("install").arg(BRAID).arg(lab.folder()));
+    succeed(Command::new("chown").args(["-R", "65534"]).arg(lab.folder()));
+    let mut command = lab.host(A).namespace.command("setpriv");
+    let rights = "--reuid=65534 --regid=65534 --clear-groups --inh-caps=+net_admin --ambient-caps=+net_admin";
+    command.current_dir(lab.folder()).args(rights.split(' ')).args([
+        "--pdeathsig=keep",
+        "./braid",
+        "run",
+        "a.toml",
+    ]);
+    let mut node = command.stderr(Stdio::null()).spawn().unwrap();
+    within(3 * SECOND, "it is up", || {
+        lab.gateways[A].tunnel().is_ok_and(|tunnel| tunnel.state == TunnelState::Up)
+    });
+    assert_lossless(&mut lab, |_| {});
+    node.kill().and(node.wait()).unwrap();
+}
+
+#[test]
 fn status_has_the_contracts_fields_and_is_closed_to_other_users() {
     let _machine = share_of_machine();
     let mut lab = start(veth());
@@ -203,4 +228,35 @@ fn an_interrupted_demo_leaves_nothing_behind() {
 fn the_demo_says_that_it_needs_root() {
     let folder = tempfile::tempdir().unwrap();
     assert_has(&fail(&mut as_nobody(folder.path(), "demo"), 1), &["needs root", "sudo"]);
+}
+
+#[test]
+fn files_as_people_save_them_give_the_same_result_and_an_oversized_one_is_refused() {
+    let folder = tempfile::tempdir().unwrap();
+    let (folder, config) = (folder.path(), example());
+    succeed(&mut braid(folder, "keygen braid.key"));
+    let key = fs::read_to_string(folder.join("braid.key")).unwrap();
+    let check_saved = |save: fn(&str) -> Vec<u8>| {
+        fs::write(folder.join("a.toml"), save(&config)).unwrap();
+        fs::write(folder.join("braid.key"), save(&key)).unwrap();
+        succeed(&mut braid(folder, "check a.toml"))
+    };
+    let clean = check_saved(|text| text.into());
+    let ways: [fn(&str) -> Vec<u8>; 4] = [
+        |text| format!("\u{feff}{text}").into(),
+        |text| {
+            format!("\u{feff}{}", text.replace('\n', "\r\n"))
+                .encode_utf16()
+                .flat_map(u16::to_le_bytes)
+                .collect()
+        },
+        |text| text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        |text| format!("\n {}", text.replace('\n', " \t\n\u{a0} ")).into(),
+    ];
+    ways.into_iter().for_each(|save| assert_eq!(check_saved(save), clean));
+
+    for file in ["braid.key", "a.toml"] {
+        fs::File::create(folder.join(file)).unwrap().set_len(1 << 40).unwrap();
+        assert_has(&fail(&mut braid(folder, "check a.toml"), 2), &[file, "larger than the limit"]);
+    }
 }

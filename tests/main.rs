@@ -1,7 +1,15 @@
 //! The real binary, in network namespaces. These tests need root.
 
+mod chaos;
 mod commands;
+mod flood;
+mod host;
+mod monitoring;
+mod order;
+mod paths;
+mod reload;
 mod rig;
+mod session;
 mod traffic;
 mod wire;
 

@@ -1,0 +1,36 @@
+# Alert rules for Prometheus. Name this file under `rule_files`.
+groups:
+  - name: braid
+    rules:
+      - alert: BraidTunnelDown
+        expr: braid_tunnel_up == 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.tunnel }} carries no traffic"
+
+      - alert: BraidNoSpareLeft
+        expr: braid_tunnel_spare <= 0 and braid_tunnel_up == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.tunnel }} works, but the next cut will stop it"
+
+      - alert: BraidPathTampers
+        expr: increase(braid_path_shares_corrupt_total[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.path }} of {{ $labels.tunnel }} alters shares"
+
+      - alert: BraidLateShares
+        expr: rate(braid_path_shares_late_total[5m]) > 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.path }} of {{ $labels.tunnel }} is too slow to protect the others"
+
+      - alert: BraidReloadRefused
+        expr: braid_reload_failed == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "The configuration on disk is not the one that runs"
