@@ -9,6 +9,7 @@ mod order;
 mod paths;
 mod reload;
 mod rig;
+mod scale;
 mod session;
 mod traffic;
 mod wire;

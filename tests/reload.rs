@@ -53,7 +53,7 @@ fn tunnels_routes_and_addresses_come_and_go_with_no_loss_on_the_rest() {
     assert_lossless(&mut lab, |lab| {
         let routes = "routes = [\"192.168.9.0/24\"]\nmtu = 1400\n";
         let second = |lab: &Lab, side| {
-            another_tunnel(lab, side, 1).replace("peer_key", &format!("{routes}peer_key"))
+            lab.another_tunnel(side, 1).replace("peer_key", &format!("{routes}peer_key"))
         };
         change_both(lab, |lab, side| {
             let table = second(lab, side);
@@ -100,7 +100,7 @@ fn a_bad_configuration_is_refused_whole_and_the_old_one_runs_on() {
                 "cannot add the route 192.168.99.0/24",
             ),
         ] {
-            lab.gateways[A].config = good.replace(from, to) + &another_tunnel(lab, A, 1);
+            lab.gateways[A].config = good.replace(from, to) + &lab.another_tunnel(A, 1);
             assert_has(&reload(lab, A).unwrap(), &[complaint]);
             assert!(lab.host(A).index("braid1").is_err());
             assert_eq!(run(lab.host(A), "ip route"), routes);

@@ -177,12 +177,3 @@ pub fn add_sites(lab: &mut Lab) -> [Host; 2] {
         site
     })
 }
-
-/// The configuration of another tunnel, `braid{number}`, over the same paths and sockets.
-pub fn another_tunnel(lab: &Lab, side: Side, number: u8) -> String {
-    let config = lab.blueprint.config(side, lab.gateways[side.other()].public_key);
-    config[config.find("[[tunnel]]").unwrap()..]
-        .replace("braid0", &format!("braid{number}"))
-        .replace("10.77.0.", &format!("10.77.{number}."))
-        .replace("fd77::", &format!("fd77:{number}::"))
-}

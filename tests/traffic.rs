@@ -108,8 +108,8 @@ fn tunnels_that_share_sockets_keep_their_traffic_apart() {
     let mut lab = build(veth());
     for side in Side::BOTH {
         // In another order at each end.
-        let more = if side == A { [1, 2] } else { [2, 1] }
-            .map(|number| another_tunnel(&lab, side, number));
+        let more =
+            if side == A { [1, 2] } else { [2, 1] }.map(|number| lab.another_tunnel(side, number));
         lab.gateways[side].config += &more.concat();
     }
     lab.start_gateways().unwrap();

@@ -39,7 +39,7 @@ pub struct Egress {
     receiving: Option<Receiving>,
     lanes: Vec<Lane>,
     joiner: Joiner,
-    fragment: Vec<u8>,
+
     counters: Arc<Counters>,
 }
 
@@ -55,7 +55,7 @@ impl Egress {
     /// An egress that rejects everything until it is configured.
     pub fn new(scheme: Scheme, counters: Arc<Counters>) -> Self {
         let joiner = Joiner::new(scheme, Kernel::best());
-        Self { scheme, receiving: None, lanes: Vec::new(), joiner, fragment: Vec::new(), counters }
+        Self { scheme, receiving: None, lanes: Vec::new(), joiner, counters }
     }
 
     /// Changes how to receive. If the stream ends, `deliver` gets what is complete of it.
@@ -151,8 +151,7 @@ impl Egress {
         let mut deliver = counting(&self.counters, deliver);
         let mut progressed = false;
         step(reassembler, &self.counters, &mut |Gathered { counter, slots, shares }| {
-            self.joiner.join(slots, shares, &mut self.fragment);
-            if unpacker.push(counter, &self.fragment, &mut deliver).is_none() {
+            if unpacker.push(counter, self.joiner.join(slots, shares), &mut deliver).is_none() {
                 self.counters.fragments_lost.add(1);
             }
             progressed = true;

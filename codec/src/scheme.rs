@@ -7,9 +7,11 @@
 use std::fmt;
 
 use rand::CryptoRng;
+use zeroize::Zeroize;
 
 use crate::field::{self, Gf, Matrix, Row};
-use crate::{Kernel, MAX_PATHS, Slot, SlotSet};
+use crate::kernel::Sum;
+use crate::{Kernel, MAX_PATHS, Slot};
 
 /// How a fragment becomes shares.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -62,10 +64,10 @@ impl Scheme {
         }
     }
 
-    /// The matrix that turns the shares of `slots`, in slot order, back into blocks.
-    fn inverse(self, slots: SlotSet) -> Option<Matrix> {
+    /// The matrix that turns the shares of `slots`, in that order, back into blocks.
+    fn inverse(self, slots: &[Slot]) -> Option<Matrix> {
         let mut matrix = Matrix::default();
-        for (row, slot) in matrix.iter_mut().zip(slots.iter()) {
+        for (row, &slot) in matrix.iter_mut().zip(slots) {
             *row = self.row(slots.len(), slot);
         }
         field::invert(matrix, slots.len())
@@ -138,18 +140,16 @@ pub struct Splitter {
     scheme: Scheme,
     k: usize,
     kernel: Kernel,
-    rows: Matrix,
+    /// By slot.
+    sums: [Sum; MAX_PATHS],
 }
 
 impl Splitter {
     /// A splitter whose shares join in groups of `threshold.k()`.
     pub fn new(scheme: Scheme, threshold: Threshold, kernel: Kernel) -> Self {
         let k = threshold.k();
-        let mut rows = Matrix::default();
-        for slot in Slot::all() {
-            rows[slot.index()] = scheme.row(k, slot);
-        }
-        Self { scheme, k, kernel, rows }
+        let sum = |slot| Sum::new(scheme.row(k, Slot::from_nibble(slot as u8)).into_iter().take(k));
+        Self { scheme, k, kernel, sums: std::array::from_fn(sum) }
     }
 
     /// Extends `fragment` to k equal blocks, with zeros or random blocks as the scheme asks.
@@ -167,9 +167,7 @@ impl Splitter {
     /// Writes the share of `slot` from the `blocks` that [`prepare`](Self::prepare) made.
     #[inline]
     pub fn share(&self, blocks: &[u8], slot: Slot, share: &mut [u8]) {
-        let len = share.len();
-        let row = self.rows[slot.index()][..self.k].iter();
-        self.kernel.combine(share, row.enumerate().map(|(at, &c)| (c, &blocks[at * len..])));
+        self.kernel.combine(share, &self.sums[slot.index()], blocks);
     }
 }
 
@@ -177,55 +175,84 @@ impl Splitter {
 pub struct Joiner {
     scheme: Scheme,
     kernel: Kernel,
-    /// The same few paths win the race again and again, so their inverses are kept.
-    inverses: Vec<(SlotSet, Matrix)>,
+    /// The same few paths win the race again and again, so the sums for their shares are kept.
+    inverses: Vec<Inverse>,
+    fragment: Vec<u8>,
+}
+
+struct Inverse {
+    /// The slots in their order, a nibble each, under a leading one.
+    key: u128,
+    /// For each block of data; none if the shares are those blocks already.
+    sums: Vec<Sum>,
 }
 
 impl Joiner {
-    const CACHED_INVERSES: usize = 16;
+    const CACHED_INVERSES: usize = 32;
 
     /// A joiner for any k.
     pub fn new(scheme: Scheme, kernel: Kernel) -> Self {
-        Self { scheme, kernel, inverses: Vec::new() }
+        Self { scheme, kernel, inverses: Vec::new(), fragment: Vec::new() }
     }
 
-    /// Sets `fragment` from exactly k equally long `shares`, laid end to end in the order of their
-    /// distinct `slots`. The fragment keeps its padding.
-    pub fn join(&mut self, slots: &[Slot], shares: &[u8], fragment: &mut Vec<u8>) {
-        let (k, kernel) = (slots.len(), self.kernel);
-        let len = shares.len() / k;
-        let set: SlotSet = slots.iter().copied().collect();
-        let column = |slot: &Slot| SlotSet(set.0 & ((1 << slot.get()) - 1)).len();
-
-        fragment.resize(len * self.scheme.data_blocks(k), 0);
-        for (block, row) in fragment.chunks_mut(len.max(1)).zip(self.inverse(set)) {
-            let terms = slots.iter().enumerate();
-            kernel.combine(block, terms.map(|(at, slot)| (row[column(slot)], &shares[at * len..])));
+    /// The fragment, with its padding, of exactly k equally long `shares`, which lie end to end in
+    /// the order of their distinct `slots`.
+    #[inline]
+    pub fn join<'a>(&'a mut self, slots: &[Slot], shares: &'a [u8]) -> &'a [u8] {
+        let key = slots.iter().fold(1, |key, slot| key << 4 | u128::from(slot.get()));
+        let at = self.inverses.iter().position(|inverse| inverse.key == key);
+        let at = at.unwrap_or_else(|| self.invert(key, slots));
+        let (sums, len) = (&self.inverses[at].sums, shares.len() / slots.len());
+        if sums.is_empty() {
+            return shares;
         }
+        self.fragment.resize(len * sums.len(), 0);
+        for (block, sum) in sums.iter().enumerate() {
+            self.kernel.combine(&mut self.fragment[block * len..][..len], sum, shares);
+        }
+        &self.fragment
     }
 
-    fn inverse(&mut self, slots: SlotSet) -> &Matrix {
-        let at =
-            self.inverses.iter().position(|(cached, _)| *cached == slots).unwrap_or_else(|| {
-                let inverse = self.scheme.inverse(slots).expect("any k rows are independent");
-                self.inverses.truncate(Self::CACHED_INVERSES - 1);
-                self.inverses.insert(0, (slots, inverse));
-                0
-            });
-        &self.inverses[at].1
+    #[cold]
+    fn invert(&mut self, key: u128, slots: &[Slot]) -> usize {
+        let (k, matrix) =
+            (slots.len(), self.scheme.inverse(slots).expect("any k rows are independent"));
+        let in_place =
+            self.scheme == Scheme::Sealed && slots.iter().copied().eq(Slot::all().take(k));
+        let rows = &matrix[..if in_place { 0 } else { self.scheme.data_blocks(k) }];
+        self.inverses.truncate(Self::CACHED_INVERSES - 1);
+        self.inverses.insert(
+            0,
+            Inverse {
+                key,
+                sums: rows.iter().map(|row| Sum::new(row[..k].iter().copied())).collect(),
+            },
+        );
+        0
+    }
+}
+
+impl Drop for Joiner {
+    fn drop(&mut self) {
+        // It may have joined a key.
+        self.fragment.zeroize();
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::SlotSet;
 
     #[test]
     fn every_subset_of_every_size_is_invertible() {
         // Shamir's scheme has the rows of the ramp scheme.
         for scheme in [Scheme::Sealed, Scheme::Ramp] {
             for slots in (1..=u16::MAX).map(SlotSet) {
-                assert!(scheme.inverse(slots).is_some(), "{scheme} {slots:?}");
+                assert!(
+                    scheme.inverse(&slots.iter().collect::<Vec<_>>()).is_some(),
+                    "{scheme} {slots:?}"
+                );
             }
         }
     }

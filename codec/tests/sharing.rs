@@ -85,9 +85,8 @@ proptest! {
             let (shares, _) = split(scheme, threshold, Kernel::best(), &fragment, seed);
             let chosen: Vec<u8> = slots.iter().flat_map(|slot| shares[slot.index()].clone()).collect();
             for kernel in Kernel::available() {
-                let mut joined = Vec::new();
-                Joiner::new(scheme, kernel).join(&slots, &chosen, &mut joined);
-                let (data, padding) = joined.split_at(fragment.len());
+                let mut joiner = Joiner::new(scheme, kernel);
+                let (data, padding) = joiner.join(&slots, &chosen).split_at(fragment.len());
                 prop_assert_eq!(data, &fragment[..]);
                 prop_assert!(padding.len() < threshold.k() && padding.iter().all(|&byte| byte == 0));
             }

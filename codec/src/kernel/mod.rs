@@ -17,8 +17,38 @@ enum Kind {
     Vector(x86::Vector),
 }
 
-/// A coefficient, and the bytes that it multiplies.
-type Term<'a> = (u8, &'a [u8]);
+/// A sum of blocks, each times a coefficient. It is prepared once, and used for many fragments.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Sum {
+    terms: [Term; MAX_PATHS],
+    count: usize,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Term {
+    coefficient: u8,
+    block: u8,
+}
+
+impl Sum {
+    /// The sum with these `coefficients`, one for each block in order.
+    pub(crate) fn new(coefficients: impl IntoIterator<Item = u8>) -> Self {
+        let mut sum = Self::default();
+        for (coefficient, block) in coefficients.into_iter().zip(0..).filter(|&(c, _)| c != 0) {
+            sum.terms[sum.count] = Term { coefficient, block };
+            sum.count += 1;
+        }
+        sum
+    }
+}
+
+impl Term {
+    /// This term's block among `blocks`, each `len` long.
+    #[inline(always)]
+    fn of(self, blocks: &[u8], len: usize) -> &[u8] {
+        &blocks[usize::from(self.block) * len..][..len]
+    }
+}
 
 impl Kernel {
     /// The fastest kernel that this CPU has.
@@ -34,7 +64,7 @@ impl Kernel {
         kinds.map(Self)
     }
 
-    /// `portable`, `avx2` or `gfni`.
+    /// `portable`, `avx2`, `gfni` or `gfni-avx512`.
     pub fn name(self) -> &'static str {
         match self.0 {
             Kind::Portable => "portable",
@@ -43,20 +73,14 @@ impl Kernel {
         }
     }
 
-    /// Sets `out` to the sum of at most [`MAX_PATHS`] terms, each at least as long as `out`.
+    /// Sets `out` to the `sum` of `blocks`, which lie end to end and are each as long as `out`.
     #[inline]
-    pub(crate) fn combine<'a>(self, out: &mut [u8], terms: impl Iterator<Item = Term<'a>>) {
-        let mut nonzero: [Term<'a>; MAX_PATHS] = [(0, &[]); MAX_PATHS];
-        let mut count = 0;
-        for (coefficient, bytes) in terms.filter(|term| term.0 != 0) {
-            nonzero[count] = (coefficient, &bytes[..out.len()]);
-            count += 1;
-        }
-        match (self.0, &nonzero[..count]) {
-            (_, [(1, bytes)]) => out.copy_from_slice(bytes),
-            (Kind::Portable, terms) => portable::combine(out, terms),
+    pub(crate) fn combine(self, out: &mut [u8], sum: &Sum, blocks: &[u8]) {
+        let terms = &sum.terms[..sum.count];
+        match self.0 {
+            Kind::Portable => portable::combine(out, terms, blocks),
             #[cfg(target_arch = "x86_64")]
-            (Kind::Vector(vector), terms) => vector.combine(out, terms),
+            Kind::Vector(vector) => vector.combine(out, terms, blocks),
         }
     }
 }

@@ -24,14 +24,15 @@ pub(super) static PRODUCTS: [[u8; 256]; 256] = {
     table
 };
 
-pub(super) fn combine(out: &mut [u8], terms: &[Term<'_>]) {
+pub(super) fn combine(out: &mut [u8], terms: &[Term], blocks: &[u8]) {
+    let len = out.len();
     out.fill(0);
-    for &(coefficient, bytes) in terms {
-        let pairs = out.iter_mut().zip(bytes);
-        if coefficient == 1 {
+    for term in terms {
+        let pairs = out.iter_mut().zip(term.of(blocks, len));
+        if term.coefficient == 1 {
             pairs.for_each(|(sum, byte)| *sum ^= byte);
         } else {
-            let products = &PRODUCTS[usize::from(coefficient)];
+            let products = &PRODUCTS[usize::from(term.coefficient)];
             pairs.for_each(|(sum, &byte)| *sum ^= products[usize::from(byte)]);
         }
     }

@@ -207,6 +207,16 @@ impl Lab {
         self.folder.path()
     }
 
+    /// The configuration of one more tunnel, `braid{number}` on `10.77.{number}.0/30`, over the same
+    /// paths and sockets.
+    pub fn another_tunnel(&self, side: Side, number: u8) -> String {
+        let config = self.blueprint.config(side, self.gateways[side.other()].public_key);
+        config[config.find("[[tunnel]]").unwrap_or(0)..]
+            .replace("braid0", &format!("braid{number}"))
+            .replace("10.77.0.", &format!("10.77.{number}."))
+            .replace("fd77::", &format!("fd77:{number}::"))
+    }
+
     /// Makes a path's interfaces, in place of any that it had, and gives them their addresses.
     pub fn add_path(&self, path: usize) -> anyhow::Result<()> {
         let name = path_name(path);

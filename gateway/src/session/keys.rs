@@ -119,10 +119,9 @@ impl Gatherer {
         let mut shares = Zeroizing::new(Vec::with_capacity(32 * k));
         self.shares.values().take(k).for_each(|share| shares.extend_from_slice(&**share));
         self.shares.clear();
-        let mut secret = Zeroizing::new(Vec::new());
-        Joiner::new(Scheme::Shamir, Kernel::best()).join(&slots, &shares, &mut secret);
+        let mut joiner = Joiner::new(Scheme::Shamir, Kernel::best());
         self.last_epoch = Some(epoch);
-        Some(self.chain.next_key(stream, epoch, &secret))
+        Some(self.chain.next_key(stream, epoch, joiner.join(&slots, &shares)))
     }
 }
 
