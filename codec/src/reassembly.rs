@@ -216,7 +216,8 @@ impl Reassembler {
     }
 
     fn clock(&self, now: Instant) -> u32 {
-        now.saturating_duration_since(self.origin).as_millis() as u32
+        let elapsed = now.saturating_duration_since(self.origin);
+        (elapsed.as_secs() as u32).wrapping_mul(1000).wrapping_add(elapsed.subsec_millis())
     }
 
     fn end(&self) -> u64 {

@@ -20,9 +20,10 @@ use crate::session::Directive;
 use crate::sys::tun::{Device, Queue};
 use crate::sys::udp;
 
-/// A batch from the host ends at this many packets, or this many bytes for each path.
+/// A batch from the host ends at this many packets, or this many bytes for each path. The shares
+/// of two trains just overflow one GSO send, so it is worth going on to fill a second.
 const BATCH_PACKETS: usize = 256;
-const BATCH_BYTES: usize = udp::MAX_GSO_BYTES;
+const BATCH_BYTES: usize = udp::MAX_GSO_BYTES * 3 / 2;
 
 /// The least time between control frames of one kind and origin, on average, and how far ahead of
 /// that a burst may run. A QUIC datagram can cost a signature; a sealed message costs little.
