@@ -153,6 +153,7 @@ impl Node {
             .into_iter()
             .map(|(id, tunnel)| (tunnel.name().to_owned(), (id, tunnel)))
             .collect();
+        let first_new = self.next_id + 1;
         for config in &self.config.tunnels {
             let (id, tunnel) =
                 match old.remove(&config.name).filter(|(_, tunnel)| tunnel.can_become(config)) {
@@ -164,7 +165,13 @@ impl Node {
                         self.next_id += 1;
                         (
                             TunnelId(self.next_id),
-                            Tunnel::new(now, &self.identity, config, self.config.node.workers),
+                            Tunnel::new(
+                                now,
+                                &self.identity,
+                                config,
+                                self.config.node.workers,
+                                (self.next_id - first_new) as u32,
+                            ),
                         )
                     }
                 };

@@ -21,6 +21,8 @@ use crate::status::{PathState, PathStatus, Shares, TunnelState, TunnelStatus};
 
 /// How long a new tunnel's paths have to come up before the log complains.
 const SETTLING: Duration = Duration::from_secs(1);
+/// Tunnels dial this far apart, or their handshakes would overflow the peer's queue of control frames.
+const DIAL_SPACING: Duration = Duration::from_millis(4);
 /// How often to look for the cause of a path that is down.
 const DIAGNOSIS_INTERVAL: Duration = Duration::from_secs(2);
 /// How often the log repeats that a path alters shares.
@@ -50,14 +52,19 @@ struct PathExtras {
 }
 
 impl Tunnel {
+    /// `turn` is its place among the tunnels that start together.
     pub(super) fn new(
         now: Instant,
         identity: &Identity,
         config: &config::Tunnel,
         workers: usize,
+        turn: u32,
     ) -> Self {
+        let mut session =
+            Session::new(now, identity, config.clone(), workers, StdRng::from_os_rng());
+        session.hold_dial(now + turn * DIAL_SPACING);
         Self {
-            session: Session::new(now, identity, config.clone(), workers, StdRng::from_os_rng()),
+            session,
             directive: watch::Sender::default(),
             paths: BTreeMap::new(),
             deadline: now,

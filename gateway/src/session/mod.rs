@@ -142,6 +142,11 @@ impl Session {
         }
     }
 
+    /// Puts off dialling until `when`.
+    pub fn hold_dial(&mut self, when: Instant) {
+        self.next_dial = when;
+    }
+
     /// Takes new settings, with the same peer and scheme.
     pub fn reconfigure(&mut self, now: Instant, config: config::Tunnel) {
         self.paths.configure(now, &config.paths, config.label(self.handshake.own_key));
