@@ -46,6 +46,13 @@ impl Scheme {
         }
     }
 
+    /// What each path carries of a tunnel's `rate`, with the headers of full-sized frames: on an MTU
+    /// of 1500, a share of 1424 bytes takes up to 1514 with Ethernet's, and has a few of its own.
+    pub fn share_rate(self, k: usize, rate: f64) -> f64 {
+        const WITH_HEADERS: f64 = 1.07;
+        rate / self.data_blocks(k) as f64 * WITH_HEADERS
+    }
+
     fn row(self, k: usize, slot: Slot) -> Row {
         let x = Gf(slot.get());
         match self {
@@ -102,6 +109,9 @@ pub enum ThresholdError {
 }
 
 impl Threshold {
+    /// One of one.
+    pub const ONE: Self = Self { k: 1, n: 1 };
+
     /// Checks the pair.
     pub fn new(k: usize, n: usize) -> Result<Self, ThresholdError> {
         match (k, n) {
