@@ -7,6 +7,7 @@ mod host;
 mod monitoring;
 mod order;
 mod paths;
+mod plan;
 mod reload;
 mod rig;
 mod scale;

@@ -69,3 +69,65 @@ fn captured_ip_packets_cross_the_tunnel_byte_for_byte() {
         }
     }
 }
+
+#[test]
+fn every_published_topology_gives_the_expected_paths() {
+    let table =
+        files("topologies").into_iter().find(|file| file.ends_with("expected.tsv")).unwrap();
+    let text = std::fs::read_to_string(&table).unwrap();
+    let rows: Vec<Vec<&str>> =
+        text.lines().skip(1).map(|line| line.split('\t').collect()).collect();
+    assert_eq!(rows.len(), 331);
+    for row in rows {
+        let plan = |options: &str| {
+            let mut command = std::process::Command::new(BRAID);
+            command
+                .arg("plan")
+                .arg(table.with_file_name(row[0]))
+                .args(["--json", "--from", row[1], "--to", row[2]]);
+            let output = output(command.args(options.split(' ')));
+            assert_eq!(output.status.code(), Some(i32::from(row[3] == "0")), "{row:?}");
+            serde_json::from_slice(&output.stdout)
+                .unwrap_or(serde_json::json!({ "max_disjoint": 0 }))
+        };
+        let hops = |plan: &serde_json::Value| match plan["paths"]
+            .as_array()
+            .filter(|_| plan["disjoint"] == true)
+        {
+            Some(paths) => {
+                paths.iter().map(|path| path["hops"].as_u64().unwrap()).sum::<u64>().to_string()
+            }
+            None => "-".to_owned(),
+        };
+        let [two, three, links] = ["-n 2", "-n 3", "--disjoint link"].map(plan);
+        assert_eq!(
+            [
+                two["max_disjoint"].to_string(),
+                links["max_disjoint"].to_string(),
+                hops(&two),
+                hops(&three)
+            ],
+            row[3..7],
+            "{row:?}"
+        );
+    }
+}
+
+#[test]
+fn every_published_topology_has_its_nodes_and_links() {
+    // As the publishers count them, less Interoute's two self-loops.
+    #[rustfmt::skip]
+    let counts = [
+        ("Abilene.gml", 11, 14), ("AttMpls.gml", 25, 57), ("Cogentco.gml", 197, 245), ("Interoute.gml", 110, 156),
+        ("Kdl.gml", 754, 899), ("Geant2012.graphml", 40, 61), ("BtNorthAmerica.graphml", 36, 76), ("Dfn.graphml", 58, 87),
+        ("Uunet.graphml", 49, 84), ("Ntt.graphml", 47, 216), ("germany50.txt", 50, 88), ("nobel-eu.txt", 28, 41),
+        ("janos-us.txt", 26, 84), ("cost266.xml", 37, 57), ("india35.xml", 35, 80), ("pioro40.json", 40, 89), ("TataNld.json", 143, 181),
+    ];
+    let files = files("topologies");
+    for (name, nodes, links) in counts {
+        let text = std::fs::read_to_string(files.iter().find(|file| file.ends_with(name)).unwrap())
+            .unwrap();
+        let topology = braid_signaling::topology::Topology::parse(&text).unwrap();
+        assert_eq!((topology.nodes().len(), topology.links().len()), (nodes, links), "{name}");
+    }
+}

@@ -6,6 +6,7 @@ mod contender;
 mod ipsec;
 mod load;
 mod machine;
+mod plan;
 mod results;
 mod scale;
 mod targets;
@@ -36,6 +37,9 @@ struct Options {
     /// Also run this wireguard-go, such as a newer one than the packaged
     #[arg(long, value_name = "PROGRAM")]
     wireguard_go: Option<PathBuf>,
+    /// For the planner: a GML file to use beside the generated network
+    #[arg(long, value_name = "FILE")]
+    topology: Vec<PathBuf>,
     /// Where to write the JSON and the chart
     #[arg(long, value_name = "FOLDER", default_value = "target/bench")]
     out: PathBuf,
@@ -47,6 +51,8 @@ enum Suite {
     Compare,
     /// Braid with more tunnels, skew and workers
     Scale,
+    /// The planner beside networkx
+    Plan,
 }
 
 impl Options {
@@ -61,6 +67,7 @@ fn main() -> anyhow::Result<()> {
     std::fs::create_dir_all(&options.out)?;
     match options.suite {
         Suite::Compare => compare::run(&options),
+        Suite::Plan => plan::run(&options),
         Suite::Scale => scale::run(&options),
     }
 }

@@ -17,6 +17,7 @@ pub const TARGETS: &[Target] = &[
     Target { name: "frame", run: tunnel::frame, seeds: tunnel::frame_seeds },
     Target { name: "session", run: tunnel::session, seeds: tunnel::session_seeds },
     Target { name: "egress", run: tunnel::egress, seeds: tunnel::egress_seeds },
+    Target { name: "topology", run: files::topology, seeds: files::topology_seeds },
     Target { name: "settings", run: files::settings, seeds: files::settings_seeds },
 ];
 

@@ -12,7 +12,7 @@ use crate::config::Config;
 use crate::identity::Identity;
 use crate::output::{self, say};
 use crate::source::BadInput;
-use crate::{chaos, demo, logging, node, table};
+use crate::{chaos, demo, logging, node, plan, table};
 
 /// Splits every IP packet over n paths and rebuilds it from any k
 #[derive(Parser)]
@@ -72,6 +72,10 @@ enum Command {
         #[arg(long)]
         watch: bool,
     },
+    /// Choose disjoint paths on a topology, and say what they survive
+    Plan(Box<plan::Options>),
+    /// Count the pairs of a topology that support each threshold, and find its bottlenecks
+    Survey(plan::survey::Options),
     /// Print a completion script for a shell
     Completions {
         /// The shell
@@ -104,6 +108,8 @@ impl Command {
                 node::run(&config)
             }
             Self::Status { config, json, watch } => status(&config, json, watch),
+            Self::Plan(options) => plan::run(&options),
+            Self::Survey(options) => plan::survey::run(&options),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "braid", &mut script);

@@ -16,12 +16,14 @@ mod metrics;
 mod node;
 mod output;
 mod pacer;
+mod plan;
 mod session;
 mod source;
 mod status;
 mod sys;
 mod table;
 mod text;
+mod units;
 
 pub use cli::main;
 

@@ -35,7 +35,8 @@ pub fn read(path: &Path, limit: u64) -> Result<Zeroizing<String>, TextError> {
     decode(&bytes)
 }
 
-/// Decodes UTF-8 or UTF-16, with or without a byte-order mark. Every line end becomes `\n`, every
+/// Decodes UTF-8 or UTF-16, with or without a byte-order mark, or what XML declares.
+/// Every line end becomes `\n`, every
 /// kind of space but the tab becomes a plain one, and invisible marks go.
 pub fn decode(bytes: &[u8]) -> Result<Zeroizing<String>, TextError> {
     let mut text =
@@ -44,7 +45,8 @@ pub fn decode(bytes: &[u8]) -> Result<Zeroizing<String>, TextError> {
         [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => u16::from_le_bytes,
         [0xfe, 0xff, ..] | [0, 1..=0xff, ..] => u16::from_be_bytes,
         _ => {
-            for chunk in bytes.utf8_chunks() {
+            let declared = declared_encoding(bytes).map(|encoding| encoding.decode(bytes).0);
+            for chunk in declared.as_deref().map_or(bytes, str::as_bytes).utf8_chunks() {
                 chunk.valid().chars().try_for_each(|c| text.push(Some(c)))?;
                 if !chunk.invalid().is_empty() {
                     text.push(None)?;
@@ -59,6 +61,16 @@ pub fn decode(bytes: &[u8]) -> Result<Zeroizing<String>, TextError> {
         text.push(None)?;
     }
     Ok(text.text)
+}
+
+/// The encoding that an XML declaration names, unless the bytes are UTF-8 whatever it says, as they
+/// are once a modern editor has saved them.
+fn declared_encoding(bytes: &[u8]) -> Option<&'static encoding_rs::Encoding> {
+    let declaration = bytes.strip_prefix(b"<?xml").filter(|_| str::from_utf8(bytes).is_err())?;
+    let declaration = str::from_utf8(declaration.split(|&byte| byte == b'>').next()?).ok()?;
+    let label = declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)?;
+    encoding_rs::Encoding::for_label(label.as_bytes())
+        .filter(|&encoding| encoding.output_encoding() != encoding_rs::UTF_8)
 }
 
 /// The line, from 1, on which the byte at `offset` stands.

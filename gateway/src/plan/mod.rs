@@ -1,0 +1,189 @@
+//! `braid plan` and `braid survey`.
+
+mod labels;
+mod layout;
+mod map;
+mod report;
+pub mod survey;
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::Context;
+use braid_codec::{Scheme, Threshold};
+use braid_signaling::plan::{self, Chances, Disjoint, Element, Metric, Request};
+use braid_signaling::topology::{GroupId, NodeId, Topology};
+use clap::ValueHint;
+
+use self::report::Report;
+use crate::output::{self, say};
+use crate::source::{self, BadInput};
+use crate::{text, units};
+
+/// The most that a topology file may hold: about a hundred times the largest published one.
+const MAX_FILE_LEN: u64 = 64 << 20;
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// GML, GraphML, SNDlib, node-link JSON, FRR's JSON, or Braid's plain format
+    #[arg(value_hint = ValueHint::FilePath)]
+    topology: PathBuf,
+    /// The ingress: a name, an id or a router id
+    #[arg(long, value_name = "NODE")]
+    from: String,
+    /// The egress
+    #[arg(long, value_name = "NODE")]
+    to: String,
+    /// The shares needed [default: 2, or 1 with fewer than 3 paths]
+    #[arg(short)]
+    k: Option<usize>,
+    /// The paths [default: k + 1]
+    #[arg(short)]
+    n: Option<usize>,
+    /// What paths must not share: node, link, or srlg (nodes and shared-risk groups)
+    #[arg(long, default_value = "node", value_parser = |text: &str| source::choose(text, &Disjoint::ALL, Disjoint::name))]
+    disjoint: Disjoint,
+    /// What to minimise over all paths: hops, delay or cost
+    #[arg(long, default_value = "hops", value_parser = |text: &str| source::choose(text, &Metric::ALL, Metric::name))]
+    metric: Metric,
+    /// The tunnel's traffic, such as 1gbit; links without room for a share are not used
+    #[arg(long, value_name = "RATE", value_parser = units::parse_rate, conflicts_with = "share_rate")]
+    bandwidth: Option<f64>,
+    /// The same, given as the rate on each path, such as 128kbit
+    #[arg(long, value_name = "RATE", value_parser = units::parse_rate)]
+    share_rate: Option<f64>,
+    /// sealed, shamir or ramp
+    #[arg(long, default_value = "sealed", value_parser = |text: &str| source::choose(text, &Scheme::ALL, Scheme::name))]
+    scheme: Scheme,
+    /// Avoid this node; may be repeated
+    #[arg(long, value_name = "NODE")]
+    exclude_node: Vec<String>,
+    /// Avoid all links between these two nodes; may be repeated
+    #[arg(long, value_names = ["NODE", "NODE"], num_args = 2)]
+    exclude_link: Vec<String>,
+    /// Avoid the links of this shared-risk group; may be repeated
+    #[arg(long, value_name = "GROUP")]
+    exclude_srlg: Vec<String>,
+    /// The most delay of any path, such as 20ms
+    #[arg(long, value_name = "TIME", value_parser = units::parse_time)]
+    max_delay: Option<Duration>,
+    /// The most by which the paths' delays may differ
+    #[arg(long, value_name = "TIME", value_parser = units::parse_time)]
+    max_skew: Option<Duration>,
+    /// The probability that a link is down, where the topology gives none
+    #[arg(long, value_name = "P", default_value = "0.001", value_parser = units::parse_probability)]
+    link_failure: f64,
+    /// The same for a node
+    #[arg(long, value_name = "P", default_value = "0.0001", value_parser = units::parse_probability)]
+    node_failure: f64,
+    /// The same for a whole shared-risk group
+    #[arg(long, value_name = "P", default_value = "0.0001", value_parser = units::parse_probability)]
+    srlg_failure: f64,
+    /// The probability that any one link, node or group is tapped
+    #[arg(long, value_name = "P", default_value = "0.001", value_parser = units::parse_probability)]
+    tap: f64,
+    /// Print the plan as JSON
+    #[arg(long)]
+    json: bool,
+    /// Draw a map
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    svg: Option<PathBuf>,
+}
+
+/// Reads a topology file.
+pub fn load(path: &Path) -> Result<Topology, BadInput> {
+    let text = text::read(path, MAX_FILE_LEN)
+        .map_err(|error| BadInput(format!("{}: {error}", path.display())))?;
+    Topology::parse(&text).map_err(|error| BadInput(format!("{}:{error}", path.display())))
+}
+
+/// The node that the option `flag` names.
+pub fn find(topology: &Topology, flag: &str, name: &str) -> Result<NodeId, BadInput> {
+    topology.find(name).map_err(|error| BadInput(format!("{flag}: {error}")))
+}
+
+/// Runs `braid plan`.
+pub fn run(options: &Options) -> anyhow::Result<()> {
+    let topology = load(&options.topology)?;
+    let request = options.request(&topology)?;
+    let [from, to] = [request.from, request.to].map(|end| &topology[end].name);
+    let plan = plan::plan(&topology, &request).with_context(|| format!("from {from} to {to}"))?;
+
+    let &Options { link_failure, node_failure, srlg_failure: group_failure, tap, scheme, .. } =
+        options;
+    let report = Report::new(
+        &topology,
+        &request,
+        &plan,
+        scheme,
+        Chances { link_failure, node_failure, group_failure, tap },
+    );
+    if let Some(file) = &options.svg {
+        let same = |other: &Path| other.canonicalize().ok() == file.canonicalize().ok();
+        anyhow::ensure!(
+            !same(&options.topology),
+            BadInput("--svg names the topology itself; name another file".to_owned())
+        );
+        let svg = map::draw(&topology, &plan.routes, &report.weak_elements(), &report.headline());
+        std::fs::write(file, svg).with_context(|| format!("cannot write {}", file.display()))?;
+    }
+    match options.json {
+        true => output::json(&report),
+        false => say!("{}", report.to_string().trim_end()),
+    }
+    Ok(())
+}
+
+impl Options {
+    fn request(&self, topology: &Topology) -> Result<Request, BadInput> {
+        let k = self.k.unwrap_or(if self.n.is_some_and(|n| n < 3) { 1 } else { 2 });
+        let threshold = Threshold::new(k, self.n.unwrap_or(k.saturating_add(1)))
+            .map_err(|why| BadInput(format!("-k and -n give {why}")))?;
+        let (from, to) = (find(topology, "--from", &self.from)?, find(topology, "--to", &self.to)?);
+        if from == to {
+            return Err(BadInput("--from and --to name the same node; name two".to_owned()));
+        }
+        let mut excluded = Vec::new();
+        for name in &self.exclude_node {
+            excluded.push(Element::Node(find(topology, "--exclude-node", name)?));
+        }
+        for [a, b] in self.exclude_link.as_chunks().0 {
+            let (near, far, before) = (
+                find(topology, "--exclude-link", a)?,
+                find(topology, "--exclude-link", b)?,
+                excluded.len(),
+            );
+            excluded.extend(
+                topology
+                    .adjacent(near)
+                    .iter()
+                    .filter(|(_, end)| *end == far)
+                    .map(|&(link, _)| Element::Link(link)),
+            );
+            if excluded.len() == before {
+                return Err(BadInput(format!("--exclude-link: no link joins {a} and {b}")));
+            }
+        }
+        for name in &self.exclude_srlg {
+            let group = topology.groups().iter().position(|group| group == name);
+            let group = group.ok_or_else(|| {
+                BadInput(format!("--exclude-srlg: no link is in a group called \"{name}\""))
+            })?;
+            excluded.push(Element::Group(GroupId(group)));
+        }
+        let share_rate =
+            self.share_rate.or(self.bandwidth.map(|rate| self.scheme.share_rate(k, rate)));
+        let Self { disjoint, metric, max_delay, max_skew, .. } = *self;
+        Ok(Request {
+            from,
+            to,
+            threshold,
+            disjoint,
+            metric,
+            share_rate,
+            excluded,
+            max_delay,
+            max_skew,
+        })
+    }
+}
