@@ -53,7 +53,13 @@ fn every_example_configuration_is_valid() {
     let examples: Vec<_> = files
         .filter(|path| path.extension().is_some_and(|extension| extension == "toml"))
         .collect();
-    assert!(examples.len() >= 3);
+    assert!(examples.len() >= 5);
+    succeed(
+        Command::new("cp")
+            .arg("-r")
+            .arg(examples[0].with_file_name("topologies"))
+            .arg(folder.path()),
+    );
     for example in examples {
         fs::copy(&example, folder.path().join("example.toml")).unwrap();
         assert_has(&succeed(&mut braid(folder.path(), "check example.toml")), &["is valid"]);

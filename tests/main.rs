@@ -2,9 +2,11 @@
 
 mod chaos;
 mod commands;
+mod decode;
 mod flood;
 mod host;
 mod monitoring;
+mod native;
 mod order;
 mod paths;
 mod plan;
@@ -12,6 +14,7 @@ mod reload;
 mod rig;
 mod scale;
 mod session;
+mod signalling;
 mod traffic;
 mod wire;
 

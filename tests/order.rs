@@ -65,14 +65,8 @@ fn shares_from_many_wraps_ago_are_never_joined_with_new_ones() {
     Side::BOTH.into_iter().for_each(|side| lab.host(side).netlink.set_mtu("path1", 576).unwrap());
     lab.start_gateways().unwrap();
     let sniffer = lab.host(B).packet_socket("path3").unwrap();
-    sniffer.set_nonblocking(true).unwrap();
     assert_lossless(&mut lab, |_| {});
-    let mut buffer = [0; 2000];
-    let frames = std::iter::from_fn(|| {
-        std::io::Read::read(&mut &sniffer, &mut buffer)
-            .ok()
-            .map(|len| Datagram::parse(&buffer[..len]))
-    });
+    let frames = drain(&sniffer).into_iter().map(|frame| Datagram::parse(&frame));
     let old: Vec<_> = frames
         .flatten()
         .filter(|datagram| {

@@ -4,8 +4,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use pcap_file::pcap::PcapReader;
-use pcap_file::pcapng::PcapNgReader;
+use braid_signaling::rsvp::wire::*;
 
 use crate::rig::*;
 
@@ -17,16 +16,11 @@ fn files(folder: &str) -> Vec<PathBuf> {
 
 fn frames(path: &Path) -> Vec<Vec<u8>> {
     let mut frames = Vec::new();
-    if let Ok(mut reader) = PcapReader::new(File::open(path).unwrap()) {
-        while let Some(packet) = reader.next_raw_packet() {
-            frames.push(packet.unwrap().data.to_vec());
-        }
-        return frames;
-    }
-    let mut reader = PcapNgReader::new(File::open(path).unwrap()).unwrap();
-    while let Some(block) = reader.next_block() {
-        frames.extend(block.unwrap().into_enhanced_packet().map(|packet| packet.data.to_vec()));
-    }
+    let keep = |_, frame: &[u8]| {
+        frames.push(frame.to_vec());
+        true
+    };
+    capture::read(File::open(path).unwrap(), keep).unwrap();
     frames
 }
 
@@ -130,4 +124,156 @@ fn every_published_topology_has_its_nodes_and_links() {
         let topology = braid_signaling::topology::Topology::parse(&text).unwrap();
         assert_eq!((topology.nodes().len(), topology.links().len()), (nodes, links), "{name}");
     }
+}
+
+/// Every RSVP packet of a capture, from its IP header on.
+fn rsvp_packets(file: &Path) -> Vec<Vec<u8>> {
+    let packets = frames(file)
+        .into_iter()
+        .map(|frame| frame[if frame[12] == 0x81 { 18 } else { 14 }..].to_vec());
+    packets.filter(|packet| from_ip(packet).is_some()).collect()
+}
+
+#[test]
+fn every_captured_rsvp_message_and_object_encodes_to_the_same_bytes() {
+    fn same<T: Field>(object: &Object) -> bool {
+        object
+            .read::<T>()
+            .inspect(|field| assert_eq!(field.as_ref().unwrap().object(), *object))
+            .is_some()
+    }
+    #[rustfmt::skip]
+    let readers = [
+        same::<Session>, same::<RsvpHop>, same::<TimeValues>, same::<ErrorSpec>, same::<Style>, same::<Tspec>, same::<Sender>,
+        same::<Filter>, same::<Confirm>, same::<braid_codec::wire::Label>, same::<LabelRequest>, same::<ExplicitRoute>,
+        same::<Hello<false>>, same::<Hello<true>>, same::<Attribute>,
+    ];
+    let (mut messages, mut objects) = (0, 0);
+    for file in files("captures/rsvp") {
+        for packet in rsvp_packets(&file) {
+            let bytes = from_ip(&packet).unwrap().1;
+            let (message, intact) = Message::decode(bytes).unwrap();
+            assert_eq!(intact, !file.ends_with("rsvp_cap.pcap"));
+            let compared = if intact { 0 } else { 4 };
+            assert_eq!(message.encode()[compared..], bytes[compared..], "{file:?}");
+            objects += message
+                .objects
+                .iter()
+                .filter(|object| readers.iter().any(|same| same(object)))
+                .count();
+            messages += 1;
+        }
+    }
+    assert!(messages == 68 && objects > 400, "{messages}, {objects}");
+}
+
+#[test]
+fn a_stock_routers_path_is_answered_with_a_label_by_a_transit_and_an_egress() {
+    let _machine = share_of_machine();
+    let file = files("captures/rsvp")
+        .into_iter()
+        .find(|file| file.ends_with("mpls-te-frr-rsvp-link-protection-desired.pcap"));
+    let topology =
+        braid_signaling::topology::Topology::parse("link stock transit\nlink transit egress")
+            .unwrap();
+    let mut backbone = Backbone::build(BRAID.as_ref(), &topology, |_| true, "").unwrap();
+    let [stock, transit, egress] = [0, 1, 2].map(braid_signaling::topology::NodeId);
+    // The last router plays all those that the captured route names from there on.
+    for (node, interface, addresses) in [
+        (stock, "l0", "192.168.23.2/24"),
+        (transit, "l0", "192.168.23.3/24"),
+        (transit, "l1", "192.168.34.3/24"),
+        (egress, "l1", "192.168.34.4/24"),
+        (
+            egress,
+            "lo",
+            "192.168.46.4/32 192.168.46.6/32 192.168.67.6/32 192.168.67.7/32 7.7.7.7/32",
+        ),
+    ] {
+        addresses.split(' ').for_each(|net| {
+            backbone.router(node).host.add_address(interface, net.parse().unwrap()).unwrap()
+        });
+    }
+    let stock = backbone.routers.remove(&stock).unwrap();
+    backbone.start().unwrap();
+
+    let speaker = Speaker::new(&stock.host, "l0", [192, 168, 23, 3].into()).unwrap();
+    speaker.send(&rsvp_packets(&file.unwrap())[0]).unwrap();
+    let resv = speaker.expect(Kind::RESV).unwrap();
+    assert_eq!(resv.need(), Ok(RsvpHop { address: [192, 168, 23, 3].into(), handle: 0x0500_0405 }));
+    assert_eq!(
+        (resv.need(), resv.need::<Filter>().unwrap().0.lsp_id),
+        (Ok(Style::SHARED_EXPLICIT), 13)
+    );
+    assert!(
+        resv.need::<braid_codec::wire::Label>().unwrap().get() >= 16
+            && resv.need::<Flowspec>().unwrap().0.rate == 93_750.0
+    );
+}
+
+#[test]
+fn decode_agrees_with_tshark() {
+    let names = [
+        "",
+        "Path",
+        "Resv",
+        "PathErr",
+        "ResvErr",
+        "PathTear",
+        "ResvTear",
+        "ResvConf",
+        "",
+        "",
+        "ResvTearConfirm",
+    ];
+    for file in [files("captures/rsvp"), files("captures/mpls")].concat() {
+        let fields = "frame.number mpls.label rsvp.msg rsvp.session.tunnel_id rsvp.sender.lsp_id rsvp.label.label rsvp.ero_rro_subobjects.ipv4_hop";
+        let mut tshark = std::process::Command::new("tshark");
+        tshark
+            .arg("-r")
+            .arg(&file)
+            .args(["-Y", "mpls || rsvp", "-T", "fields"])
+            .args(fields.split(' ').flat_map(|field| ["-e", field]));
+        let row = |packet: serde_json::Value| {
+            let plain = |field: &str| {
+                packet[field].to_string().replace(['[', ']', '"'], "").replace("null", "")
+            };
+            let number = names.iter().position(|&name| packet["type"] == name).unwrap_or(20);
+            let kind =
+                if packet["protocol"] == "rsvp" { number.to_string() } else { String::new() };
+            [
+                plain("frame"),
+                plain("labels"),
+                kind,
+                plain("tunnel_id"),
+                plain("lsp_id"),
+                plain("label"),
+                plain("explicit_route"),
+            ]
+            .join("\t")
+                + "\n"
+        };
+        assert_eq!(
+            decode(&file).into_iter().map(row).collect::<String>(),
+            succeed(&mut tshark),
+            "{file:?}"
+        );
+    }
+}
+
+#[test]
+fn the_demo_on_germany50_loses_nothing() {
+    let _machine = whole_machine();
+    let file =
+        files("topologies").into_iter().find(|file| file.ends_with("germany50.txt")).unwrap();
+    let mut demo = std::process::Command::new(BRAID);
+    let report = succeed(
+        demo.args("demo --json --from Hannover --to Koblenz --topology".split(' ')).arg(file),
+    );
+    let report: serde_json::Value = serde_json::from_str(&report).unwrap();
+    assert!(
+        report["sent"].as_u64().unwrap() >= 1000
+            && report["delivered"] == report["sent"]
+            && report["routers"] == 50
+    );
 }

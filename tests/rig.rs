@@ -88,7 +88,7 @@ pub fn assert_lossless(lab: &mut Lab, scenario: impl FnOnce(&mut Lab)) {
 pub fn assert_perfect(flow: &Flow) {
     let counts = flow.finish().unwrap();
     assert!(counts.sent > 0 && counts.is_perfect(), "{counts:?}");
-    assert_eq!(flow.tally().altered, 0);
+    assert_eq!(flow.altered(), 0);
 }
 
 /// Runs a command to its end. A missing program fails the test, and says how to get it.
@@ -176,4 +176,27 @@ pub fn add_sites(lab: &mut Lab) -> [Host; 2] {
         edit(lab, side, "peer_key", &format!("routes = [\"192.168.{far}.0/24\"]\npeer_key"));
         site
     })
+}
+
+/// Writes `frames` of this link type as a pcap file.
+pub fn save(frames: impl IntoIterator<Item = Vec<u8>>, link_type: u32, path: &Path) {
+    use pcap_file::pcap::{PcapHeader, PcapPacket, PcapWriter};
+    let header = PcapHeader { datalink: link_type.into(), ..PcapHeader::default() };
+    let mut writer = PcapWriter::with_header(std::fs::File::create(path).unwrap(), header).unwrap();
+    for frame in frames {
+        writer.write_packet(&PcapPacket::new(Duration::ZERO, frame.len() as u32, &frame)).unwrap();
+    }
+}
+
+/// The frames that wait in a packet socket.
+pub fn drain(mut socket: &socket2::Socket) -> Vec<Vec<u8>> {
+    socket.set_nonblocking(true).unwrap();
+    let mut buffer = vec![0; 1 << 16];
+    std::iter::from_fn(|| socket.read(&mut buffer).ok().map(|len| buffer[..len].to_vec())).collect()
+}
+
+/// What `braid decode --json` makes of a capture.
+pub fn decode(capture: &Path) -> Vec<serde_json::Value> {
+    let lines = succeed(Command::new(BRAID).args(["decode", "--json"]).arg(capture));
+    lines.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
 }

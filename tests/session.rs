@@ -9,13 +9,13 @@ use crate::rig::*;
 fn assert_resumes(flows: &[Flow; 2]) {
     let deadline = Instant::now() + 3 * SECOND;
     let marks = flows.each_ref().map(Flow::sent);
-    let flowing = |(flow, mark): (&Flow, u64)| flow.tally().counts(mark..flow.sent()).delivered > 0;
+    let flowing = |(flow, mark): (&Flow, u64)| flow.counts(mark..flow.sent()).delivered > 0;
     within(deadline - Instant::now(), "traffic resumes", || flows.iter().zip(marks).all(flowing));
     for flow in flows {
         let first = flow.sent();
         sleep(150 * MS);
         assert!(flow.settle(first..flow.sent()).unwrap().is_perfect());
-        assert_eq!(flow.tally().counts(0..flow.sent()).duplicated, 0);
+        assert_eq!(flow.counts(0..flow.sent()).duplicated, 0);
     }
 }
 

@@ -1,21 +1,11 @@
 //! What passes on the paths, as others see it.
 
-use std::fs::File;
-use std::path::Path;
 use std::process::Command;
 
 use braid_codec::Scheme;
 use braid_codec::wire::{Outline, Payload};
-use pcap_file::pcap::{PcapPacket, PcapWriter};
 
 use crate::rig::*;
-
-fn save(datagrams: &[Datagram], path: &Path) {
-    let mut writer = PcapWriter::new(File::create(path).unwrap()).unwrap();
-    for frame in datagrams.iter().map(Datagram::frame) {
-        writer.write_packet(&PcapPacket::new(Duration::ZERO, frame.len() as u32, &frame)).unwrap();
-    }
-}
 
 #[test]
 fn tshark_reads_the_stack_and_the_control_word_without_a_warning() {
@@ -33,7 +23,7 @@ fn tshark_reads_the_stack_and_the_control_word_without_a_warning() {
         assert_lossless(&mut lab, |lab| assert_transfers(lab, 200_000));
         run(lab.host(A), "ping -c 1 -s 0 10.77.0.2");
         let (datagrams, file) = (lab.wires.untap(0, A), lab.folder().join("path.pcap"));
-        save(&datagrams, &file);
+        save(datagrams.iter().map(Datagram::frame), 1, &file);
         let tshark = |arguments: &[&str]| {
             succeed(Command::new("tshark").arg("-r").arg(&file).args(arguments))
         };

@@ -168,7 +168,7 @@ fn measure_cut(
             .and(counts)
     })?;
     add(CUT_LOST, counts.lost as f64);
-    add(CUT_GAP, flow.tally().longest_gap.as_secs_f64() * 1000.0);
+    add(CUT_GAP, flow.longest_gap().as_secs_f64() * 1000.0);
     drop(flow);
     add(CUT_TCP, TcpServer::start(lab, *target)?.transfer(1, duration)?.gbit_per_second);
     Ok(())

@@ -5,6 +5,7 @@ mod compare;
 mod contender;
 mod ipsec;
 mod load;
+mod lsps;
 mod machine;
 mod plan;
 mod results;
@@ -53,6 +54,8 @@ enum Suite {
     Scale,
     /// The planner beside networkx
     Plan,
+    /// A transit router with many LSPs, and native paths beside UDP ones
+    Lsps,
 }
 
 impl Options {
@@ -68,6 +71,7 @@ fn main() -> anyhow::Result<()> {
     match options.suite {
         Suite::Compare => compare::run(&options),
         Suite::Plan => plan::run(&options),
+        Suite::Lsps => lsps::run(&options),
         Suite::Scale => scale::run(&options),
     }
 }

@@ -65,6 +65,16 @@ impl<'a> Packet<'a> {
         Self { bytes, train: None }
     }
 
+    /// Its differentiated services code point, from 0 to 63.
+    #[inline]
+    pub fn dscp(&self) -> u8 {
+        match *self.bytes {
+            [first @ 0x60..=0x6f, second, ..] => (first & 0x0f) << 2 | second >> 6,
+            [0x40..=0x4f, second, ..] => second >> 2,
+            _ => 0,
+        }
+    }
+
     /// How many packets this stands for.
     pub fn count(&self) -> usize {
         self.layout().map_or(1, |layout| layout.segments())

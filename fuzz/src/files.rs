@@ -20,6 +20,8 @@ pub fn settings_seeds() -> Vec<Vec<u8>> {
     vec![
         gateway.into(),
         gateway.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        include_bytes!("../../configs/transit.toml").into(),
+        include_bytes!("../../configs/signalled.toml").into(),
         include_bytes!("../../configs/branch.toml").into(),
         include_bytes!("../../configs/scenarios/skew.toml").into(),
         b"braid-private-key-1:AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA=".into(),

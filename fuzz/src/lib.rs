@@ -1,6 +1,7 @@
 //! Fuzz targets. Each takes any bytes, and panics only if Braid is at fault.
 
 mod files;
+mod rsvp;
 mod tunnel;
 
 /// Something to fuzz.
@@ -18,6 +19,8 @@ pub const TARGETS: &[Target] = &[
     Target { name: "session", run: tunnel::session, seeds: tunnel::session_seeds },
     Target { name: "egress", run: tunnel::egress, seeds: tunnel::egress_seeds },
     Target { name: "topology", run: files::topology, seeds: files::topology_seeds },
+    Target { name: "rsvp", run: rsvp::router, seeds: rsvp::router_seeds },
+    Target { name: "capture", run: rsvp::capture, seeds: rsvp::capture_seeds },
     Target { name: "settings", run: files::settings, seeds: files::settings_seeds },
 ];
 

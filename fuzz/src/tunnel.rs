@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use braid::internal::sim::Simulation;
-use braid::internal::{Blueprint, Datagram, Message, PathMessage, Side};
+use braid::internal::{Blueprint, Datagram, PathMessage, SessionMessage, Side};
 use braid_codec::wire::{ChannelHeader, Fragmentation, Outline, ShareHeader};
 use braid_codec::*;
 
@@ -24,9 +24,10 @@ pub fn frame(bytes: &[u8]) {
         message.encode(&mut again);
         assert!(PathMessage::decode(&again) == Some(message));
     }
-    if let Ok(message) = serde_json::from_slice::<Message>(bytes) {
+    if let Ok(message) = serde_json::from_slice::<SessionMessage>(bytes) {
         assert_eq!(
-            serde_json::from_value::<Message>(serde_json::to_value(&message).unwrap()).unwrap(),
+            serde_json::from_value::<SessionMessage>(serde_json::to_value(&message).unwrap())
+                .unwrap(),
             message
         );
     }
@@ -52,12 +53,12 @@ pub fn frame_seeds() -> Vec<Vec<u8>> {
 }
 
 /// Splits off a piece that states its own length.
-fn take_piece<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
+pub fn take_piece<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
     let len = u16::from_be_bytes(bytes.split_off(..2)?.try_into().ok()?);
     bytes.split_off(..bytes.len().min(len.into()))
 }
 
-fn piece(bytes: &[u8]) -> Vec<u8> {
+pub fn piece(bytes: &[u8]) -> Vec<u8> {
     [&(bytes.len() as u16).to_be_bytes(), bytes].concat()
 }
 

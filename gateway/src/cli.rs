@@ -12,7 +12,7 @@ use crate::config::Config;
 use crate::identity::Identity;
 use crate::output::{self, say};
 use crate::source::BadInput;
-use crate::{chaos, demo, logging, node, plan, table};
+use crate::{chaos, decode, demo, logging, node, plan, table};
 
 /// Splits every IP packet over n paths and rebuilds it from any k
 #[derive(Parser)]
@@ -30,6 +30,15 @@ struct Cli {
 enum Command {
     /// Build a network in namespaces, send traffic, break paths and report (needs root)
     Demo {
+        /// Use this topology, with a router for each node and signalled LSPs
+        #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, requires_all = ["from", "to"])]
+        topology: Option<PathBuf>,
+        /// The node at one end of the tunnel
+        #[arg(long, value_name = "NODE", requires = "topology")]
+        from: Option<String>,
+        /// The node at the other
+        #[arg(long, value_name = "NODE", requires = "topology")]
+        to: Option<String>,
         /// Print the result as JSON
         #[arg(long)]
         json: bool,
@@ -76,6 +85,15 @@ enum Command {
     Plan(Box<plan::Options>),
     /// Count the pairs of a topology that support each threshold, and find its bottlenecks
     Survey(plan::survey::Options),
+    /// Explain the MPLS, Braid and RSVP packets in a capture
+    Decode {
+        /// A pcap or pcapng file
+        #[arg(value_hint = ValueHint::FilePath)]
+        capture: PathBuf,
+        /// Print one JSON object a line
+        #[arg(long)]
+        json: bool,
+    },
     /// Print a completion script for a shell
     Completions {
         /// The shell
@@ -99,7 +117,11 @@ pub fn main() -> ExitCode {
 impl Command {
     fn run(self) -> anyhow::Result<()> {
         match self {
-            Self::Demo { json } => demo::run(json),
+            Self::Demo { topology: Some(file), from: Some(from), to: Some(to), json } => {
+                demo::backbone::run(&file, &from, &to, json)
+            }
+            Self::Demo { json, .. } => demo::run(json),
+            Self::Decode { capture, json } => decode::run(&capture, json),
             Self::Chaos(options) => chaos::run(&options),
             Self::Keygen { file } => keygen(&file),
             Self::Check { config } => check(&config),
@@ -142,8 +164,9 @@ fn keygen(file: &Path) -> anyhow::Result<()> {
 fn check(path: &Path) -> anyhow::Result<()> {
     let config = Config::load(path)?;
     let mut warnings = config.warnings();
-    let identity = if config.key_is_out_of_reach() { None } else { Some(config.identity()?) };
-    if identity.is_none() {
+    let out_of_reach = config.key_is_out_of_reach();
+    let identity = if out_of_reach { None } else { config.identity()? };
+    if out_of_reach {
         warnings.push("this user cannot read the private key, so it was not checked".to_owned());
     }
     warnings.iter().for_each(|warning| eprintln!("braid: warning: {warning}"));
@@ -153,7 +176,10 @@ fn check(path: &Path) -> anyhow::Result<()> {
     }
     for tunnel in &config.tunnels {
         let (k, n) = (tunnel.threshold.k(), tunnel.threshold.n());
-        say!("  {}: {}, any {k} of {n} paths", tunnel.name, tunnel.scheme);
+        say!("  {}: {}, any {k} of {n} paths", tunnel.title(), tunnel.scheme);
+    }
+    if let Some(rsvp) = &config.rsvp {
+        say!("  RSVP-TE as {}, on {} interfaces", rsvp.settings.router_id, rsvp.interfaces.len());
     }
     Ok(())
 }

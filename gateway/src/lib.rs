@@ -8,6 +8,7 @@ mod chaos;
 mod cli;
 mod config;
 mod dataplane;
+mod decode;
 mod demo;
 mod identity;
 mod lab;
@@ -32,12 +33,13 @@ pub use cli::main;
 pub mod internal {
     pub use crate::chaos::scenario;
     pub use crate::config::Config;
+    pub use crate::decode::{capture, dissect};
     pub use crate::identity::{Identity, PublicKey};
     pub use crate::lab::*;
-    pub use crate::session::{message::Message, sealed::PathMessage};
+    pub use crate::session::{message::Message as SessionMessage, sealed::PathMessage};
     pub use crate::source::Source;
     pub use crate::status::*;
-    pub use crate::sys::{namespace::Namespace, udp};
+    pub use crate::sys::{namespace::Namespace, packet, udp};
     pub use crate::table::Table;
     pub use crate::text::decode as decode_text;
 }

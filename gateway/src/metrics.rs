@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use crate::status::{PathState, PathStatus, Status, TunnelState, TunnelStatus};
+use crate::status::{PathState, PathStatus, RsvpStatus, Status, TunnelState, TunnelStatus};
 
 /// A name, its help, and how to read it. Names that end in `_total` are counters.
 type Metric<T> = (&'static str, &'static str, fn(&T) -> f64);
@@ -12,6 +12,20 @@ const NODE: &[Metric<Status>] = &[
     ("reload_failed", "1 if the last reload was refused", |n| flag(n.reload_error.is_some())),
     ("datagrams_stray_total", "Datagrams that were for no tunnel", |n| n.datagrams_stray as f64),
     ("logs_suppressed_total", "Log lines held back by the rate limit", |n| n.logs_suppressed as f64),
+];
+
+#[rustfmt::skip]
+const RSVP: &[Metric<RsvpStatus>] = &[
+    ("interfaces_up", "Interfaces on which RSVP runs", |r| r.interfaces_up as f64),
+    ("lsps", "LSPs that start, pass or end here", |r| r.lsps as f64),
+    ("labels", "Labels given out", |r| r.labels as f64),
+    ("neighbors", "Neighbours that share an LSP", |r| r.neighbors as f64),
+    ("reserved_bytes_per_second", "Bandwidth reserved", |r| r.reserved_bits_per_second as f64 / 8.0),
+    ("messages_received_total", "Messages received", |r| r.messages_received as f64),
+    ("messages_malformed_total", "Messages that made no sense", |r| r.messages_malformed as f64),
+    ("messages_unauthentic_total", "Messages that failed their INTEGRITY check", |r| r.messages_unauthentic as f64),
+    ("frames_forwarded_total", "Transit frames forwarded", |r| r.frames_forwarded as f64),
+    ("frames_dropped_total", "Transit frames dropped", |r| r.frames_dropped as f64),
 ];
 
 #[rustfmt::skip]
@@ -51,7 +65,8 @@ const PATH: &[Metric<PathStatus>] = &[
 /// The page served at `/metrics`.
 pub fn render(status: &Status) -> String {
     let (mut tunnels, mut paths) = (Vec::new(), Vec::new());
-    for tunnel in &status.tunnels {
+    let all: Vec<_> = status.with_classes().collect();
+    for tunnel in &all {
         let name = escape(&tunnel.name);
         tunnels.push((format!("{{tunnel=\"{name}\"}}"), tunnel));
         let labels =
@@ -60,6 +75,12 @@ pub fn render(status: &Status) -> String {
     }
     let mut page = String::new();
     write_families(&mut page, "braid", NODE, &[(String::new(), status)]);
+    write_families(
+        &mut page,
+        "braid_rsvp",
+        RSVP,
+        status.rsvp.as_ref().map(|rsvp| (String::new(), rsvp)).as_slice(),
+    );
     write_families(&mut page, "braid_tunnel", TUNNEL, &tunnels);
     write_families(&mut page, "braid_path", PATH, &paths);
     page

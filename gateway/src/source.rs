@@ -66,6 +66,17 @@ impl Source {
             .map_err(|why| self.error(text.span(), format!("{name}: {why}")))
     }
 
+    /// The same as [`number`](Self::number), for a setting that has a `default`.
+    pub fn number_or(
+        &self,
+        name: &str,
+        value: &Option<Spanned<i64>>,
+        range: RangeInclusive<u64>,
+        default: u64,
+    ) -> Result<u64, BadInput> {
+        value.as_ref().map_or(Ok(default), |value| self.number(name, value, range))
+    }
+
     /// Checks that the setting `name` lies in `range`.
     pub fn number(
         &self,

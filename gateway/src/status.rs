@@ -3,6 +3,7 @@
 use std::fmt;
 use std::net::SocketAddr;
 
+use braid_signaling::rsvp;
 use serde::{Deserialize, Serialize};
 
 use crate::table::{Table, Tone, paint};
@@ -16,7 +17,92 @@ pub struct Status {
     pub reload_error: Option<String>,
     pub datagrams_stray: u64,
     pub logs_suppressed: u64,
+    pub rsvp: Option<RsvpStatus>,
     pub tunnels: Vec<TunnelStatus>,
+}
+
+/// The node's RSVP-TE and its forwarder.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct RsvpStatus {
+    pub router_id: String,
+    pub interfaces_up: usize,
+    pub lsps: usize,
+    pub labels: usize,
+    pub neighbors: usize,
+    pub reserved_bits_per_second: u64,
+    pub messages_received: u64,
+    pub messages_malformed: u64,
+    pub messages_unauthentic: u64,
+    pub frames_forwarded: u64,
+    pub frames_dropped: u64,
+}
+
+/// The outgoing LSP of a signalled path.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct LspStatus {
+    pub state: String,
+    pub lsp_id: Option<u16>,
+    pub route: Vec<String>,
+    pub labels: Vec<u32>,
+    pub problem: Option<String>,
+}
+
+impl From<&rsvp::LspStatus> for LspStatus {
+    fn from(lsp: &rsvp::LspStatus) -> Self {
+        let rsvp::LspStatus { lsp_id, route, exit, labels, problem } = lsp.clone();
+        let state = if exit.is_some() {
+            "up"
+        } else if lsp_id.is_some() {
+            "signalling"
+        } else {
+            "down"
+        };
+        Self {
+            state: state.to_owned(),
+            lsp_id,
+            route,
+            labels: labels.iter().map(|label| label.get()).collect(),
+            problem,
+        }
+    }
+}
+
+impl fmt::Display for LspStatus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let labels: Vec<_> = self.labels.iter().map(u32::to_string).collect();
+        let parts = [
+            self.route.join(" > "),
+            if labels.is_empty() { String::new() } else { format!("labels {}", labels.join(" ")) },
+        ];
+        write!(f, "LSP {}", self.state)?;
+        parts
+            .iter()
+            .chain(&self.problem)
+            .filter(|part| !part.is_empty())
+            .try_for_each(|part| write!(f, "; {part}"))
+    }
+}
+
+impl fmt::Display for RsvpStatus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self {
+            router_id,
+            interfaces_up,
+            lsps,
+            neighbors,
+            frames_forwarded,
+            frames_dropped,
+            ..
+        } = self;
+        let mbit = self.reserved_bits_per_second as f64 / 1e6;
+        writeln!(
+            f,
+            "RSVP-TE {router_id}: {interfaces_up} interfaces up, {lsps} LSPs, {neighbors} neighbours, {mbit:.1} Mbit/s reserved"
+        )?;
+        writeln!(f, "  {frames_forwarded} frames forwarded, {frames_dropped} dropped")
+    }
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -40,6 +126,7 @@ pub struct TunnelStatus {
     pub sessions: u64,
     pub keys: u64,
     pub paths: Vec<PathStatus>,
+    pub classes: Vec<TunnelStatus>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -60,6 +147,7 @@ pub struct PathStatus {
     pub remote: Option<SocketAddr>,
     pub rtt_ms: Option<f64>,
     pub mtu: u16,
+    pub lsp: Option<LspStatus>,
     #[serde(flatten)]
     pub shares: Shares,
 }
@@ -94,13 +182,33 @@ impl fmt::Display for TunnelState {
     }
 }
 
+impl Status {
+    /// Every tunnel, followed by its classes under names such as `braid0/voice`.
+    pub fn with_classes(&self) -> impl Iterator<Item = TunnelStatus> {
+        self.tunnels.iter().flat_map(|tunnel| {
+            let titled = |class: &TunnelStatus| TunnelStatus {
+                name: format!("{}/{}", tunnel.name, class.name),
+                ..class.clone()
+            };
+            [tunnel.clone()].into_iter().chain(tunnel.classes.iter().map(titled))
+        })
+    }
+}
+
 impl fmt::Display for Status {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some(error) = &self.reload_error {
             writeln!(f, "{} {error}\n", paint("The last reload was refused:", Tone::Bad))?;
         }
+        let tunnels = self.with_classes().map(|tunnel| tunnel.to_string());
         f.write_str(
-            &self.tunnels.iter().map(TunnelStatus::to_string).collect::<Vec<_>>().join("\n"),
+            &self
+                .rsvp
+                .iter()
+                .map(RsvpStatus::to_string)
+                .chain(tunnels)
+                .collect::<Vec<_>>()
+                .join("\n"),
         )
     }
 }
@@ -154,7 +262,11 @@ impl fmt::Display for TunnelStatus {
 
         let of_paths =
             self.paths.iter().filter_map(|p| Some(format!("{}: {}", p.name, p.problem.as_ref()?)));
-        let mut notes = self.problems.iter().cloned().chain(of_paths).peekable();
+        let lsps = self
+            .paths
+            .iter()
+            .filter_map(|path| Some(format!("{}: {}", path.name, path.lsp.as_ref()?)));
+        let mut notes = self.problems.iter().cloned().chain(lsps).chain(of_paths).peekable();
         if notes.peek().is_some() {
             writeln!(f)?;
         }

@@ -14,6 +14,16 @@ impl Label {
     /// The largest label.
     pub const MAX: u32 = (1 << 20) - 1;
 
+    /// Label 0: pop it, and look at what follows.
+    pub const EXPLICIT_NULL: Self = Self(0);
+    /// Label 3, which is only signalled: the router before is to pop instead of swapping.
+    pub const IMPLICIT_NULL: Self = Self(3);
+
+    /// The label of a label stack entry.
+    pub fn from_entry(entry: [u8; 4]) -> Self {
+        Self(u32::from_be_bytes(entry) >> 12)
+    }
+
     /// The label with this value, if it fits in 20 bits.
     pub const fn new(value: u32) -> Option<Self> {
         if value <= Self::MAX { Some(Self(value)) } else { None }
@@ -51,6 +61,12 @@ impl LabelStack {
     pub fn new(transport: &[Label], tunnel: Label) -> Self {
         let entries = transport.iter().map(|label| label.0 << 12).chain([tunnel.0 << 12 | BOTTOM]);
         Self(entries.flat_map(|entry| (entry | TTL).to_be_bytes()).collect())
+    }
+
+    /// The same, with the three-bit traffic `class` in every entry.
+    pub fn with_class(mut self, class: u8) -> Self {
+        self.0.iter_mut().skip(2).step_by(4).for_each(|byte| *byte |= (class & 7) << 1);
+        self
     }
 
     /// The bytes on the wire.

@@ -28,6 +28,8 @@ pub enum Payload {
 pub struct Outline {
     /// The bottom label, which names the tunnel.
     pub label: Label,
+    /// The top label, which is the same if there is only one.
+    pub top: Label,
     /// Where the payload starts.
     pub offset: usize,
     /// What the payload is.
@@ -44,7 +46,8 @@ impl Outline {
             1 => Payload::Control,
             _ => return Err(Malformed::NotBraid),
         };
-        Ok(Self { label, offset, payload })
+        let top = frame.first_chunk().map_or(label, |&entry| Label::from_entry(entry));
+        Ok(Self { label, top, offset, payload })
     }
 }
 

@@ -80,11 +80,11 @@ impl Stage for Real {
     }
 
     fn counts(&self, from: Side, numbers: Range<u64>) -> Counts {
-        self.flows[from as usize].tally().counts(numbers)
+        self.flows[from as usize].counts(numbers)
     }
 
     fn altered(&self, from: Side) -> u64 {
-        self.flows[from as usize].tally().altered
+        self.flows[from as usize].altered()
     }
 
     fn corrupt(&self, side: Side) -> Vec<u64> {

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Endpoint, Naming, Path, Tunnel};
+use super::{Endpoint, Naming, Path, Tunnel, Via};
 use crate::source::BadInput;
 
 /// Refuses what cannot work together, and settles how each tunnel's label is chosen.
@@ -11,12 +11,13 @@ pub(super) fn check(tunnels: &mut [Tunnel]) -> Result<(), BadInput> {
     let (mut names, mut addresses, mut routes) =
         (BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
     for tunnel in tunnels.iter() {
-        let Tunnel { place, name, .. } = tunnel;
+        let (place, name) = (&tunnel.place, tunnel.title());
         let fault = |why: String| Err(BadInput(format!("{place}: tunnel \"{name}\" {why}")));
-        if !names.insert(name) {
+        if !names.insert(name.clone()) {
             return fault("has the name of an earlier one; rename it".to_owned());
         }
-        if let Some(net) = tunnel.addresses.iter().find(|net| !addresses.insert((name, net.addr())))
+        if let Some(net) =
+            tunnel.addresses.iter().find(|net| !addresses.insert((&tunnel.name, net.addr())))
         {
             return fault(format!("repeats the address {net}; remove one"));
         }
@@ -35,20 +36,30 @@ pub(super) fn check(tunnels: &mut [Tunnel]) -> Result<(), BadInput> {
 /// Linux gives a datagram to the narrower of two sockets, and the other's path would starve.
 fn check_endpoints(tunnels: &[Tunnel]) -> Result<(), BadInput> {
     let mut first_users = BTreeMap::<&Endpoint, &Path>::new();
-    for path in tunnels.iter().flat_map(|tunnel| &tunnel.paths) {
-        if first_users.contains_key(&path.local) {
+    let paths = tunnels.iter().flat_map(|tunnel| &tunnel.paths);
+    for (path, local) in paths.filter_map(|path| Some((path, path.via.endpoint()?))) {
+        if first_users.contains_key(local) {
             continue;
         }
-        if let Some(other) = first_users.values().find(|other| other.local.overlaps(&path.local)) {
+        if let Some((_, other)) = first_users.iter().find(|(other, _)| other.overlaps(local)) {
             return Err(BadInput(format!(
                 "{}: path \"{}\" listens on part of what the path at {} does; give both the same \
                  `local` and `interface`, or different ports",
                 path.place, path.name, other.place
             )));
         }
-        first_users.insert(&path.local, path);
+        first_users.insert(local, path);
     }
     Ok(())
+}
+
+/// Where a path's frames arrive, in words. Tunnels that have this in common need different labels.
+fn arrival(path: &Path) -> String {
+    match (&path.via, path.via.interface()) {
+        (Via::Udp { local, .. }, None) => local.address.to_string(),
+        (Via::Udp { local, .. }, Some(interface)) => format!("{} on {interface}", local.address),
+        (_, interface) => interface.unwrap_or("signalled LSPs").to_owned(),
+    }
 }
 
 fn name_twins(tunnels: &mut [Tunnel]) {
@@ -57,9 +68,10 @@ fn name_twins(tunnels: &mut [Tunnel]) {
         if tunnels[at].naming != Naming::ByKey {
             continue;
         }
-        let peer = tunnels[at].peer_key;
-        for local in tunnels[at].paths.iter().map(|path| path.local.clone()).collect::<Vec<_>>() {
-            let first = *first_user.entry((peer, local)).or_insert(at);
+        let peer =
+            (tunnels[at].peer_key, tunnels[at].class.as_ref().map(|class| class.name.clone()));
+        for local in tunnels[at].paths.iter().map(arrival).collect::<Vec<_>>() {
+            let first = *first_user.entry((peer.clone(), local)).or_insert(at);
             if first != at {
                 tunnels[at].naming = Naming::ByName { first: false };
                 if tunnels[first].naming == Naming::ByKey {
@@ -74,7 +86,17 @@ fn check_distinct(path: &Path, earlier: &[Path]) -> Result<(), BadInput> {
     for other in earlier {
         let why = if other.name == path.name {
             "has the name of an earlier one; rename it".to_owned()
-        } else if (&other.local, other.remote) == (&path.local, path.remote) {
+        } else if let (
+            Via::Native { interface: ours, in_label: own, .. },
+            Via::Native { interface, in_label, .. },
+        ) = (&path.via, &other.via)
+            && (ours, own) == (interface, in_label)
+        {
+            format!(
+                "arrives on {interface} like path \"{}\"; give each its own `in_label`",
+                other.name
+            )
+        } else if other.via == path.via {
             format!(
                 "cannot be told from path \"{}\"; give it its own local address, port or interface",
                 other.name
@@ -90,8 +112,8 @@ fn check_distinct(path: &Path, earlier: &[Path]) -> Result<(), BadInput> {
 fn check_no_loop(path: &Path, tunnels: &[Tunnel]) -> Result<(), BadInput> {
     for tunnel in tunnels {
         let mut nets = tunnel.routes.iter().chain(&tunnel.addresses);
-        let why = match (&path.local.interface, path.remote) {
-            (Some(interface), _) if *interface == tunnel.name => {
+        let why = match (path.via.interface(), path.via.endpoint().and(path.via.remote())) {
+            (Some(interface), _) if interface == tunnel.name => {
                 format!("leaves by tunnel \"{interface}\"; name an interface of the underlay")
             }
             (None, Some(remote)) => match nets.find(|net| net.contains(&remote.ip())) {
@@ -112,15 +134,18 @@ fn check_no_loop(path: &Path, tunnels: &[Tunnel]) -> Result<(), BadInput> {
 
 fn check_labels(tunnels: &[Tunnel]) -> Result<(), BadInput> {
     let mut owners = BTreeMap::new();
-    for tunnel @ Tunnel { place, name, paths, .. } in tunnels {
-        let labels = tunnel.peer_labels();
-        for (path, &label) in paths.iter().flat_map(|path| labels.iter().map(move |l| (path, l))) {
-            let owner = *owners.entry((&path.local, label)).or_insert(name);
-            if owner != name {
+    for tunnel in tunnels {
+        let (labels, name) = (tunnel.peer_labels(), tunnel.title());
+        for (path, &label) in
+            tunnel.paths.iter().flat_map(|path| labels.iter().map(move |label| (path, label)))
+        {
+            let owner = owners.entry((arrival(path), label)).or_insert_with(|| name.clone());
+            if *owner != name {
                 return Err(BadInput(format!(
-                    "{place}: tunnels \"{owner}\" and \"{name}\" share {} and the label {label}; \
-                     set another `label` on both ends of one of them",
-                    path.local.address
+                    "{}: tunnels \"{owner}\" and \"{name}\" share {} and the label {label}; set \
+                     another `label` on both ends of one of them",
+                    tunnel.place,
+                    arrival(path)
                 )));
             }
         }

@@ -2,22 +2,28 @@
 
 mod conflicts;
 mod file;
+mod path;
+mod rsvp;
 #[cfg(test)]
 mod tests;
+mod tunnel;
 
+use std::collections::BTreeMap;
 use std::io;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use braid_codec::wire::Label;
 use braid_codec::{Scheme, Threshold};
+use braid_signaling::rsvp::{Settings, Spec};
 use ipnet::IpNet;
 use ring::digest::{SHA256, digest};
 
 use crate::identity::{self, Identity, PublicKey};
 use crate::source::{BadInput, Source};
+use crate::sys::udp::NO_ADDRESS;
 use crate::text::{self, TextError};
 
 /// The most workers in a node, and so lanes in a tunnel.
@@ -27,26 +33,39 @@ pub const MAX_WORKERS: usize = 32;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Config {
     pub node: Node,
+    /// Each tunnel, followed by its classes.
     pub tunnels: Vec<Tunnel>,
+    pub rsvp: Option<Rsvp>,
+}
+
+/// The `[rsvp]` table.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Rsvp {
+    /// Where the table is, as `file:line`.
+    pub place: String,
+    pub settings: Settings,
+    /// Each with the bits a second that may be reserved on it.
+    pub interfaces: BTreeMap<String, Option<u64>>,
 }
 
 /// The `[node]` table.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Node {
-    pub private_key: PathBuf,
-    /// Where `private_key` is set, as `file:line`.
-    pub key_place: String,
+    /// The file, and where it is named, as `file:line`. A node without tunnels needs none.
+    pub private_key: Option<(PathBuf, String)>,
     pub control_socket: PathBuf,
     pub metrics: Option<SocketAddr>,
     pub workers: usize,
 }
 
-/// A `[[tunnel]]` table.
+/// A `[[tunnel]]` table, or one of its classes.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Tunnel {
     /// Where the table is, as `file:line`.
     pub place: String,
+    /// The interface, which a tunnel shares with its classes.
     pub name: String,
+    pub class: Option<Class>,
     pub addresses: Vec<IpNet>,
     pub routes: Vec<IpNet>,
     pub peer_key: PublicKey,
@@ -59,6 +78,18 @@ pub struct Tunnel {
     pub buffer_bytes: usize,
     pub rekey_after: Duration,
     pub paths: Vec<Path>,
+    /// What to signal, for the paths that are LSPs.
+    pub lsps: Option<Spec>,
+}
+
+/// The part of a tunnel's traffic that a class carries.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Class {
+    pub name: String,
+    /// Bit i is set for DSCP i.
+    pub dscp: u64,
+    /// The MPLS traffic class of its frames.
+    pub tc: u8,
 }
 
 /// How a tunnel's bottom label is chosen.
@@ -80,9 +111,24 @@ pub struct Path {
     /// Where the table is, as `file:line`.
     pub place: String,
     pub name: String,
-    pub local: Endpoint,
-    pub remote: Option<SocketAddr>,
+    pub via: Via,
     pub labels: Vec<Label>,
+}
+
+/// How a path's frames travel. A path keeps its state through a reload if this stays the same.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Via {
+    /// MPLS in UDP. Without `remote`, the address is learned.
+    Udp { local: Endpoint, remote: Option<SocketAddr> },
+    /// Ethernet. With `in_label`, only frames with that top label are the path's.
+    Native { interface: String, next_hop: IpAddr, in_label: Option<Label> },
+    /// The LSP in this place of the tunnel's multi-path LSP, and the peer's in the same place.
+    Lsp(usize),
+}
+
+/// The name of the path that is a tunnel's LSP in `place`.
+pub fn lsp_name(place: usize) -> String {
+    format!("lsp{}", place + 1)
 }
 
 /// Where a path's frames arrive. Paths with the same endpoint share a socket.
@@ -95,12 +141,20 @@ pub struct Endpoint {
 impl Config {
     /// Reads and checks the file at `path`.
     pub fn load(path: &std::path::Path) -> Result<Self, BadInput> {
-        Self::parse(&Source::read(path)?, path)
+        Self::read(&Source::read(path)?, path, text::read)
     }
 
-    /// Checks `source`, which was read from `path`.
+    /// Checks `source` as if it were at `path`, with no other file beside it.
     pub fn parse(source: &Source, path: &std::path::Path) -> Result<Self, BadInput> {
-        let mut config = file::parse(source, path)?;
+        Self::read(source, path, |_, _| Err(TextError::Io(io::ErrorKind::NotFound.into())))
+    }
+
+    fn read(
+        source: &Source,
+        path: &std::path::Path,
+        reader: file::Reader,
+    ) -> Result<Self, BadInput> {
+        let mut config = file::parse(source, path, reader)?;
         conflicts::check(&mut config.tunnels)?;
         Ok(config)
     }
@@ -112,27 +166,31 @@ impl Config {
 
     /// Whether the private key is there but closed to this user.
     pub fn key_is_out_of_reach(&self) -> bool {
-        let opened = text::read(&self.node.private_key, identity::MAX_FILE_LEN);
-        matches!(opened, Err(TextError::Io(e)) if e.kind() == io::ErrorKind::PermissionDenied)
+        let opened = self
+            .node
+            .private_key
+            .as_ref()
+            .map(|(file, _)| text::read(file, identity::MAX_FILE_LEN));
+        matches!(opened, Some(Err(TextError::Io(e))) if e.kind() == io::ErrorKind::PermissionDenied)
     }
 
-    /// Reads the private key.
-    pub fn identity(&self) -> Result<Identity, BadInput> {
-        let (place, file) = (&self.node.key_place, self.node.private_key.display());
+    /// Reads the private key, if there is one.
+    pub fn identity(&self) -> Result<Option<Identity>, BadInput> {
+        let Some((path, place)) = &self.node.private_key else { return Ok(None) };
+        let file = path.display();
         let fault = |why: String| BadInput(format!("{place}: private key {file}: {why}"));
-        let text =
-            text::read(&self.node.private_key, identity::MAX_FILE_LEN).map_err(|e| match e {
-                TextError::Io(e) if e.kind() == io::ErrorKind::NotFound => {
-                    fault(format!("no such file; make it with `braid keygen {file}`"))
-                }
-                TextError::Io(e) if e.kind() == io::ErrorKind::PermissionDenied => fault(
-                    "this user cannot read it; give it to the user that runs the node".to_owned(),
-                ),
-                other => fault(other.to_string()),
-            })?;
+        let text = text::read(path, identity::MAX_FILE_LEN).map_err(|e| match e {
+            TextError::Io(e) if e.kind() == io::ErrorKind::NotFound => {
+                fault(format!("no such file; make it with `braid keygen {file}`"))
+            }
+            TextError::Io(e) if e.kind() == io::ErrorKind::PermissionDenied => {
+                fault("this user cannot read it; give it to the user that runs the node".to_owned())
+            }
+            other => fault(other.to_string()),
+        })?;
         let identity: Identity = text.parse().map_err(|e| fault(format!("{e}")))?;
         match self.tunnels.iter().find(|tunnel| tunnel.peer_key == identity.public()) {
-            None => Ok(identity),
+            None => Ok(Some(identity)),
             Some(Tunnel { place, name, .. }) => Err(BadInput(format!(
                 "{place}: the peer_key of tunnel \"{name}\" is this node's own key, so it was \
                  copied from the wrong end or the two nodes share a key; give each node its own \
@@ -144,12 +202,23 @@ impl Config {
     /// What is allowed but probably unwise.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();
-        let key = &self.node.private_key;
-        if key.metadata().is_ok_and(|metadata| metadata.mode() & 0o007 != 0) {
+        let is_open =
+            |key: &&PathBuf| key.metadata().is_ok_and(|metadata| metadata.mode() & 0o007 != 0);
+        if let Some(key) = self.node.private_key.as_ref().map(|(key, _)| key).filter(is_open) {
             let key = key.display();
             warnings.push(format!("other users can read the private key; run `chmod 600 {key}`"));
         }
-        for Tunnel { place, name, threshold, scheme, .. } in &self.tunnels {
+        for tunnel @ Tunnel { place, threshold, scheme, lsps, .. } in &self.tunnels {
+            let name = tunnel.title();
+            if lsps
+                .as_ref()
+                .is_some_and(|spec| spec.plan(Vec::new(), []).is_ok_and(|plan| !plan.disjoint))
+            {
+                warnings.push(format!(
+                    "{place}: the topology has too few disjoint paths for the LSPs of tunnel \
+                     \"{name}\", so some overlap; `braid plan` shows where"
+                ));
+            }
             if *scheme == Scheme::Ramp {
                 warnings.push(format!(
                     "{place}: tunnel \"{name}\" uses the ramp scheme, which does not encrypt: a \
@@ -180,30 +249,63 @@ impl Endpoint {
     }
 }
 
+impl Via {
+    /// Where a UDP path listens.
+    pub fn endpoint(&self) -> Option<&Endpoint> {
+        if let Self::Udp { local, .. } = self { Some(local) } else { None }
+    }
+
+    /// The far address; `None` if it is to be learned. Frames on Ethernet have none to learn.
+    pub fn remote(&self) -> Option<SocketAddr> {
+        if let Self::Udp { remote, .. } = self { *remote } else { Some(NO_ADDRESS) }
+    }
+
+    /// The interface to which the path is tied.
+    pub fn interface(&self) -> Option<&str> {
+        match self {
+            Self::Udp { local, .. } => local.interface.as_deref(),
+            Self::Native { interface, .. } => Some(interface),
+            Self::Lsp(_) => None,
+        }
+    }
+}
+
 impl Tunnel {
+    /// Its name in the log: `braid0`, or for a class `braid0/voice`.
+    pub fn title(&self) -> String {
+        format!("{}{}", self.name, self.class_suffix())
+    }
+
     /// The bottom label of the frames that this end sends.
     pub fn label(&self, own_key: PublicKey) -> Label {
-        match self.naming {
-            Naming::Fixed(label) => label,
-            Naming::ByKey => derive_label(own_key, ""),
-            Naming::ByName { .. } => derive_label(own_key, &self.name),
+        match (self.naming, &self.class) {
+            (Naming::Fixed(label), None) => label,
+            (Naming::Fixed(label), Some(_)) => self.derive_label(&label.get().to_be_bytes(), ""),
+            (Naming::ByKey, _) => self.derive_label(&own_key.0, ""),
+            (Naming::ByName { .. }, _) => self.derive_label(&own_key.0, &self.name),
         }
     }
 
     /// The bottom labels that the peer may send.
     pub fn peer_labels(&self) -> Vec<Label> {
-        let (by_key, by_name) =
-            (derive_label(self.peer_key, ""), derive_label(self.peer_key, &self.name));
+        let [by_key, by_name] =
+            ["", &self.name].map(|name| self.derive_label(&self.peer_key.0, name));
         match self.naming {
-            Naming::Fixed(label) => vec![label],
+            Naming::Fixed(_) => vec![self.label(self.peer_key)],
             Naming::ByKey | Naming::ByName { first: true } => vec![by_key, by_name],
             Naming::ByName { first: false } => vec![by_name],
         }
     }
-}
 
-fn derive_label(sender: PublicKey, name: &str) -> Label {
-    Label::unreserved(short_hash(&[b"braid label", &sender.0[..], name.as_bytes()].concat()))
+    fn derive_label(&self, seed: &[u8], name: &str) -> Label {
+        Label::unreserved(short_hash(
+            &[b"braid label", seed, name.as_bytes(), self.class_suffix().as_bytes()].concat(),
+        ))
+    }
+
+    fn class_suffix(&self) -> String {
+        self.class.as_ref().map(|class| format!("/{}", class.name)).unwrap_or_default()
+    }
 }
 
 fn short_hash(bytes: &[u8]) -> u32 {

@@ -31,11 +31,11 @@ fn second_tunnel() -> String {
 
 #[test]
 fn what_is_left_out_takes_its_default() {
-    let Config { node, tunnels } = parse(FILE).unwrap();
-    assert_eq!((node.private_key, node.workers), ("/etc/braid/a.key".into(), 1));
+    let Config { node, tunnels, .. } = parse(FILE).unwrap();
+    assert_eq!((node.private_key.unwrap().0, node.workers), ("/etc/braid/a.key".into(), 1));
     let Tunnel { min_threshold, scheme, mtu, paths, .. } = &tunnels[0];
     assert_eq!((*min_threshold, *scheme, *mtu), (2, Scheme::Sealed, 1500));
-    assert_eq!([paths[0].local.address.port(), paths[1].local.address.port()], [6635, 7000]);
+    assert_eq!([0, 1].map(|at| paths[at].via.endpoint().unwrap().address.port()), [6635, 7000]);
 }
 
 #[test]
@@ -73,6 +73,12 @@ fn each_mistake_is_refused_with_its_line_cause_and_remedy() {
         ("south", "north", "15: path \"north\" has the name of an earlier one"),
         ("\"[fd02::1]:7000\"", "\"10.1.0.1\"\nremote = \"10.1.0.2\"", "15: path \"south\" cannot be told from path \"north\""),
         ("[fd02::1]:7000", "0.0.0.0", "15: path \"south\" listens on part of what the path at a.toml:10 does"),
+        ("remote =", "next_hop =", "10: a path has either `local` and perhaps `remote`"),
+        (threshold, "threshold = 2\nlsps = 3", "4: a signalled tunnel needs all of `topology`, `to` and `lsps`, and an [rsvp] table"),
+        (threshold, "threshold = 2\nbandwidth = \"1gbit\"", "9: this is for signalled paths only"),
+        (threshold, "threshold = 2\nclass = [{ name = \"x\", dscp = [46], threshold = 2, paths = [\"north\"] }]", "9: tunnel \"braid0/x\" has threshold 2 but only 1 path;"),
+        (threshold, "threshold = 2\nclass = [{ name = \"x\", dscp = [64], threshold = 1 }]", "9: a DSCP is 64; it must be from 0 to 63"),
+        ("private_key", "# private_key", "4: a tunnel needs `private_key`"),
         ("fd02::1", "fe80::1", "17: a link-local address needs `interface`"),
     ];
     for (right, wrong, expected) in mistakes {
@@ -113,4 +119,49 @@ fn tunnels_on_one_socket_cannot_have_one_label() {
     let text =
         (FILE.to_owned() + &second_tunnel()).replace("threshold = 2", "threshold = 2\nlabel = 77");
     assert!(parse(&text).unwrap_err().contains("share 10.1.0.1:6635 and the label 77"));
+}
+
+fn signalled(settings: &str) -> Result<Config, String> {
+    let tunnel = FILE[..FILE.find("[[tunnel.path]]").unwrap()].to_owned()
+        + "topology = 'net'\nlsps = 3\n"
+        + settings;
+    let source = Source::new(
+        "a.toml",
+        &(tunnel + "\n[rsvp]\nrouter_id = '10.255.0.1'\ninterfaces = ['eth0']"),
+    );
+    let topology = |_: &std::path::Path, _| {
+        Ok("node A router_id=10.255.0.1\nnode B router_id=10.255.0.2\nlink A B\nlink A C"
+            .to_owned()
+            .into())
+    };
+    Config::read(&source, "a.toml".as_ref(), topology).map_err(|error| error.0)
+}
+
+#[test]
+fn each_lsp_reserves_what_its_shares_need_at_the_lowest_threshold() {
+    for (settings, mbit) in [("", 53.5), ("min_threshold = 1", 107.0), ("scheme = 'shamir'", 107.0)]
+    {
+        let config = signalled(&format!("to = 'B'\nbandwidth = '100mbit'\n{settings}")).unwrap();
+        assert_eq!(config.tunnels[0].lsps.as_ref().unwrap().request.share_rate, Some(mbit * 1e6));
+        assert!(config.warnings()[0].contains("too few disjoint paths"));
+    }
+}
+
+#[test]
+fn a_far_end_that_cannot_be_signalled_is_refused() {
+    for (to, complaint) in
+        [("A", "it is this router"), ("C", "gives it no router_id"), ("D", "no node is called")]
+    {
+        assert!(signalled(&format!("to = '{to}'")).unwrap_err().contains(complaint));
+    }
+}
+
+#[test]
+fn a_transit_router_needs_nothing_but_its_rsvp_table() {
+    let config = parse(
+        "[rsvp]\nrouter_id = '10.255.0.1'\ninterfaces = ['eth2']\nbandwidth = { eth2 = '1gbit' }",
+    )
+    .unwrap();
+    assert!(config.identity().unwrap().is_none());
+    assert_eq!(config.rsvp.unwrap().interfaces["eth2"], Some(1_000_000_000));
 }

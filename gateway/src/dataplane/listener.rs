@@ -1,10 +1,11 @@
 //! Telling which tunnel and path a frame is for.
 
+use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
 use braid_codec::Slot;
-use braid_codec::wire::{Outline, Payload};
+use braid_codec::wire::{Label, Outline, Payload};
 
 use super::tunnel::Tunnel;
 use super::{Port, Wiring};
@@ -21,9 +22,11 @@ pub(super) struct Listener {
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Entry {
-    label: u32,
+    label: Label,
     tunnel: usize,
     slot: Slot,
+    /// The top label that the path's frames have, if that is known.
+    top: Option<Label>,
     /// Whether the path follows its peer to any address.
     learning: bool,
 }
@@ -31,27 +34,34 @@ struct Entry {
 impl Listener {
     /// One listener for each port that `tunnels` use.
     pub(super) fn all(tunnels: &[Wiring]) -> Vec<Self> {
-        let mut listeners = std::collections::BTreeMap::new();
+        let mut listeners = BTreeMap::new();
         for (tunnel, wiring) in tunnels.iter().enumerate() {
-            for (slot, senders) in &wiring.paths {
-                let new =
-                    || Self { port: senders.port.clone(), entries: Vec::new(), batch: udp::BATCH };
-                let listener = listeners.entry(&senders.port.endpoint).or_insert_with(new);
-                let entries = wiring.labels.iter().map(|label| Entry {
-                    label: label.get(),
+            for (path, (port, top)) in wiring
+                .paths
+                .iter()
+                .flat_map(|path| path.arrivals.iter().map(move |arrival| (path, arrival)))
+            {
+                let new = || Self { port: port.clone(), entries: Vec::new(), batch: udp::BATCH };
+                let entry = |&label| Entry {
+                    label,
                     tunnel,
-                    slot: *slot,
-                    learning: senders.remote.is_none(),
-                });
-                listener.entries.extend(entries);
+                    slot: path.slot,
+                    top: *top,
+                    learning: path.learning,
+                };
+                listeners
+                    .entry(Arc::as_ptr(port))
+                    .or_insert_with(new)
+                    .entries
+                    .extend(wiring.labels.iter().map(entry));
             }
         }
         listeners.values_mut().for_each(|listener| listener.entries.sort());
         listeners.into_values().collect()
     }
 
-    /// The tunnel, by position, and the path. The label names the tunnel; where several of its
-    /// paths share the port, the source picks one.
+    /// The tunnel, by position, and the path. The bottom label names the tunnel; where several of its
+    /// paths share the port, the top label or the source picks one.
     #[inline]
     pub(super) fn route(
         &self,
@@ -59,24 +69,25 @@ impl Listener {
         from: SocketAddr,
         tunnels: &[Tunnel],
     ) -> Option<(usize, Slot)> {
-        let label = outline.label.get();
-        let from_label = &self.entries[self.entries.partition_point(|entry| entry.label < label)..];
-        let matching =
-            &from_label[..from_label.iter().take_while(|entry| entry.label == label).count()];
+        let from_label =
+            &self.entries[self.entries.partition_point(|entry| entry.label < outline.label)..];
+        let candidates = match &from_label
+            [..from_label.iter().take_while(|entry| entry.label == outline.label).count()]
+        {
+            [only] if only.top.is_none() => return Some((only.tunnel, only.slot)),
+            // A peer with a wrong key has a wrong label. Let it shake hands, so that both ends can
+            // say what is wrong.
+            [] if outline.payload == Payload::Control => &self.entries,
+            some => some,
+        };
         let closeness = |entry: &&Entry| match tunnels[entry.tunnel].remote(entry.slot) {
+            _ if entry.top.is_some() => 4,
             Some(remote) if remote == from => 3,
             Some(remote) if remote.ip() == from.ip() => 2,
             _ => u8::from(entry.learning),
         };
-        let entry = match matching {
-            [only] => only,
-            // A peer with a wrong key has a wrong label. Let it shake hands, so that both ends can
-            // say what is wrong.
-            [] if outline.payload == Payload::Control => {
-                self.entries.iter().max_by_key(closeness)?
-            }
-            several => several.iter().max_by_key(closeness)?,
-        };
-        Some((entry.tunnel, entry.slot))
+        let possible =
+            candidates.iter().filter(|entry| entry.top.is_none_or(|top| top == outline.top));
+        possible.max_by_key(closeness).map(|entry| (entry.tunnel, entry.slot))
     }
 }

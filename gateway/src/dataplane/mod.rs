@@ -3,6 +3,7 @@
 //! The control plane tells them what exists with a [`Wiring`] for each tunnel, and what to do with
 //! a [`Directive`]. They hand control frames back to it.
 
+mod forwarder;
 mod listener;
 mod port;
 mod tunnel;
@@ -18,7 +19,8 @@ use braid_codec::{Counter, Counters, Scheme, Slot};
 use nix::sys::eventfd::{EfdFlags, EventFd};
 use tokio::sync::watch;
 
-pub use self::port::{Port, Senders};
+pub use self::forwarder::Builtin;
+pub use self::port::{Exit, Port, Senders};
 use self::worker::Worker;
 use crate::session::Directive;
 use crate::sys::tun::Device;
@@ -34,6 +36,8 @@ pub struct TunnelId(pub u64);
 pub struct Wiring {
     pub id: TunnelId,
     pub name: String,
+    /// For a class, the DSCPs that it takes of the tunnel that has the same device: bit i for DSCP i.
+    pub dscp: Option<u64>,
     pub scheme: Scheme,
     pub device: Arc<Device>,
     /// One for each worker.
@@ -41,8 +45,18 @@ pub struct Wiring {
     pub directive: watch::Receiver<Directive>,
     /// The bottom labels of the peer's frames.
     pub labels: Vec<Label>,
-    /// The paths whose interfaces exist.
-    pub paths: Vec<(Slot, Arc<Senders>)>,
+    pub paths: Vec<WiredPath>,
+}
+
+/// A path's sockets.
+pub struct WiredPath {
+    pub slot: Slot,
+    /// Whether it follows its peer to any address.
+    pub learning: bool,
+    /// `None` while it has no interface, neighbour or label.
+    pub exit: Option<Exit>,
+    /// The ports on which its frames come, each with their top label if that tells them apart.
+    pub arrivals: Vec<(Arc<Port>, Option<Label>)>,
 }
 
 /// A frame's payload, on its way to the thread that can deal with it.

@@ -1,38 +1,48 @@
-//! The sockets of MPLS in UDP.
+//! The sockets of paths: MPLS in UDP, and native MPLS on Ethernet.
 
 use std::io;
 use std::net::SocketAddr;
-use std::sync::Arc;
 
 use braid_codec::wire::{LabelStack, ShareHeader};
-use libc::sock_filter;
-use socket2::Socket;
+use braid_signaling::forwarding::ETHER_TYPE_MPLS;
+use libc::{
+    BPF_A, BPF_ABS, BPF_ALU, BPF_B, BPF_JEQ, BPF_JMP, BPF_JSET, BPF_K, BPF_LD, BPF_MOD, BPF_RET,
+    sock_filter,
+};
+use socket2::{SockAddr, Socket};
 
 use crate::config::Endpoint;
+use crate::sys::packet::{self, View, keep, op};
 use crate::sys::udp;
 
 /// Enough for a worker to be off its core for some milliseconds at full speed.
 const RECEIVE_BUFFER: usize = 8 << 20;
 const SEND_BUFFER: usize = 2 << 20;
 
-/// A local address, with a socket on which each worker receives.
+/// Where frames arrive, with a socket on which each worker receives.
 pub struct Port {
-    pub endpoint: Endpoint,
     pub(super) receivers: Vec<Socket>,
 }
 
 /// A path's own sockets for sending, one for each worker, so that it can fill no other's buffer.
 pub struct Senders {
-    pub port: Arc<Port>,
-    /// As configured.
-    pub(super) remote: Option<SocketAddr>,
+    /// `None` on Ethernet.
+    pub(super) local: Option<SocketAddr>,
     pub(super) sockets: Vec<Socket>,
+}
+
+/// The way out of a path.
+#[derive(Clone)]
+pub struct Exit {
+    pub senders: std::sync::Arc<Senders>,
+    /// The neighbour, on Ethernet. Over UDP it is the session that knows where to send.
+    pub neighbour: Option<SockAddr>,
 }
 
 impl Port {
     /// Binds `endpoint`. That fails if another socket has it, unless `shared` says that this process
     /// is known to have an overlapping one.
-    pub fn open(endpoint: &Endpoint, workers: usize, shared: bool) -> io::Result<Self> {
+    pub fn udp(endpoint: &Endpoint, workers: usize, shared: bool) -> io::Result<Self> {
         let open = |worker| {
             let socket = udp::open(endpoint.address, endpoint.interface.as_deref())?;
             udp::set_buffers(&socket, RECEIVE_BUFFER, 0)?;
@@ -44,16 +54,30 @@ impl Port {
             socket.set_reuse_port(true)?;
             Ok(socket)
         };
-        let receivers = (0..workers).map(open).collect::<io::Result<_>>()?;
-        Ok(Self { endpoint: endpoint.clone(), receivers })
+        Ok(Self { receivers: (0..workers).map(open).collect::<io::Result<_>>()? })
+    }
+
+    /// Listens for MPLS on the interface numbered `index`. Each worker's filter keeps its own lanes.
+    pub fn ethernet(index: u32, workers: usize) -> io::Result<Self> {
+        let open = |worker| {
+            let if_own = [op(BPF_JMP | BPF_JEQ | BPF_K, worker, 0, 1), keep(true), keep(false)];
+            packet::open(
+                index,
+                ETHER_TYPE_MPLS,
+                View::Payload,
+                Some(&by_lane(workers, keep(worker == 0), &if_own)),
+            )
+        };
+        Ok(Self { receivers: (0..workers).map(open).collect::<io::Result<_>>()? })
     }
 }
 
 impl Senders {
-    /// Opens the sockets of a path from `port`. With `spread`, every worker but the first has a
-    /// source port of its own (RFC 7510, section 3), so that the far NIC spreads them over queues.
-    pub fn open(port: &Arc<Port>, remote: Option<SocketAddr>, spread: bool) -> io::Result<Self> {
-        let Endpoint { address, interface } = &port.endpoint;
+    /// Opens the sockets of a path from `endpoint`, whose port is open. With `spread`, every worker but
+    /// the first has a source port of its own (RFC 7510, section 3), so that the far NIC spreads them
+    /// over its queues.
+    pub fn udp(endpoint: &Endpoint, workers: usize, spread: bool) -> io::Result<Self> {
+        let Endpoint { address, interface } = endpoint;
         let open = |worker| {
             let socket = udp::open(*address, interface.as_deref())?;
             udp::set_buffers(&socket, 0, SEND_BUFFER)?;
@@ -62,42 +86,66 @@ impl Senders {
             } else {
                 socket.set_reuse_port(true)?;
                 socket.bind(&(*address).into())?;
-                udp::steer(&socket, &mut by_lane(port.receivers.len()))?;
+                // This never picks a sender, as those were bound after the receivers.
+                udp::steer(
+                    &socket,
+                    &mut by_lane(
+                        workers,
+                        op(BPF_RET | BPF_K, 0, 0, 0),
+                        &[op(BPF_RET | BPF_A, 0, 0, 0)],
+                    ),
+                )?;
             }
             Ok(socket)
         };
-        let sockets = (0..port.receivers.len()).map(open).collect::<io::Result<_>>()?;
-        Ok(Self { port: port.clone(), remote, sockets })
+        Ok(Self {
+            local: Some(*address),
+            sockets: (0..workers).map(open).collect::<io::Result<_>>()?,
+        })
     }
 
-    /// Sends a control frame.
-    pub fn send(&self, frame: &[u8], to: SocketAddr) -> io::Result<()> {
-        self.sockets[0].send_to(frame, &to.into()).map(drop)
+    /// Opens the sockets of a native path, which can send out of any interface.
+    pub fn ethernet(workers: usize) -> io::Result<Self> {
+        Ok(Self {
+            local: None,
+            sockets: (0..workers).map(|_| packet::sender()).collect::<io::Result<_>>()?,
+        })
     }
 }
 
-/// A classic BPF program that gives a share to worker `lane % workers`, and all else to the first.
-/// It never picks a sender, as those were bound after the receivers.
-fn by_lane(workers: usize) -> Vec<sock_filter> {
-    use libc::{
-        BPF_A, BPF_ABS, BPF_ALU, BPF_B, BPF_JMP, BPF_JSET, BPF_K, BPF_LD, BPF_MOD, BPF_RET,
-    };
-    let op = |code: u32, k: usize, jt, jf| sock_filter { code: code as u16, k: k as u32, jt, jf };
+impl Exit {
+    /// The address to send to, given the session's.
+    pub(super) fn target(&self, remote: SocketAddr) -> SockAddr {
+        self.neighbour.clone().unwrap_or_else(|| remote.into())
+    }
+
+    /// Sends a control frame.
+    pub fn send(&self, frame: &[u8], remote: SocketAddr) -> io::Result<()> {
+        self.senders.sockets[0].send_to(frame, &self.target(remote)).map(drop)
+    }
+}
+
+/// A classic BPF program over a frame. For a share it runs `with_worker`, with `lane % workers` in
+/// its accumulator. For all else, which is the first worker's, it runs `otherwise`.
+fn by_lane(
+    workers: usize,
+    otherwise: sock_filter,
+    with_worker: &[sock_filter],
+) -> Vec<sock_filter> {
     let load = |offset| op(BPF_LD | BPF_B | BPF_ABS, offset, 0, 0);
-    let first = op(BPF_RET | BPF_K, 0, 0, 0);
     let if_bottom_at = |depth: usize| {
         let payload = 4 * depth;
-        [
+        let test = [
             load(payload - 2),
-            op(BPF_JMP | BPF_JSET | BPF_K, 1, 0, 6),
+            op(BPF_JMP | BPF_JSET | BPF_K, 1, 0, 5 + with_worker.len() as u8),
             load(payload),
             op(BPF_JMP | BPF_JSET | BPF_K, 0xf0, 0, 1),
-            first,
+            otherwise,
             load(payload + ShareHeader::LANE_OFFSET),
             op(BPF_ALU | BPF_MOD | BPF_K, workers, 0, 0),
-            op(BPF_RET | BPF_A, 0, 0, 0),
-        ]
+        ];
+        [&test[..], with_worker].concat()
     };
     let depths = if workers > 1 { LabelStack::MAX_DEPTH } else { 0 };
-    (1..=depths).flat_map(if_bottom_at).chain([first]).collect()
+    (1..=depths).flat_map(if_bottom_at).chain([otherwise]).collect()
 }

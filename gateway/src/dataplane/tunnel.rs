@@ -1,6 +1,5 @@
 //! One worker's part of one tunnel.
 
-use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -11,18 +10,16 @@ use braid_codec::{
 };
 use rand::SeedableRng;
 use rand::rngs::StdRng;
-use socket2::SockAddr;
 use tokio::sync::watch;
 
-use super::{Senders, TunnelId, Wiring};
+use super::{Exit, TunnelId, Wiring};
 use crate::pacer::Pacer;
 use crate::session::Directive;
 use crate::sys::tun::{Device, Queue};
 use crate::sys::udp;
 
-/// A batch from the host ends at this many packets, or this many bytes for each path. The shares
-/// of two trains just overflow one GSO send, so it is worth going on to fill a second.
-const BATCH_PACKETS: usize = 256;
+/// A batch from the host ends at this many bytes for each path. The shares of two trains just
+/// overflow one GSO send, so it is worth going on to fill a second.
 const BATCH_BYTES: usize = udp::MAX_GSO_BYTES * 3 / 2;
 
 /// The least time between control frames of one kind and origin, on average, and how far ahead of
@@ -34,17 +31,23 @@ const BURST: u32 = 200;
 pub(super) struct Tunnel {
     pub(super) id: TunnelId,
     pub(super) counters: Arc<Counters>,
+    /// For each DSCP, the position of the tunnel that carries it: this one, or one of its classes.
+    /// It is empty for a class, which reads nothing itself.
+    pub(super) carriers: Vec<usize>,
+    /// Whether the batch in hand has had to do with it.
+    pub(super) touched: bool,
     directive: watch::Receiver<Directive>,
     remotes: [Option<SocketAddr>; MAX_PATHS],
-    paths: [Option<Path>; MAX_PATHS],
+    paths: [Path; MAX_PATHS],
     ingress: Ingress,
     egress: Egress,
     host: Host,
     warned_of_loop: bool,
 }
 
+#[derive(Default)]
 struct Path {
-    senders: Arc<Senders>,
+    exit: Option<Exit>,
     gso: bool,
     /// For control frames from unknown and known sources, sealed and QUIC.
     control: [[Pacer; 2]; 2],
@@ -78,6 +81,8 @@ impl Tunnel {
         };
         let mut tunnel = Self {
             id: wiring.id,
+            carriers: Vec::new(),
+            touched: false,
             directive: wiring.directive.clone(),
             remotes: Default::default(),
             paths: Default::default(),
@@ -102,13 +107,13 @@ impl Tunnel {
         self.directive = wiring.directive.clone();
         self.directive.mark_changed();
         let mut old = std::mem::take(&mut self.paths);
-        for (slot, senders) in &wiring.paths {
-            let kept = old[slot.index()].take().filter(|path| Arc::ptr_eq(&path.senders, senders));
-            self.paths[slot.index()] = Some(kept.unwrap_or_else(|| Path {
-                senders: senders.clone(),
-                gso: udp::has_gso(&senders.sockets[0]),
-                control: Default::default(),
-            }));
+        for super::WiredPath { slot, exit, .. } in &wiring.paths {
+            let Path { exit: before, gso, control } = std::mem::take(&mut old[slot.index()]);
+            let gso = exit.as_ref().is_some_and(|exit| match before {
+                Some(before) if Arc::ptr_eq(&before.senders, &exit.senders) => gso,
+                _ => exit.neighbour.is_none() && udp::has_gso(&exit.senders.sockets[0]),
+            });
+            self.paths[slot.index()] = Path { exit: exit.clone(), gso, control };
         }
         self.refresh(now);
     }
@@ -134,33 +139,27 @@ impl Tunnel {
         }
     }
 
-    /// Moves one batch from the host to the paths: read, pack, split, seal, send.
-    pub(super) fn send(&mut self, buffer: &mut [u8]) -> io::Result<()> {
-        let mut outcome = Ok(());
-        for _ in 0..BATCH_PACKETS {
-            match self.host.writer.queue().read(buffer) {
-                Ok(Some(packet)) if !self.is_own_frame(packet.bytes) => self.ingress.push(packet),
-                Ok(_) => self.counters.packets_dropped.add(1),
-                Err(error) => {
-                    outcome =
-                        if error.kind() == io::ErrorKind::WouldBlock { Ok(()) } else { Err(error) };
-                    break;
-                }
-            }
-            if self.ingress.queued() >= BATCH_BYTES {
-                break;
-            }
+    /// Adds a packet to the batch: pack, split, seal. Returns whether the batch is now full.
+    #[inline]
+    pub(super) fn push(&mut self, packet: Packet<'_>) -> bool {
+        match self.is_own_frame(packet.bytes) {
+            true => self.counters.packets_dropped.add(1),
+            false => self.ingress.push(packet),
         }
+        self.ingress.queued() >= BATCH_BYTES
+    }
+
+    /// Ends the batch, and sends each path its shares.
+    pub(super) fn send(&mut self) {
         let Writer { name, lane, .. } = &self.host.writer;
         self.ingress.flush(|frames| {
-            let route =
-                self.paths[frames.slot.index()].as_mut().zip(self.remotes[frames.slot.index()]);
-            let sent = route.map_or(0, |(path, to)| path.send(name, *lane, &to.into(), frames));
+            let (path, remote) =
+                (&mut self.paths[frames.slot.index()], self.remotes[frames.slot.index()]);
+            let sent = remote.map_or(0, |remote| path.send(name, *lane, remote, frames));
             let counts = self.counters.path(frames.slot);
             counts.sent.add(sent.div_ceil(frames.stride));
             counts.dropped.add((frames.bytes.len() - sent).div_ceil(frames.stride));
         });
-        outcome
     }
 
     /// Moves one share towards the host: check, order, join, unpack, write.
@@ -191,14 +190,11 @@ impl Tunnel {
         payload: &[u8],
     ) -> bool {
         let known = self.is_from_peer(slot, from);
-        let (Ok((channel, _)), Some(path)) =
-            (ChannelHeader::parse(payload), &mut self.paths[slot.index()])
-        else {
-            return false;
-        };
+        let Ok((channel, _)) = ChannelHeader::parse(payload) else { return false };
         let quic = channel == Channel::Quic;
         let spacing = if quic { QUIC_SPACING } else { SEALED_SPACING };
-        path.control[usize::from(known)][usize::from(quic)].admit(now, spacing, BURST)
+        self.paths[slot.index()].control[usize::from(known)][usize::from(quic)]
+            .admit(now, spacing, BURST)
     }
 
     /// Writes what is held for coalescing. Returns when [`expire`](Self::expire) is next due.
@@ -225,7 +221,10 @@ impl Tunnel {
             self.paths.iter().zip(self.remotes).filter(|(_, remote)| *remote == Some(destination));
         let sent_from = |ip: IpAddr| ip == source || ip.is_unspecified();
         let looped = paths.any(|(path, _)| {
-            path.as_ref().is_some_and(|p| sent_from(p.senders.port.endpoint.address.ip()))
+            path.exit
+                .as_ref()
+                .and_then(|exit| exit.senders.local)
+                .is_some_and(|local| sent_from(local.ip()))
         });
         if looped && !std::mem::replace(&mut self.warned_of_loop, true) {
             tracing::warn!(
@@ -259,8 +258,9 @@ fn udp_addresses(packet: &[u8]) -> Option<(IpAddr, SocketAddr)> {
 
 impl Path {
     /// Sends what the socket takes without waiting, and returns how many bytes that was.
-    fn send(&mut self, tunnel: &str, lane: usize, to: &SockAddr, frames: Frames<'_>) -> usize {
-        let (socket, mut sent) = (&self.senders.sockets[lane], 0);
+    fn send(&mut self, tunnel: &str, lane: usize, remote: SocketAddr, frames: Frames<'_>) -> usize {
+        let Some(exit) = &self.exit else { return 0 };
+        let (socket, to, mut sent) = (&exit.senders.sockets[lane], &exit.target(remote), 0);
         while sent < frames.bytes.len() {
             let send = |gso| udp::send(socket, to, &frames.bytes[sent..], frames.stride, gso);
             sent += match send(self.gso) {
@@ -271,8 +271,7 @@ impl Path {
                 {
                     // Unless the frames go singly, GSO was not the trouble.
                     let Ok(bytes) = send(false) else { break };
-                    let local = self.senders.port.endpoint.address;
-                    tracing::warn!(tunnel, %local, "UDP GSO was refused ({refusal}); sending singly");
+                    tracing::warn!(tunnel, %remote, "UDP GSO was refused ({refusal}); sending singly");
                     self.gso = false;
                     bytes
                 }

@@ -14,6 +14,8 @@ use super::{BACKLOG, Handover, Mail, Mailbox, Wiring};
 use crate::sys::tun;
 use crate::sys::udp::{self, Datagrams, Inbox};
 
+/// A batch from the host ends at this many packets, if its shares have not filled a send by then.
+const BATCH_PACKETS: usize = 256;
 /// How much to read from one socket before turning to the next, which has the other shares.
 const READ_BYTES: usize = 192 << 10;
 /// Timers wait this long at most for the sockets to be read dry: a share that is merely unread
@@ -100,13 +102,29 @@ impl Worker {
         }
     }
 
+    /// Moves one batch from the host to the paths, each packet by the tunnel of its class.
     fn serve_device(&mut self, now: Instant, at: usize, buffer: &mut [u8]) {
-        let tunnel = &mut self.tunnels[at];
-        tunnel.refresh(now);
-        if tunnel.send(buffer).is_err() {
-            // The device has been deleted. The control plane will make another.
-            let _ = self.epoll.delete(tunnel.queue());
+        for _ in 0..BATCH_PACKETS {
+            let tunnel = &self.tunnels[at];
+            match tunnel.queue().read(buffer) {
+                Ok(Some(packet)) => {
+                    let carrier = tunnel.carriers[usize::from(packet.dscp())];
+                    self.touch(now, carrier);
+                    if self.tunnels[carrier].push(packet) {
+                        break;
+                    }
+                }
+                Ok(None) => tunnel.counters.packets_dropped.add(1),
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => break,
+                Err(_) => {
+                    // The device has been deleted. The control plane will make another.
+                    let _ = self.epoll.delete(tunnel.queue());
+                    break;
+                }
+            }
         }
+        self.touched.iter().for_each(|&carrier| self.tunnels[carrier].send());
+        self.flush(now);
     }
 
     /// Reads one batch. Returns whether more may be waiting.
@@ -168,7 +186,7 @@ impl Worker {
     /// the peer could have been told of.
     #[inline]
     fn touch(&mut self, now: Instant, at: usize) {
-        if self.touched.last() != Some(&at) {
+        if !std::mem::replace(&mut self.tunnels[at].touched, true) {
             self.touched.push(at);
             self.tunnels[at].refresh(now);
         }
@@ -176,6 +194,7 @@ impl Worker {
 
     fn flush(&mut self, now: Instant) {
         for at in self.touched.drain(..) {
+            self.tunnels[at].touched = false;
             self.deadline =
                 self.tunnels[at].flush(now).map_or(self.deadline, |due| due.min(self.deadline));
         }
@@ -225,15 +244,14 @@ impl Worker {
             let mut tunnel =
                 old.remove(&wiring.id).unwrap_or_else(|| Tunnel::new(now, self.lane, wiring));
             tunnel.rewire(now, wiring);
+            tunnel.carriers = carriers(wirings, self.tunnels.len());
             self.tunnels.push(tunnel);
         }
         self.listeners = Listener::all(wirings);
 
-        let devices = self
-            .tunnels
-            .iter()
-            .enumerate()
-            .map(|(at, t)| self.epoll.add(t.queue(), readable(DEVICE, at)));
+        let readers =
+            self.tunnels.iter().enumerate().filter(|(_, tunnel)| !tunnel.carriers.is_empty());
+        let devices = readers.map(|(at, t)| self.epoll.add(t.queue(), readable(DEVICE, at)));
         let sockets = self.listeners.iter().map(|listener| &listener.port.receivers[self.lane]);
         let sockets =
             sockets.enumerate().map(|(at, socket)| self.epoll.add(socket, readable(SOCKET, at)));
@@ -243,6 +261,18 @@ impl Worker {
             );
         }
     }
+}
+
+/// For each DSCP, which of `wirings` carries the packets that the one at `reader` reads.
+fn carriers(wirings: &[Wiring], reader: usize) -> Vec<usize> {
+    let own = &wirings[reader];
+    let classes =
+        wirings.iter().enumerate().filter(|(_, other)| Arc::ptr_eq(&other.device, &own.device));
+    let classes: Vec<_> = classes.filter_map(|(at, class)| Some((at, class.dscp?))).collect();
+    let carrier = |dscp: u8| {
+        classes.iter().find(|(_, set)| set >> dscp & 1 == 1).map_or(reader, |&(at, _)| at)
+    };
+    if own.dscp.is_some() { Vec::new() } else { (0..64).map(carrier).collect() }
 }
 
 fn readable(kind: u64, at: usize) -> EpollEvent {

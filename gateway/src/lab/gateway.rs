@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
 
 use anyhow::Context;
 use nix::sys::signal::{Signal, kill};
@@ -94,6 +95,21 @@ impl Gateway {
 
     pub fn status(&self) -> anyhow::Result<Status> {
         crate::node::ask_status(&self.file("sock"))
+    }
+
+    /// Waits for a status that shows the `goal`, which is called `what`.
+    pub fn wait_until(&mut self, what: &str, goal: impl Fn(&Status) -> bool) -> anyhow::Result<()> {
+        const LIMIT: Duration = Duration::from_secs(20);
+        let deadline = Instant::now() + LIMIT;
+        while !self.status().is_ok_and(|status| goal(&status)) {
+            anyhow::ensure!(
+                self.is_running() && Instant::now() < deadline,
+                "not within {LIMIT:?}: {what}\n{}",
+                self.log()
+            );
+            super::pause(Duration::from_millis(10))?;
+        }
+        Ok(())
     }
 
     /// The status of the first tunnel.

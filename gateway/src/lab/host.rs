@@ -85,10 +85,14 @@ impl Host {
 
     /// A socket that sends on `interface`, and sees all that passes it.
     pub fn packet_socket(&self, interface: &str) -> io::Result<socket2::Socket> {
-        let socket = self
-            .namespace
-            .run(|| packet::open(interface_index(interface)?, libc::ETH_P_ALL as u16))?;
-        udp::set_buffers(&socket, SOCKET_BUFFER, SOCKET_BUFFER)?;
+        let socket = self.namespace.run(|| {
+            packet::open(
+                interface_index(interface)?,
+                libc::ETH_P_ALL as u16,
+                packet::View::Frame,
+                None,
+            )
+        })?;
         Ok(socket)
     }
 

@@ -5,12 +5,14 @@
 //! `10.{i+1}.0.1` on gateway A to `10.{i+1}.0.2` on gateway B, and likewise `fd00:{i+1}::`. The
 //! tunnel `braid0` joins `10.77.0.1` to `10.77.0.2`, and likewise `fd77::`.
 
+mod backbone;
 mod datagram;
 pub mod fault;
 mod gateway;
 mod host;
 mod interrupt;
 pub mod sim;
+mod speaker;
 pub mod traffic;
 mod wire;
 
@@ -25,10 +27,12 @@ use braid_codec::{Scheme, Threshold};
 use ipnet::IpNet;
 use tempfile::TempDir;
 
+pub use self::backbone::Backbone;
 pub use self::datagram::Datagram;
 pub use self::gateway::{Gateway, process_kib};
 pub use self::host::Host;
 pub use self::interrupt::{catch_interrupts, pause};
+pub use self::speaker::Speaker;
 pub use self::wire::{Nat, Wires};
 use crate::identity::PublicKey;
 use crate::status::TunnelState;
@@ -89,6 +93,10 @@ pub fn path_name(path: usize) -> String {
     format!("path{}", path + 1)
 }
 
+fn temporary_folder() -> anyhow::Result<TempDir> {
+    tempfile::Builder::new().prefix("braid-").tempdir().context("cannot make a temporary folder")
+}
+
 /// What to build.
 #[derive(Clone)]
 pub struct Blueprint {
@@ -98,6 +106,8 @@ pub struct Blueprint {
     pub ipv6: bool,
     /// Plain veth pairs, which are fast and have offloads, instead of [`Wires`], which have faults.
     pub veth: bool,
+    /// How many of the paths, from the first, are native MPLS instead of UDP.
+    pub native: usize,
     /// More lines for `[node]`.
     pub node: String,
     /// More lines for `[[tunnel]]`.
@@ -112,7 +122,15 @@ impl Blueprint {
     pub fn new(k: usize, n: usize) -> Self {
         let threshold = Threshold::new(k, n).expect("a blueprint has a possible threshold");
         let (node, tunnel) = Default::default();
-        Self { threshold, scheme: Scheme::Sealed, ipv6: false, veth: false, node, tunnel }
+        Self {
+            threshold,
+            scheme: Scheme::Sealed,
+            ipv6: false,
+            veth: false,
+            native: 0,
+            node,
+            tunnel,
+        }
     }
 
     /// The configuration file of one end.
@@ -133,10 +151,12 @@ impl Blueprint {
     /// The table of one path in that file.
     pub fn path_config(&self, side: Side, path: usize) -> String {
         let (local, remote) = (side.outer(path, self.ipv6), side.other().outer(path, self.ipv6));
-        format!(
-            "[[tunnel.path]]\nname = \"{}\"\nlocal = \"{local}\"\nremote = \"{remote}\"\n",
-            path_name(path)
-        )
+        let name = path_name(path);
+        let way = match path < self.native {
+            true => format!("interface = \"{name}\"\nnext_hop = \"{remote}\"\nlabels = [1002]"),
+            false => format!("local = \"{local}\"\nremote = \"{remote}\""),
+        };
+        format!("[[tunnel.path]]\nname = \"{name}\"\n{way}\n")
     }
 }
 
@@ -158,10 +178,7 @@ impl Lab {
 
     /// Builds the network and the gateways' keys, but starts nothing.
     pub fn build(program: &Path, blueprint: Blueprint) -> anyhow::Result<Self> {
-        let folder = tempfile::Builder::new()
-            .prefix("braid-")
-            .tempdir()
-            .context("cannot make a temporary folder")?;
+        let folder = temporary_folder()?;
         let gateway = |side: Side| Gateway::new(Host::new()?, program, folder.path(), side.name());
         let mut gateways = [gateway(Side::A)?, gateway(Side::B)?];
         for side in Side::BOTH {
@@ -183,7 +200,7 @@ impl Lab {
     pub fn wait_for(&mut self, state: TunnelState, limit: Duration) -> anyhow::Result<()> {
         let deadline = Instant::now() + limit;
         let reached = |gateway: &Gateway| {
-            gateway.status().is_ok_and(|s| s.tunnels.iter().all(|t| t.state == state))
+            gateway.status().is_ok_and(|s| s.with_classes().all(|t| t.state == state))
         };
         while !self.gateways.iter().all(reached) {
             if Instant::now() > deadline || !self.gateways.iter_mut().all(Gateway::is_running) {

@@ -146,7 +146,10 @@ impl Simulation {
 impl Node {
     fn receive(&mut self, now: Instant, datagram: Datagram, deliver: &mut impl FnMut(Packet<'_>)) {
         let Datagram { from, to, mut payload, .. } = datagram;
-        let path = self.session.paths().find(|(_, path)| path.config.local.address == to);
+        let path = self
+            .session
+            .paths()
+            .find(|(_, path)| path.config.via.endpoint().is_some_and(|local| local.address == to));
         let Some(((slot, _), outline)) = path.zip(Outline::parse(&payload).ok()) else { return };
         let payload = &mut payload[outline.offset..];
         if outline.payload == Payload::Control {
@@ -204,6 +207,6 @@ fn datagram(session: &Session, slot: Slot, to: SocketAddr, payload: Vec<u8>) -> 
     let local = session
         .paths()
         .find(|(other, _)| *other == slot)
-        .map(|(_, path)| path.config.local.address);
+        .and_then(|(_, path)| Some(path.config.via.endpoint()?.address));
     Datagram { macs: [0; 12], from: local.unwrap_or((to.ip(), PORT).into()), to, payload }
 }

@@ -192,8 +192,19 @@ impl Flow {
         self.shared.sent.load(SeqCst)
     }
 
-    pub fn tally(&self) -> MutexGuard<'_, Tally> {
-        self.shared.tally()
+    /// What has become of the packets `numbers` so far.
+    pub fn counts(&self, numbers: Range<u64>) -> Counts {
+        self.shared.tally().counts(numbers)
+    }
+
+    /// How many packets came with other contents than were sent.
+    pub fn altered(&self) -> u64 {
+        self.shared.tally().altered
+    }
+
+    /// The longest wait between two packets.
+    pub fn longest_gap(&self) -> Duration {
+        self.shared.tally().longest_gap
     }
 
     /// Waits until `numbers` have come or cannot be expected any more, and counts them.
@@ -201,11 +212,11 @@ impl Flow {
         let deadline = Instant::now() + Self::PATIENCE;
         // Packets come in order, so the last one ends the wait.
         let last = numbers.end.saturating_sub(1)..numbers.end;
-        while self.tally().counts(last.clone()).lost > 0 && Instant::now() < deadline {
+        while self.counts(last.clone()).lost > 0 && Instant::now() < deadline {
             pause(Duration::from_millis(5))?;
         }
         pause(Duration::from_millis(20))?;
-        Ok(self.tally().counts(numbers))
+        Ok(self.counts(numbers))
     }
 
     /// Stops sending, and counts the whole flow.

@@ -4,36 +4,41 @@ use std::cell::LazyCell;
 use std::collections::BTreeMap;
 use std::net::IpAddr;
 
-use super::host::Host;
+use super::underlay::Underlay;
+use crate::config::{self, Via};
 use crate::session::Path;
 
 /// One look at the host, shared by all paths.
 pub(super) struct Diagnosis<'a> {
-    host: &'a Host,
+    underlay: Underlay<'a>,
     interfaces: LazyCell<BTreeMap<IpAddr, String>>,
 }
 
 impl<'a> Diagnosis<'a> {
-    pub(super) fn new(host: &'a Host) -> Self {
-        Self { host, interfaces: LazyCell::new(interfaces_by_address) }
+    pub(super) fn new(underlay: Underlay<'a>) -> Self {
+        Self { underlay, interfaces: LazyCell::new(interfaces_by_address) }
     }
 
     /// What on this host keeps `path` from working, and the remedy.
-    pub(super) fn local_cause(&self, tunnel: &str, path: &Path) -> Option<String> {
-        let local = &path.config.local;
-        if self.host.senders(tunnel, &path.config).is_none() {
-            return Some(format!(
-                "the interface {} does not exist; waiting for it",
-                local.interface.as_ref()?
-            ));
+    pub(super) fn local_cause(&self, tunnel: &config::Tunnel, path: &Path) -> Option<String> {
+        let (Underlay { host, neighbours, .. }, via) = (self.underlay, &path.config.via);
+        if let Some(name) = via.interface().filter(|name| host.index(name).is_none()) {
+            return Some(format!("the interface {name} does not exist; waiting for it"));
         }
+        let Via::Udp { local, .. } = via else {
+            let unresolved =
+                self.underlay.next_hop(tunnel, via).filter(|&key| neighbours.mac(key).is_none());
+            return unresolved.map(|(_, address)| {
+                format!("the next hop {address} does not answer ARP or neighbour discovery")
+            });
+        };
         let ip = Some(local.address.ip()).filter(|ip| !ip.is_unspecified())?;
         let Some(owner) = self.interfaces.get(&ip).cloned() else {
             return Some(format!("no interface has the address {ip}; waiting for it"));
         };
         let remote = path.remote()?.ip();
         let arrival = local.interface.clone().unwrap_or(owner);
-        let Ok(towards) = self.host.netlink.interface_towards(ip, remote) else {
+        let Ok((towards, _)) = host.netlink.route_to(remote, Some(ip)) else {
             return local.interface.is_none().then(|| format!("there is no route to {remote}"));
         };
         let towards = nix::net::if_::if_indextoname(towards).ok()?.into_string().ok()?;

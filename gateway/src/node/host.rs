@@ -2,13 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
-use std::net::SocketAddr;
 use std::sync::Arc;
 
 use anyhow::{Context, anyhow};
 use ipnet::IpNet;
 
-use crate::config::{self, Endpoint};
+use crate::config::{self, Config, Endpoint, Via};
 use crate::dataplane::{Port, Senders};
 use crate::sys::netlink::{LinkWatch, Netlink, interface_index};
 use crate::sys::tun::Device;
@@ -30,12 +29,19 @@ struct Held {
     /// Every interface that is named, and the number that it had when its sockets were opened.
     indices: BTreeMap<String, Option<u32>>,
     devices: BTreeMap<String, Arc<Device>>,
-    ports: BTreeMap<Endpoint, Arc<Port>>,
-    senders: BTreeMap<PathKey, Arc<Senders>>,
+    ports: BTreeMap<Local, Arc<Port>>,
+    /// By the tunnel's title.
+    senders: BTreeMap<(String, Via), Arc<Senders>>,
     settings: BTreeSet<(Setting, u32)>,
 }
 
-type PathKey = (String, Endpoint, Option<SocketAddr>);
+/// Where a port listens.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Local {
+    Udp(Endpoint),
+    /// For MPLS, on the interface of this number.
+    Ethernet(u32),
+}
 
 /// Something set on a TUN device, in the order in which they are set.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -56,18 +62,27 @@ impl Host {
         self.held.devices.get(tunnel)
     }
 
+    /// The number of an interface that a path names, if it exists.
+    pub(super) fn index(&self, interface: &str) -> Option<u32> {
+        *self.held.indices.get(interface)?
+    }
+
+    pub(super) fn port(&self, local: &Local) -> Option<&Arc<Port>> {
+        self.held.ports.get(local)
+    }
+
     /// A path's sockets; `None` while its interface does not exist.
-    pub(super) fn senders(&self, tunnel: &str, path: &config::Path) -> Option<&Arc<Senders>> {
-        self.held.senders.get(&(tunnel.to_owned(), path.local.clone(), path.remote))
+    pub(super) fn senders(&self, tunnel: &config::Tunnel, via: &Via) -> Option<&Arc<Senders>> {
+        self.held.senders.get(&(tunnel.title(), via.clone()))
     }
 
     /// Follows interfaces that have come, gone, or been down and lost their routes. A failure with
     /// one holds up no other, and is tried again next time. Returns whether anything may have changed.
-    pub(super) fn repair(&mut self, tunnels: &[config::Tunnel]) -> bool {
+    pub(super) fn repair(&mut self, config: &Config) -> bool {
         if !(self.links.have_changed() | std::mem::take(&mut self.damaged)) {
             return false;
         }
-        let (new, errors) = self.acquire(tunnels);
+        let (new, errors) = self.acquire(config);
         errors.iter().for_each(|error| tracing::error!("{error:#}"));
         self.damaged = !errors.is_empty();
         for &item in &new.settings {
@@ -80,9 +95,9 @@ impl Host {
         true
     }
 
-    /// Comes to hold what `tunnels` need, keeping what still serves. On an error nothing changes.
-    pub(super) fn provide(&mut self, tunnels: &[config::Tunnel]) -> anyhow::Result<()> {
-        let (new, errors) = self.acquire(tunnels);
+    /// Comes to hold what `config` needs, keeping what still serves. On an error nothing changes.
+    pub(super) fn provide(&mut self, config: &Config) -> anyhow::Result<()> {
+        let (new, errors) = self.acquire(config);
         errors.into_iter().next().map_or(Ok(()), Err)?;
         if let Err((setting, index, error)) =
             self.change_settings(&self.held.settings, &new.settings)
@@ -91,7 +106,8 @@ impl Host {
                 .difference(&self.held.settings)
                 .for_each(|&item| drop(self.set(item, false)));
             self.held.settings.iter().for_each(|&item| drop(self.set(item, true)));
-            let owner = tunnels.iter().find(|tunnel| new.indices[&tunnel.name] == Some(index));
+            let owner =
+                config.tunnels.iter().find(|tunnel| new.indices[&tunnel.name] == Some(index));
             let place = owner.map_or("", |tunnel| &tunnel.place);
             return Err(explain_setting(setting, error).context(place.to_owned()));
         }
@@ -100,22 +116,37 @@ impl Host {
     }
 
     /// Opens all the devices and sockets that it can, and says why not the others.
-    fn acquire(&self, tunnels: &[config::Tunnel]) -> (Held, Vec<anyhow::Error>) {
+    fn acquire(&self, config: &Config) -> (Held, Vec<anyhow::Error>) {
         let mut new = Held::default();
-        let mut errors: Vec<_> = tunnels
+        let with_devices = config.tunnels.iter().filter(|tunnel| tunnel.class.is_none());
+        let mut errors: Vec<_> =
+            with_devices.filter_map(|tunnel| self.provide_device(&mut new, tunnel).err()).collect();
+        for (tunnel, path) in config
+            .tunnels
             .iter()
-            .filter_map(|tunnel| self.provide_device(&mut new, tunnel).err())
-            .collect();
-        for (tunnel, path) in
-            tunnels.iter().flat_map(|tunnel| tunnel.paths.iter().map(move |path| (tunnel, path)))
+            .flat_map(|tunnel| tunnel.paths.iter().map(move |path| (tunnel, path)))
         {
-            if let Err(error) = self.provide_sockets(&mut new, tunnel, path) {
-                let config::Path { place, name, local, .. } = path;
-                errors.push(
-                    explain_socket(error)
-                        .context(format!("{place}: path \"{name}\" cannot use {}", local.address)),
-                );
-            }
+            let outcome = match &path.via {
+                Via::Udp { local, .. } => self.provide_udp(&mut new, tunnel, &path.via, local),
+                Via::Native { interface, .. } => {
+                    self.provide_ethernet(&mut new, tunnel, &path.via, [interface])
+                }
+                // An LSP may come to arrive by any of them.
+                Via::Lsp(_) => self.provide_ethernet(
+                    &mut new,
+                    tunnel,
+                    &path.via,
+                    config.rsvp.iter().flat_map(|rsvp| rsvp.interfaces.keys()),
+                ),
+            };
+            let what = path
+                .via
+                .endpoint()
+                .map_or("native MPLS".to_owned(), |local| local.address.to_string());
+            errors.extend(outcome.err().map(|error| {
+                explain_socket(error)
+                    .context(format!("{}: path \"{}\" cannot use {what}", path.place, path.name))
+            }));
         }
         (new, errors)
     }
@@ -154,39 +185,56 @@ impl Host {
         Ok(())
     }
 
-    fn provide_sockets(
+    fn provide_udp(
         &self,
         new: &mut Held,
         tunnel: &config::Tunnel,
-        path: &config::Path,
+        via: &Via,
+        local: &Endpoint,
     ) -> io::Result<()> {
-        let local = &path.local;
-        if let Some(name) = &local.interface {
-            let index =
-                new.indices.entry(name.clone()).or_insert_with(|| interface_index(name).ok());
-            if index.is_none() {
-                return Ok(());
-            }
+        if local.interface.as_ref().is_some_and(|name| new.look_up(name).is_none()) {
+            return Ok(());
         }
-        let unchanged = local.interface.as_ref().is_none_or(|name| self.is_unchanged(name));
-        let port = match new.ports.get(local).or(self.held.ports.get(local).filter(|_| unchanged)) {
-            Some(port) => port.clone(),
-            None => {
-                let ours = self
-                    .held
-                    .ports
-                    .keys()
-                    .chain(new.ports.keys())
-                    .any(|other| local.overlaps(other));
-                Arc::new(Port::open(local, self.workers, ours)?)
-            }
-        };
-        let senders = match self.senders(&tunnel.name, path).filter(|_| unchanged) {
-            Some(senders) => senders.clone(),
-            None => Arc::new(Senders::open(&port, path.remote, may_spread(tunnel, path))?),
-        };
-        new.ports.insert(local.clone(), port);
-        new.senders.insert((tunnel.name.clone(), local.clone(), path.remote), senders);
+        let (key, unchanged) = (
+            Local::Udp(local.clone()),
+            local.interface.as_ref().is_none_or(|name| self.is_unchanged(name)),
+        );
+
+        let ours = self
+            .held
+            .ports
+            .keys()
+            .any(|other| matches!(other, Local::Udp(other) if local.overlaps(other)));
+        let kept = new.ports.get(&key).or(self.port(&key).filter(|_| unchanged));
+        let port = kept_or(kept, || Port::udp(local, self.workers, ours))?;
+        new.ports.insert(key, port);
+        let open = || Senders::udp(local, self.workers, may_spread(tunnel, via));
+        new.senders.insert(
+            (tunnel.title(), via.clone()),
+            kept_or(self.senders(tunnel, via).filter(|_| unchanged), open)?,
+        );
+        Ok(())
+    }
+
+    fn provide_ethernet<'a>(
+        &self,
+        new: &mut Held,
+        tunnel: &config::Tunnel,
+        via: &Via,
+        interfaces: impl IntoIterator<Item = &'a String>,
+    ) -> io::Result<()> {
+        new.senders.insert(
+            (tunnel.title(), via.clone()),
+            kept_or(self.senders(tunnel, via), || Senders::ethernet(self.workers))?,
+        );
+        for name in interfaces {
+            let Some(index) = new.look_up(name) else { continue };
+            let key = Local::Ethernet(index);
+            let port = kept_or(new.ports.get(&key).or(self.port(&key)), || {
+                Port::ethernet(index, self.workers)
+            })?;
+            new.ports.insert(key, port);
+        }
         Ok(())
     }
 
@@ -227,10 +275,21 @@ impl Host {
     }
 }
 
+impl Held {
+    fn look_up(&mut self, interface: &str) -> Option<u32> {
+        *self.indices.entry(interface.to_owned()).or_insert_with(|| interface_index(interface).ok())
+    }
+}
+
+fn kept_or<T>(kept: Option<&Arc<T>>, open: impl FnOnce() -> io::Result<T>) -> io::Result<Arc<T>> {
+    kept.cloned().map_or_else(|| open().map(Arc::new), Ok)
+}
+
 /// Workers may send from ports of their own, unless a NAT or the peer needs the configured one.
-fn may_spread(tunnel: &config::Tunnel, path: &config::Path) -> bool {
-    let same_ip = |other: &&config::Path| other.local.address.ip() == path.local.address.ip();
-    path.remote.is_some() && tunnel.paths.iter().filter(same_ip).count() == 1
+fn may_spread(tunnel: &config::Tunnel, via: &Via) -> bool {
+    let ip = |via: &Via| via.endpoint().map(|local| local.address.ip());
+    via.remote().is_some()
+        && tunnel.paths.iter().filter(|other| ip(&other.via) == ip(via)).count() == 1
 }
 
 const CAPABILITY: &str = "run as root, or grant it with `setcap cap_net_admin+ep braid`";
@@ -259,7 +318,7 @@ fn explain_socket(error: io::Error) -> anyhow::Error {
         Some(libc::EACCES) => {
             anyhow!("a port below 1024 needs CAP_NET_BIND_SERVICE; grant it, or choose another")
         }
-        Some(libc::EPERM) => anyhow!("`interface` needs CAP_NET_RAW before Linux 5.7; grant it"),
+        Some(libc::EPERM) => anyhow!("the process lacks CAP_NET_RAW; run as root, or grant it"),
         Some(libc::EAFNOSUPPORT) => anyhow!("the kernel has no IPv6; enable it, or use IPv4"),
         _ => error.into(),
     }

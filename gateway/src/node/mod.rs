@@ -2,28 +2,33 @@
 
 mod diagnose;
 mod host;
+mod neighbours;
 mod serve;
+mod signalling;
 mod tunnel;
+mod underlay;
 
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail};
-use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use sd_notify::NotifyState;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc;
 
 use self::diagnose::Diagnosis;
 use self::host::Host;
+use self::neighbours::Neighbours;
 use self::serve::Servers;
 pub use self::serve::ask_status;
+use self::signalling::Signalling;
 use self::tunnel::Tunnel;
+use self::underlay::Underlay;
 use crate::config::Config;
 use crate::dataplane::{self, Handover, TunnelId, Workers};
 use crate::identity::Identity;
-use crate::status::Status;
+use crate::status::{Status, TunnelStatus};
 
 /// How often to look for interfaces that have come or gone.
 const HOUSEKEEPING: Duration = Duration::from_millis(500);
@@ -32,8 +37,7 @@ const HOUSEKEEPING: Duration = Duration::from_millis(500);
 pub fn run(path: &Path) -> anyhow::Result<()> {
     // Keep keys out of core dumps, and allow the sockets of many tunnels.
     nix::sys::prctl::set_dumpable(false)?;
-    let (_, most) = getrlimit(Resource::RLIMIT_NOFILE)?;
-    setrlimit(Resource::RLIMIT_NOFILE, most, most)?;
+    crate::sys::allow_many_files()?;
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(serve(path))
 }
 
@@ -45,7 +49,11 @@ async fn serve(path: &Path) -> anyhow::Result<()> {
     let (config, identity) = load(path)?;
     let mut node = Node::start(config, identity, &control)?;
     let mut servers = Servers::start(&node.config.node)?;
-    tracing::info!(public_key = %node.identity.public(), kernel = braid_codec::Kernel::best().name(), "running");
+    tracing::info!(
+        public_key = node.public_key(),
+        kernel = braid_codec::Kernel::best().name(),
+        "running"
+    );
     notify(&[NotifyState::Ready]);
 
     let mut batch = Vec::new();
@@ -54,6 +62,7 @@ async fn serve(path: &Path) -> anyhow::Result<()> {
         tokio::select! {
             _ = frames.recv_many(&mut batch, 256) => batch.drain(..).for_each(|frame| node.receive(frame)),
             () = tokio::time::sleep_until(deadline.into()) => {}
+            () = node.receive_signalling() => {}
             asker = servers.next_request() => drop(asker.send(node.status())),
             _ = hangup.recv() => node.reload(path),
             _ = terminate.recv() => break,
@@ -62,11 +71,12 @@ async fn serve(path: &Path) -> anyhow::Result<()> {
     }
     notify(&[NotifyState::Stopping]);
     node.tunnels.values_mut().for_each(|tunnel| tunnel.close(Instant::now()));
+    node.signalling.iter_mut().for_each(|signalling| signalling.close(Instant::now()));
     tracing::info!("stopped");
     Ok(())
 }
 
-fn load(path: &Path) -> anyhow::Result<(Config, Identity)> {
+fn load(path: &Path) -> anyhow::Result<(Config, Option<Identity>)> {
     let config = Config::load(path)?;
     let identity = config.identity()?;
     config.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
@@ -81,9 +91,12 @@ fn notify(states: &[NotifyState<'_>]) {
 
 struct Node {
     config: Config,
-    identity: Identity,
+    /// A node without tunnels may have none.
+    identity: Option<Identity>,
     workers: Workers,
     host: Host,
+    neighbours: Neighbours,
+    signalling: Option<Signalling>,
     tunnels: BTreeMap<TunnelId, Tunnel>,
     next_id: u64,
     next_housekeeping: Instant,
@@ -94,23 +107,29 @@ struct Node {
 impl Node {
     fn start(
         config: Config,
-        identity: Identity,
+        identity: Option<Identity>,
         control: &mpsc::Sender<Handover>,
     ) -> anyhow::Result<Self> {
-        let mut host = Host::new(config.node.workers)?;
-        host.provide(&config.tunnels)?;
+        let (now, mut host) = (Instant::now(), Host::new(config.node.workers)?);
+        host.provide(&config)?;
         let mut node = Self {
             workers: Workers::start(config.node.workers, control)
                 .context("cannot start the workers")?,
+            signalling: config
+                .rsvp
+                .as_ref()
+                .map(|rsvp| Signalling::start(now, rsvp))
+                .transpose()?,
             config,
             identity,
             host,
+            neighbours: Neighbours::default(),
             tunnels: BTreeMap::new(),
             next_id: 0,
-            next_housekeeping: Instant::now() + HOUSEKEEPING,
+            next_housekeeping: now + HOUSEKEEPING,
             reload_error: None,
         };
-        node.align_tunnels();
+        node.follow_host(now);
         Ok(node)
     }
 
@@ -129,7 +148,9 @@ impl Node {
     fn try_reload(&mut self, path: &Path) -> anyhow::Result<()> {
         let (config, identity) = load(path)?;
         let (old, new) = (&self.config.node, &config.node);
+        let router_id = |config: &Config| config.rsvp.as_ref().map(|rsvp| rsvp.settings.router_id);
         let fixed = [
+            ("router_id", router_id(&self.config) == router_id(&config)),
             ("workers", old.workers == new.workers),
             ("control_socket", old.control_socket == new.control_socket),
             ("metrics", old.metrics == new.metrics),
@@ -137,26 +158,43 @@ impl Node {
         if let Some((setting, _)) = fixed.into_iter().find(|(_, same)| !same) {
             bail!("`{setting}` cannot change while the node runs; restart it");
         }
-        self.host.provide(&config.tunnels)?;
-        if identity.public() != self.identity.public() {
+        self.host.provide(&config)?;
+        let old_key = self.public_key();
+        (self.config, self.identity) = (config, identity);
+        if self.public_key() != old_key {
             self.tunnels.clear();
         }
-        (self.config, self.identity) = (config, identity);
-        self.align_tunnels();
+        self.follow_host(Instant::now());
         Ok(())
     }
 
-    /// Makes the tunnels those of the configuration, on what the host now provides.
-    fn align_tunnels(&mut self) {
-        let now = Instant::now();
-        let mut old: BTreeMap<_, _> = std::mem::take(&mut self.tunnels)
-            .into_iter()
-            .map(|(id, tunnel)| (tunnel.name().to_owned(), (id, tunnel)))
-            .collect();
+    fn public_key(&self) -> String {
+        self.identity.as_ref().map(|identity| identity.public().to_string()).unwrap_or_default()
+    }
+
+    /// Takes up a change of the configuration, or of the host's interfaces.
+    fn follow_host(&mut self, now: Instant) {
+        if let Some((signalling, rsvp)) = self.signalling.as_mut().zip(self.config.rsvp.as_ref()) {
+            signalling.configure(now, rsvp, &self.config.tunnels);
+        }
+        self.align_tunnels(now);
+    }
+
+    /// Makes the tunnels those of the configuration, on the sockets and LSPs that there are now.
+    fn align_tunnels(&mut self, now: Instant) {
+        let underlay = Underlay {
+            host: &self.host,
+            neighbours: &self.neighbours,
+            signalling: self.signalling.as_ref(),
+        };
+        let old = std::mem::take(&mut self.tunnels).into_iter();
+        let mut old: BTreeMap<_, _> =
+            old.map(|(id, tunnel)| (tunnel.title.clone(), (id, tunnel))).collect();
         let first_new = self.next_id + 1;
-        for config in &self.config.tunnels {
+        for (config, identity) in self.config.tunnels.iter().zip(self.identity.iter().cycle()) {
+            let config = &underlay.with_labels(config);
             let (id, tunnel) =
-                match old.remove(&config.name).filter(|(_, tunnel)| tunnel.can_become(config)) {
+                match old.remove(&config.title()).filter(|(_, tunnel)| tunnel.can_become(config)) {
                     Some((id, mut tunnel)) => {
                         tunnel.reconfigure(now, config);
                         (id, tunnel)
@@ -167,7 +205,7 @@ impl Node {
                             TunnelId(self.next_id),
                             Tunnel::new(
                                 now,
-                                &self.identity,
+                                identity,
                                 config,
                                 self.config.node.workers,
                                 (self.next_id - first_new) as u32,
@@ -178,9 +216,20 @@ impl Node {
             self.tunnels.insert(id, tunnel);
         }
         old.values_mut().for_each(|(_, tunnel)| tunnel.close(now));
-        let wirings =
-            self.tunnels.iter_mut().filter_map(|(&id, tunnel)| tunnel.wire(now, id, &self.host));
-        self.workers.wire(wirings.collect());
+        self.workers.wire(
+            self.tunnels
+                .iter_mut()
+                .filter_map(|(&id, tunnel)| tunnel.wire(now, id, underlay))
+                .collect(),
+        );
+    }
+
+    fn underlay(&self) -> Underlay<'_> {
+        Underlay {
+            host: &self.host,
+            neighbours: &self.neighbours,
+            signalling: self.signalling.as_ref(),
+        }
     }
 
     fn receive(&mut self, Handover { tunnel, slot, from, payload }: Handover) {
@@ -189,34 +238,95 @@ impl Node {
         }
     }
 
+    async fn receive_signalling(&mut self) {
+        match &mut self.signalling {
+            Some(signalling) => signalling.receive().await,
+            None => std::future::pending().await,
+        }
+    }
+
     /// Does what is due, and returns when more will be.
     fn poll(&mut self, now: Instant) -> Instant {
         if now >= self.next_housekeeping {
             self.next_housekeeping = now + HOUSEKEEPING;
-            if self.host.repair(&self.config.tunnels) {
-                self.align_tunnels();
-            }
-            let diagnosis = Diagnosis::new(&self.host);
-            self.tunnels.values_mut().for_each(|tunnel| tunnel.diagnose(now, &diagnosis));
+            self.keep_house(now);
         }
-        self.tunnels
-            .values_mut()
-            .map(|tunnel| tunnel.poll(now))
+        let (signalling_due, lsps_changed) =
+            self.signalling.as_mut().map(|signalling| signalling.poll(now)).unzip();
+        if self.resolve_neighbours(now) || lsps_changed == Some(true) {
+            self.align_tunnels(now);
+        }
+        let deadlines = self.tunnels.values_mut().map(|tunnel| tunnel.poll(now));
+        deadlines
+            .chain(signalling_due)
+            .chain(self.neighbours.deadline())
             .fold(self.next_housekeeping, Instant::min)
     }
 
+    fn keep_house(&mut self, now: Instant) {
+        if self.host.repair(&self.config) {
+            self.follow_host(now);
+        }
+        let underlay = Underlay {
+            host: &self.host,
+            neighbours: &self.neighbours,
+            signalling: self.signalling.as_ref(),
+        };
+        let diagnosis = Diagnosis::new(underlay);
+        self.tunnels.values_mut().for_each(|tunnel| tunnel.diagnose(now, &diagnosis));
+        if let Some(signalling) = &mut self.signalling {
+            for tunnel in self.tunnels.values_mut() {
+                tunnel
+                    .silent_lsps(now)
+                    .into_iter()
+                    .for_each(|place| signalling.on_silence(now, &tunnel.title, place));
+            }
+        }
+    }
+
+    /// Keeps the next hops' Ethernet addresses up to date. Returns whether one has changed.
+    fn resolve_neighbours(&mut self, now: Instant) -> bool {
+        let paths = self
+            .config
+            .tunnels
+            .iter()
+            .flat_map(|tunnel| tunnel.paths.iter().map(move |path| (tunnel, &path.via)));
+        let transit =
+            self.signalling.iter().flat_map(|signalling| signalling.forwarder.next_hops());
+        let own = paths.filter_map(|(tunnel, via)| self.underlay().next_hop(tunnel, via));
+        let wanted: Vec<_> =
+            own.chain(transit.map(|via| (via.interface, via.address.into()))).collect();
+        self.neighbours.follow(now, wanted.into_iter());
+        let changed = self.neighbours.poll(now, &self.host.netlink);
+        if let Some(signalling) = &mut self.signalling {
+            signalling
+                .forwarder
+                .set_macs(|via| self.neighbours.mac((via.interface, via.address.into())));
+        }
+        changed
+    }
+
     fn status(&self) -> Status {
-        let now = Instant::now();
-        let mut tunnels: Vec<_> = self.tunnels.values().map(|tunnel| tunnel.status(now)).collect();
-        tunnels.sort_by_cached_key(|status| {
-            self.config.tunnels.iter().position(|t| t.name == status.name)
-        });
+        let (now, by_title) = (
+            Instant::now(),
+            self.tunnels.values().map(|tunnel| (&tunnel.title, tunnel)).collect::<BTreeMap<_, _>>(),
+        );
+        let mut tunnels = Vec::<TunnelStatus>::new();
+        for config in &self.config.tunnels {
+            let status =
+                by_title.get(&config.title()).map(|tunnel| tunnel.status(now, self.underlay()));
+            match tunnels.last_mut().filter(|_| config.class.is_some()) {
+                Some(parent) => parent.classes.extend(status),
+                None => tunnels.extend(status),
+            }
+        }
         Status {
             version: env!("CARGO_PKG_VERSION").to_owned(),
-            public_key: self.identity.public().to_string(),
+            public_key: self.public_key(),
             reload_error: self.reload_error.clone(),
             datagrams_stray: self.workers.strays(),
             logs_suppressed: crate::logging::suppressed(),
+            rsvp: self.signalling.as_ref().map(Signalling::status),
             tunnels,
         }
     }

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use braid_codec::{Counter, PathCounters, Slot};
@@ -12,12 +11,12 @@ use tokio::sync::watch;
 use tracing::{error, info, warn};
 
 use super::diagnose::Diagnosis;
-use super::host::Host;
-use crate::config;
-use crate::dataplane::{Senders, TunnelId, Wiring};
+use super::underlay::Underlay;
+use crate::config::{self, Via};
+use crate::dataplane::{Exit, TunnelId, Wiring};
 use crate::identity::Identity;
 use crate::session::{Directive, Path, Problem, Session, Transmit};
-use crate::status::{PathState, PathStatus, Shares, TunnelState, TunnelStatus};
+use crate::status::{LspStatus, PathState, PathStatus, Shares, TunnelState, TunnelStatus};
 
 /// How long a new tunnel's paths have to come up before the log complains.
 const SETTLING: Duration = Duration::from_secs(1);
@@ -25,10 +24,14 @@ const SETTLING: Duration = Duration::from_secs(1);
 const DIAL_SPACING: Duration = Duration::from_millis(4);
 /// How often to look for the cause of a path that is down.
 const DIAGNOSIS_INTERVAL: Duration = Duration::from_secs(2);
+/// An LSP that carries nothing for this long is replaced, even if its routers think it sound. Hellos
+/// usually tell sooner, and tell where.
+const LSP_SILENCE: Duration = Duration::from_secs(5);
 /// How often the log repeats that a path alters shares.
 const TAMPER_REMINDER: Duration = Duration::from_secs(60);
 
 pub(super) struct Tunnel {
+    pub(super) title: String,
     session: Session,
     directive: watch::Sender<Directive>,
     paths: BTreeMap<Slot, PathExtras>,
@@ -42,8 +45,10 @@ pub(super) struct Tunnel {
 
 /// What the node knows of a path beside what the session does.
 struct PathExtras {
-    key: (config::Endpoint, Option<SocketAddr>),
-    senders: Option<Arc<Senders>>,
+    via: Via,
+    exit: Option<Exit>,
+    /// Since when the peer has not heard this path, although it hears another.
+    unheard_since: Option<Instant>,
     /// What earlier paths in this slot had counted.
     before: Shares,
     cause: Option<String>,
@@ -64,6 +69,7 @@ impl Tunnel {
             Session::new(now, identity, config.clone(), workers, StdRng::from_os_rng());
         session.hold_dial(now + turn * DIAL_SPACING);
         Self {
+            title: config.title(),
             session,
             directive: watch::Sender::default(),
             paths: BTreeMap::new(),
@@ -73,10 +79,6 @@ impl Tunnel {
             logged: (TunnelState::Down, config.threshold.k(), false),
             logged_problems: Vec::new(),
         }
-    }
-
-    pub(super) fn name(&self) -> &str {
-        &self.session.config().name
     }
 
     /// Whether the session can go on under `config`.
@@ -93,41 +95,45 @@ impl Tunnel {
     }
 
     /// Takes up the host's sockets, and describes the tunnel for the workers.
-    pub(super) fn wire(&mut self, now: Instant, id: TunnelId, host: &Host) -> Option<Wiring> {
+    pub(super) fn wire(
+        &mut self,
+        now: Instant,
+        id: TunnelId,
+        underlay: Underlay<'_>,
+    ) -> Option<Wiring> {
         let config = self.session.config();
         // A new channel, so that a worker gets new paths and the threshold for them in one step.
         self.directive = watch::Sender::new(self.session.directive(now));
         let mut old = std::mem::take(&mut self.paths);
-        for (slot, path) in self.session.paths() {
-            let key = (path.config.local.clone(), path.config.remote);
+        let mut paths = Vec::new();
+        for (slot, via) in self.session.paths().map(|(slot, path)| (slot, &path.config.via)) {
             let mut extras =
-                old.remove(&slot).filter(|extras| extras.key == key).unwrap_or_else(|| {
-                    let before = self.shares(slot, Shares::default());
+                old.remove(&slot).filter(|extras| extras.via == *via).unwrap_or_else(|| {
                     PathExtras {
-                        key,
-                        senders: None,
-                        before,
+                        via: via.clone(),
+                        exit: None,
+                        unheard_since: None,
+                        before: self.shares(slot, Shares::default()),
                         cause: None,
                         logged_up: None,
                         logged_corrupt: (0, now),
                     }
                 });
-            extras.senders = host.senders(&config.name, &path.config).cloned();
+            let wired = underlay.wire(config, slot, via);
+            extras.exit = wired.exit.clone();
             self.paths.insert(slot, extras);
+            paths.push(wired);
         }
         Some(Wiring {
             id,
-            name: config.name.clone(),
+            name: self.title.clone(),
+            dscp: config.class.as_ref().map(|class| class.dscp),
             scheme: config.scheme,
-            device: host.device(&config.name)?.clone(),
+            device: underlay.host.device(&config.name)?.clone(),
             counters: self.session.counters().to_vec(),
             directive: self.directive.subscribe(),
             labels: config.peer_labels(),
-            paths: self
-                .paths
-                .iter()
-                .filter_map(|(&slot, path)| Some((slot, path.senders.clone()?)))
-                .collect(),
+            paths,
         })
     }
 
@@ -157,9 +163,9 @@ impl Tunnel {
 
     fn transmit(&mut self) {
         while let Some(Transmit { slot, to, frame }) = self.session.transmit() {
-            if let Some(senders) = self.paths.get(&slot).and_then(|path| path.senders.as_ref()) {
+            if let Some(exit) = self.paths.get(&slot).and_then(|path| path.exit.as_ref()) {
                 // A frame that cannot be sent is a lost frame, and the session expects those.
-                let _ = senders.send(&frame, to);
+                let _ = exit.send(&frame, to);
             }
         }
     }
@@ -170,9 +176,13 @@ impl Tunnel {
             return;
         }
         self.next_diagnosis = now + DIAGNOSIS_INTERVAL;
-        let tunnel = &self.session.config().name;
+        let tunnel = &self.title;
         for ((slot, path), extras) in self.session.paths().zip(self.paths.values_mut()) {
-            let cause = if path.is_up() { None } else { diagnosis.local_cause(tunnel, path) };
+            let cause = if path.is_up() {
+                None
+            } else {
+                diagnosis.local_cause(self.session.config(), path)
+            };
             if let Some(cause) = cause.as_ref().filter(|_| cause != extras.cause) {
                 warn!(tunnel, path = path.config.name, "{cause}");
             }
@@ -192,9 +202,25 @@ impl Tunnel {
         }
     }
 
+    /// The places of the LSPs that have carried nothing for a while, although the peer is heard.
+    pub(super) fn silent_lsps(&mut self, now: Instant) -> Vec<usize> {
+        let (in_touch, mut silent) =
+            (self.session.paths().any(|(_, path)| path.is_up()), Vec::new());
+        for ((_, path), extras) in self.session.paths().zip(self.paths.values_mut()) {
+            let unheard = in_touch && extras.exit.is_some() && !path.heard_by_peer();
+            extras.unheard_since = unheard.then(|| extras.unheard_since.unwrap_or(now));
+            if let Via::Lsp(place) = extras.via
+                && extras.unheard_since.is_some_and(|since| now >= since + LSP_SILENCE)
+            {
+                silent.push(place);
+            }
+        }
+        silent
+    }
+
     fn log_changes(&mut self, now: Instant) {
         let (state, k, spare) = self.condition(now);
-        let (tunnel, settled) = (&self.session.config().name, now >= self.settled);
+        let (tunnel, settled) = (&self.title, now >= self.settled);
         for ((_, path), extras) in self.session.paths().zip(self.paths.values_mut()) {
             let up = path.is_up();
             if (up || settled) && extras.logged_up.replace(up) != Some(up) {
@@ -230,7 +256,10 @@ impl Tunnel {
     /// The state, the threshold in force, and the spare paths.
     fn condition(&self, now: Instant) -> (TunnelState, usize, i32) {
         let threshold = self.session.threshold(now);
-        let live = self.session.paths().filter(|(_, path)| path.is_up()).count();
+        // Each direction needs k paths, but not the same k: the two ends' LSPs may take other routes.
+        let count =
+            |works: fn(&Path) -> bool| self.session.paths().filter(|(_, path)| works(path)).count();
+        let live = count(Path::brings_shares).min(count(Path::heard_by_peer));
         let state = match live {
             _ if live < threshold.k() || !self.session.has_keys() => TunnelState::Down,
             _ if live < threshold.n() => TunnelState::Degraded,
@@ -253,14 +282,15 @@ impl Tunnel {
         }
     }
 
-    pub(super) fn status(&self, now: Instant) -> TunnelStatus {
+    pub(super) fn status(&self, now: Instant, underlay: Underlay<'_>) -> TunnelStatus {
         let (session, config) = (&self.session, self.session.config());
         let (state, threshold, spare) = self.condition(now);
         let path_status = |((slot, path), extras): ((Slot, &Path), &PathExtras)| PathStatus {
             name: path.config.name.clone(),
             state: if path.is_up() { PathState::Up } else { PathState::Down },
             problem: fault(path).map(|fault| extras.cause.clone().unwrap_or(fault.to_owned())),
-            remote: path.remote(),
+            remote: path.config.via.endpoint().and(path.remote()),
+            lsp: underlay.lsp(config, &path.config.via).map(LspStatus::from),
             rtt_ms: path.round_trip().map(|rtt| rtt.as_micros() as f64 / 1000.0),
             mtu: path.mtu(),
             shares: self.shares(slot, extras.before),
@@ -269,7 +299,8 @@ impl Tunnel {
         paths.sort_by_key(|status| config.paths.iter().position(|path| path.name == status.name));
         let window = session.counters().iter().map(|counters| counters.window_micros.get()).max();
         TunnelStatus {
-            name: config.name.clone(),
+            name: config.class.as_ref().map_or(&config.name, |class| &class.name).clone(),
+            classes: Vec::new(),
             state,
             threshold,
             spare,

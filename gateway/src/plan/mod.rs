@@ -21,7 +21,7 @@ use crate::source::{self, BadInput};
 use crate::{text, units};
 
 /// The most that a topology file may hold: about a hundred times the largest published one.
-const MAX_FILE_LEN: u64 = 64 << 20;
+pub const MAX_FILE_LEN: u64 = 64 << 20;
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -175,15 +175,13 @@ impl Options {
             self.share_rate.or(self.bandwidth.map(|rate| self.scheme.share_rate(k, rate)));
         let Self { disjoint, metric, max_delay, max_skew, .. } = *self;
         Ok(Request {
-            from,
-            to,
-            threshold,
             disjoint,
             metric,
             share_rate,
             excluded,
             max_delay,
             max_skew,
+            ..Request::new(from, to, threshold)
         })
     }
 }

@@ -118,7 +118,7 @@ impl Session {
     ) -> Self {
         let handshake = Handshake::new(identity.public(), config.peer_key, rng.random());
         let mut paths = Paths::new(now);
-        paths.configure(now, &config.paths, config.label(identity.public()));
+        paths.configure(now, &config, config.label(identity.public()));
         Self {
             counters: (0..lanes).map(|_| Arc::default()).collect(),
             paths,
@@ -149,7 +149,7 @@ impl Session {
 
     /// Takes new settings, with the same peer and scheme.
     pub fn reconfigure(&mut self, now: Instant, config: config::Tunnel) {
-        self.paths.configure(now, &config.paths, config.label(self.handshake.own_key));
+        self.paths.configure(now, &config, config.label(self.handshake.own_key));
         self.config = config;
         self.tell(&Message::Terms(self.terms()));
         self.next_probe = now;
@@ -418,7 +418,7 @@ impl Session {
         for (slot, path) in
             self.paths.iter().filter(|(slot, _)| only.is_none_or(|only| only == *slot))
         {
-            let learning = path.config.remote.is_none();
+            let learning = path.config.via.remote().is_none();
             let source =
                 sources[slot.index()].filter(|&source| learning && Some(source) != path.remote());
             targets.extend(path.remote().into_iter().chain(source).map(|to| (slot, to)));

@@ -77,22 +77,22 @@ impl Paths {
     }
 
     /// Takes a new list of paths. One with the same addresses keeps its slot and its state.
-    pub(super) fn configure(&mut self, now: Instant, configs: &[config::Path], label: Label) {
+    pub(super) fn configure(&mut self, now: Instant, tunnel: &config::Tunnel, label: Label) {
+        let class = tunnel.class.as_ref().map_or(0, |class| class.tc);
         let mut old = std::mem::take(&mut self.paths);
         // Slots just freed come last, so that shares still in flight are not credited to a new path.
         let mut free: Vec<Slot> = Slot::all().filter(|slot| !old.contains_key(slot)).collect();
         let mut added = Vec::new();
-        for config in configs {
-            let same = |path: &Path| {
-                (&path.config.local, path.config.remote) == (&config.local, config.remote)
-            };
+        for config in &tunnel.paths {
+            let (config, stack) =
+                (config.clone(), LabelStack::new(&config.labels, label).with_class(class));
+            let same = |path: &Path| path.config.via == config.via;
             let slot = old.iter().find(|(_, path)| same(path)).map(|(&slot, _)| slot);
             match slot.and_then(|slot| old.remove_entry(&slot)) {
                 Some((slot, path)) => {
-                    let (config, stack) = (config.clone(), LabelStack::new(&config.labels, label));
                     self.paths.insert(slot, Path { config, stack, ..path });
                 }
-                None => added.push(Path::new(now, config.clone(), label)),
+                None => added.push(Path::new(now, config, stack)),
             }
         }
         free.extend(old.keys());
@@ -284,9 +284,9 @@ impl Paths {
 }
 
 impl Path {
-    fn new(now: Instant, config: config::Path, label: Label) -> Self {
+    fn new(now: Instant, config: config::Path, stack: LabelStack) -> Self {
         Self {
-            stack: LabelStack::new(&config.labels, label),
+            stack,
             config,
             learned: None,
             peer_slot: None,
@@ -308,7 +308,7 @@ impl Path {
 
     /// The configured address, or else the source of the newest authentic probe.
     pub fn remote(&self) -> Option<SocketAddr> {
-        self.config.remote.or(self.learned)
+        self.config.via.remote().or(self.learned)
     }
 
     /// Whether the path works towards this end.
@@ -323,7 +323,12 @@ impl Path {
 
     /// Whether the path works both ways.
     pub fn is_up(&self) -> bool {
-        self.hears_peer && self.heard_by_peer && !self.is_barren()
+        self.brings_shares() && self.heard_by_peer
+    }
+
+    /// Whether shares can come by it.
+    pub fn brings_shares(&self) -> bool {
+        self.hears_peer && !self.is_barren()
     }
 
     /// Whether probes come, but no sound share does.
@@ -345,10 +350,14 @@ impl Path {
         self.lead.is_some()
     }
 
-    /// The IP and UDP headers and the label stack.
+    /// The label stack, and any IP and UDP headers.
     fn overhead(&self) -> u16 {
-        let ip = if self.config.local.address.is_ipv4() { 20 } else { 40 };
-        ip + 8 + self.stack.as_bytes().len() as u16
+        let udp = self
+            .config
+            .via
+            .endpoint()
+            .map_or(0, |local| 8 + if local.address.is_ipv4() { 20 } else { 40 });
+        udp + self.stack.as_bytes().len() as u16
     }
 
     fn delay(&self) -> Option<i64> {

@@ -9,11 +9,14 @@ const MAX_PIECES: usize = 4;
 /// A datagram's pieces are sent back to back, so few datagrams are ever unfinished.
 const MAX_UNFINISHED: usize = 16;
 
-/// The pieces of `datagram`, each behind its `id`, its position and the number of pieces.
+/// The pieces of `datagram`, each behind its `id`, its position and the datagram's length, by which
+/// the padding that Ethernet gives a short frame is told from the piece.
 pub fn cut(id: u16, datagram: &[u8]) -> impl Iterator<Item = Vec<u8>> {
-    let ([high, low], count) = (id.to_be_bytes(), datagram.len().div_ceil(PIECE_LEN) as u8);
-    let pieces = datagram.chunks(PIECE_LEN).zip(0..);
-    pieces.map(move |(piece, position)| [&[high, low, position, count], piece].concat())
+    let (id, len) = (id.to_be_bytes(), (datagram.len() as u16).to_be_bytes());
+    datagram
+        .chunks(PIECE_LEN)
+        .zip(0..)
+        .map(move |(piece, position)| [&id[..], &[position], &len, piece].concat())
 }
 
 /// Joins the pieces that come on one path. Nothing here is authenticated yet, so a path's pieces
@@ -31,12 +34,13 @@ struct Unfinished {
 impl Joiner {
     /// Takes a piece, and returns the datagram that it completes.
     pub fn push(&mut self, from: SocketAddr, bytes: &[u8]) -> Option<Vec<u8>> {
-        let (&[high, low, position, count], piece) = bytes.split_first_chunk()?;
-        let (position, count) = (usize::from(position), usize::from(count));
-        if position >= count || count > MAX_PIECES || piece.len() > PIECE_LEN {
-            return None;
-        }
-        let key = (from, u16::from_be_bytes([high, low]), count);
+        let (&[high, low, position, len_high, len_low], padded) = bytes.split_first_chunk()?;
+        let (position, len) =
+            (usize::from(position), usize::from(u16::from_be_bytes([len_high, len_low])));
+        let count = Some(len.div_ceil(PIECE_LEN))
+            .filter(|&count| position < count && count <= MAX_PIECES)?;
+        let piece = padded.get(..PIECE_LEN.min(len - position * PIECE_LEN))?;
+        let key = (from, u16::from_be_bytes([high, low]), len);
         let found = self.unfinished.iter().position(|entry| entry.key == key);
         let found = found.and_then(|at| self.unfinished.remove(at));
         let mut entry = found.unwrap_or_else(|| Unfinished { key, pieces: Default::default() });
@@ -55,12 +59,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn pieces_join_in_any_order_and_only_with_their_own_source() {
+    fn pieces_join_in_any_order_despite_padding_and_only_with_their_own_source() {
         let datagram: Vec<u8> = (0..1200).map(|n| n as u8).collect();
         let pieces: Vec<_> = cut(7, &datagram).collect();
         let (peer, stranger) = (([10, 0, 0, 1], 1).into(), ([10, 0, 0, 2], 1).into());
         let mut joiner = Joiner::default();
-        assert_eq!(joiner.push(peer, &pieces[2]), None);
+        assert_eq!(joiner.push(peer, &[&pieces[2][..], &[0; 9]].concat()), None);
         assert_eq!(joiner.push(peer, &pieces[0]), None);
         assert_eq!(joiner.push(stranger, &pieces[1]), None);
         assert_eq!(joiner.push(peer, &pieces[1]), Some(datagram));

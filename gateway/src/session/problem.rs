@@ -16,7 +16,7 @@ pub enum Problem {
     #[error("two nodes share a key; give each its own with `braid keygen`")]
     SharedKey,
     #[error(
-        "the ends disagree on the tunnel's label; set the same `label` on both, or on neither, and give tunnels that share a peer and a socket the same names on both"
+        "the ends disagree on the tunnel's label; set the same `label` on both, or on neither, and give tunnels that share a peer and a socket the same names on both, and both the same classes"
     )]
     Label,
     #[error("the ends have no wire format version in common; upgrade the older one")]

@@ -6,7 +6,7 @@ use braid_codec::Scheme;
 use braid_codec::wire::Label;
 
 use super::{Problem, Session};
-use crate::config::Naming;
+use crate::config::{Naming, Via};
 use crate::identity::Identity;
 use crate::lab::Side::{A, B};
 use crate::lab::fault::Faults;
@@ -29,6 +29,12 @@ impl Simulation {
 
     fn set(&mut self, path: usize, faults: Faults) {
         Side::BOTH.into_iter().for_each(|side| self.set_from(path, side, faults));
+    }
+
+    fn leave_out_remotes(&mut self, side: Side) {
+        for path in &mut self.configs[side].paths {
+            path.via = Via::Udp { local: path.via.endpoint().unwrap().clone(), remote: None };
+        }
     }
 
     fn restart_both(&mut self) {
@@ -80,7 +86,7 @@ fn an_end_that_starts_minutes_later_is_met_at_once() {
 fn a_restart_is_over_within_3_seconds_even_if_that_end_cannot_dial() {
     for mut pair in pairs("") {
         (0..3).for_each(|path| pair.set(path, Faults::delay([2, 40, 250][path])));
-        pair.configs[B].paths.iter_mut().for_each(|path| path.remote = None);
+        pair.leave_out_remotes(B);
         for side in [B, A, B] {
             pair.start(side);
             pair.run(3000 * MS);
@@ -284,12 +290,12 @@ fn a_path_that_spoils_every_handshake_it_sees_cannot_keep_the_tunnel_down() {
                 .filter(|d| d.to.to_string().starts_with("10.1."))
             {
                 // The first piece of an Initial is answered with a Version Negotiation.
-                let (outer, quic) = seen.payload.split_at(12);
+                let (outer, quic) = seen.payload.split_at(13);
                 if outer[6..8] == [0x7f, 0xf8] && outer[10] == 0 && quic[0] & 0xb0 == 0x80 {
                     let (to, rest) = quic[5..].split_at(1 + usize::from(quic[5]));
                     let from = &rest[..1 + usize::from(rest[0])];
-                    let payload =
-                        [&outer[..10], &[0, 1, 0xc0, 0, 0, 0, 0], from, to, &[9; 4]].concat();
+                    let answer = [&[0xc0, 0, 0, 0, 0], from, to, &[9; 4]].concat();
+                    let payload = [&outer[..11], &[0, answer.len() as u8], &answer].concat();
                     pair.send(Datagram { from: seen.to, to: seen.from, payload, ..seen });
                     spoilt += 1;
                 }
@@ -303,7 +309,7 @@ fn a_path_that_spoils_every_handshake_it_sees_cannot_keep_the_tunnel_down() {
 #[test]
 fn probes_repeated_from_one_path_never_draw_the_shares_of_two() {
     for mut pair in pairs("") {
-        pair.configs[B].paths.iter_mut().for_each(|path| path.remote = None);
+        pair.leave_out_remotes(B);
         pair.restart_both();
         pair.run(500 * MS);
         let thief: std::net::SocketAddr = "10.1.0.1:6635".parse().unwrap();

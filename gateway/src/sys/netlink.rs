@@ -12,8 +12,11 @@ use netlink_packet_route::address::{AddressAttribute, AddressHeaderFlags, Addres
 use netlink_packet_route::link::{
     InfoData, InfoKind, InfoVeth, LinkAttribute, LinkFlags, LinkInfo, LinkMessage,
 };
+use netlink_packet_route::neighbour::{
+    NeighbourAddress, NeighbourAttribute, NeighbourFlags, NeighbourMessage, NeighbourState,
+};
 use netlink_packet_route::route::{
-    RouteAttribute, RouteHeader, RouteMessage, RouteProtocol, RouteScope, RouteType,
+    RouteAddress, RouteAttribute, RouteHeader, RouteMessage, RouteProtocol, RouteScope, RouteType,
 };
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
 
@@ -104,17 +107,58 @@ impl Netlink {
         }
     }
 
-    /// The number of the interface by which the kernel would send from `from` to `to`.
-    pub fn interface_towards(&self, from: IpAddr, to: IpAddr) -> io::Result<u32> {
+    /// The number of the interface, and the gateway if any, by which the kernel would send to `to`.
+    pub fn route_to(&self, to: IpAddr, from: Option<IpAddr>) -> io::Result<(u32, Option<IpAddr>)> {
         let mut query = route(to.into());
-        query.header.source_prefix_length = IpNet::from(from).prefix_len();
-        query.attributes.push(RouteAttribute::Source(from.into()));
+        query.header.source_prefix_length = from.map_or(0, |from| IpNet::from(from).prefix_len());
+        query.attributes.extend(from.map(|from| RouteAttribute::Source(from.into())));
         let Some(Message::NewRoute(route)) = self.request(Message::GetRoute(query), 0)? else {
             return Err(io::ErrorKind::InvalidData.into());
         };
-        let interface =
-            |attribute| if let RouteAttribute::Oif(index) = attribute { Some(index) } else { None };
-        route.attributes.into_iter().find_map(interface).ok_or(io::ErrorKind::NotFound.into())
+        let (mut interface, mut gateway) = (None, None);
+        for attribute in route.attributes {
+            match attribute {
+                RouteAttribute::Oif(index) => interface = Some(index),
+                RouteAttribute::Gateway(RouteAddress::Inet(address)) => {
+                    gateway = Some(address.into())
+                }
+                RouteAttribute::Gateway(RouteAddress::Inet6(address)) => {
+                    gateway = Some(address.into())
+                }
+                _ => {}
+            }
+        }
+        Ok((interface.ok_or(io::ErrorKind::NotFound)?, gateway))
+    }
+
+    /// A neighbour's Ethernet address, if the kernel has it. Unless it is sure of it, it is asked to
+    /// find out, as it would if it had a packet to send there.
+    pub fn resolve(&self, index: u32, address: IpAddr) -> Option<[u8; 6]> {
+        let mut query = NeighbourMessage::default();
+        (query.header.family, query.header.ifindex) = (family(address), index);
+        query.attributes.push(NeighbourAttribute::Destination(match address {
+            IpAddr::V4(address) => NeighbourAddress::Inet(address),
+            IpAddr::V6(address) => NeighbourAddress::Inet6(address),
+        }));
+        let (state, attributes) = match self.request(Message::GetNeighbour(query.clone()), 0) {
+            Ok(Some(Message::NewNeighbour(known))) => (known.header.state, known.attributes),
+            _ => Default::default(),
+        };
+        if !matches!(
+            state,
+            NeighbourState::Reachable | NeighbourState::Permanent | NeighbourState::Noarp
+        ) {
+            query.header.flags = NeighbourFlags::Use;
+            let _ = self.request(Message::NewNeighbour(query), NLM_F_CREATE);
+        }
+        let mac = |attribute| {
+            if let NeighbourAttribute::LinkLocalAddress(bytes) = attribute {
+                bytes.try_into().ok()
+            } else {
+                None
+            }
+        };
+        attributes.into_iter().find_map(mac)
     }
 
     /// Sends a request and waits for its acknowledgement. Returns the answer, if there was one.
@@ -143,14 +187,17 @@ impl Netlink {
     }
 }
 
-/// Hears of every change to an interface.
+/// Hears of every change to an interface or to its IPv4 addresses.
 pub struct LinkWatch(netlink_sys::Socket);
 
 impl LinkWatch {
     /// Starts to listen, in this thread's namespace.
     pub fn open() -> io::Result<Self> {
         let mut socket = netlink_sys::Socket::new(netlink_sys::protocols::NETLINK_ROUTE)?;
-        socket.bind(&netlink_sys::SocketAddr::new(0, libc::RTMGRP_LINK as u32))?;
+        socket.bind(&netlink_sys::SocketAddr::new(
+            0,
+            (libc::RTMGRP_LINK | libc::RTMGRP_IPV4_IFADDR) as u32,
+        ))?;
         socket.set_non_blocking(true)?;
         Ok(Self(socket))
     }

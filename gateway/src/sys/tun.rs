@@ -106,22 +106,30 @@ impl AsFd for Queue {
 }
 
 fn parse(buffer: &mut [u8]) -> Option<Packet<'_>> {
-    let (header, bytes) = buffer.split_first_chunk_mut::<HEADER_LEN>()?;
-    let word = |at: usize| u16::from_ne_bytes([header[at], header[at + 1]]);
-    let (segment_len, checksum_start, checksum_offset) = (word(4), word(6), word(8));
-    let transport = match (header[1], header[0] & NEEDS_CHECKSUM != 0) {
-        (GSO_NONE, unfinished) => {
-            if unfinished {
-                checksum::finish(bytes, checksum_start.into(), checksum_offset.into())?;
-            }
-            return Some(Packet::single(bytes));
-        }
-        (GSO_TCPV4 | GSO_TCPV6, true) => Transport::Tcp,
-        (GSO_UDP_L4, true) => Transport::Udp,
+    let transport = match *buffer.first_chunk()? {
+        [_, GSO_NONE] => return finish_checksum(buffer).map(|bytes| Packet::single(bytes)),
+        [NEEDS_CHECKSUM, GSO_TCPV4 | GSO_TCPV6] => Transport::Tcp,
+        [NEEDS_CHECKSUM, GSO_UDP_L4] => Transport::Udp,
         _ => return None,
     };
-    let train = Train { transport, transport_offset: checksum_start, segment_len };
-    Some(Packet { bytes, train: Some(train) })
+    let (header, bytes) = buffer.split_first_chunk()?;
+    let [segment_len, transport_offset, _] = offload_fields(header);
+    Some(Packet { bytes, train: Some(Train { transport, transport_offset, segment_len }) })
+}
+
+/// What follows an offload header, with its checksum finished if the header says that it is not.
+pub fn finish_checksum(buffer: &mut [u8]) -> Option<&mut [u8]> {
+    let (header, bytes) = buffer.split_first_chunk_mut()?;
+    let [_, start, offset] = offload_fields(header);
+    if header[0] & NEEDS_CHECKSUM != 0 {
+        checksum::finish(bytes, start.into(), offset.into())?;
+    }
+    Some(bytes)
+}
+
+/// The segment length, and where the checksum starts and lies.
+fn offload_fields(header: &[u8; HEADER_LEN]) -> [u16; 3] {
+    [4, 6, 8].map(|at| u16::from_ne_bytes([header[at], header[at + 1]]))
 }
 
 /// Creates the TAP device `name`, without offloads. Reads and writes are Ethernet frames.

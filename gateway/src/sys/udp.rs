@@ -1,4 +1,5 @@
-//! UDP in batches: `sendmmsg` with GSO, `recvmmsg` with GRO.
+//! UDP in batches: `sendmmsg` with GSO, `recvmmsg` with GRO. Packet sockets are read and written
+//! with the same calls.
 #![allow(unsafe_code, reason = "system-call wrappers")]
 
 use std::io;
@@ -8,6 +9,9 @@ use std::os::fd::AsRawFd;
 
 use libc::c_int;
 use socket2::{Domain, SockAddr, Socket, Type};
+
+/// Stands for the source or the destination of a frame that is not UDP, and so has neither.
+pub const NO_ADDRESS: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::UNSPECIFIED), 0);
 
 /// The most messages in one system call.
 pub const BATCH: usize = 64;
@@ -59,7 +63,12 @@ pub fn steer(socket: &Socket, program: &mut [libc::sock_filter]) -> io::Result<(
     set_option(socket, libc::SOL_SOCKET, libc::SO_ATTACH_REUSEPORT_CBPF, program)
 }
 
-fn set_option<T>(socket: &Socket, level: c_int, name: c_int, value: T) -> io::Result<()> {
+pub(super) fn set_option<T>(
+    socket: &Socket,
+    level: c_int,
+    name: c_int,
+    value: T,
+) -> io::Result<()> {
     let (pointer, len) = ((&raw const value).cast(), size_of::<T>() as libc::socklen_t);
     // SAFETY: the pointer and length describe `value`, which outlives the call.
     check(unsafe { libc::setsockopt(socket.as_raw_fd(), level, name, pointer, len) }).map(drop)
@@ -87,6 +96,19 @@ pub fn send(
     gso: bool,
 ) -> io::Result<usize> {
     let segments = if gso { (MAX_GSO_BYTES / stride).clamp(1, MAX_SEGMENTS) } else { 1 };
+    let sent =
+        send_each(socket, frames.chunks(segments * stride).map(|chunk| (to, chunk)), Some(stride))?;
+    Ok(frames.len().min(sent * segments * stride))
+}
+
+/// Sends the first of `all`, up to a batch, in one system call, and returns how many went. With a
+/// `stride`, the kernel cuts any that is longer into datagrams of that length.
+pub fn send_each<'a>(
+    socket: &Socket,
+    all: impl Iterator<Item = (&'a SockAddr, &'a [u8])>,
+    stride: Option<usize>,
+) -> io::Result<usize> {
+    let stride = stride.unwrap_or(usize::MAX);
     // SAFETY: plain data, for which all zeros are valid.
     let mut control: Control<u16> = unsafe { zeroed() };
     control.header.cmsg_len = (size_of::<libc::cmsghdr>() + size_of::<u16>()) as _;
@@ -96,9 +118,7 @@ pub fn send(
     let mut vectors = [const { std::mem::MaybeUninit::<libc::iovec>::uninit() }; BATCH];
     let mut messages = [const { std::mem::MaybeUninit::<libc::mmsghdr>::uninit() }; BATCH];
     let mut count = 0;
-    for ((chunk, vector), message) in
-        frames.chunks(segments * stride).zip(&mut vectors).zip(&mut messages)
-    {
+    for (((to, chunk), vector), message) in all.zip(&mut vectors).zip(&mut messages) {
         // SAFETY: plain data, for which all zeros are valid.
         let header = &mut message.write(unsafe { zeroed() }).msg_hdr;
         (header.msg_name, header.msg_namelen) = (to.as_ptr().cast_mut().cast(), to.len());
@@ -115,10 +135,7 @@ pub fn send(
     }
     // SAFETY: the first `count` messages are written, and all that they point to outlives the
     // call. The kernel only reads the address and the frames.
-    let sent = check(unsafe {
-        libc::sendmmsg(socket.as_raw_fd(), messages.as_mut_ptr().cast(), count, 0)
-    })?;
-    Ok(frames.len().min(sent * segments * stride))
+    check(unsafe { libc::sendmmsg(socket.as_raw_fd(), messages.as_mut_ptr().cast(), count, 0) })
 }
 
 /// Room for one batch of received datagrams. Pages that are never written cost no memory.
@@ -186,15 +203,24 @@ impl Inbox {
         Ok(count)
     }
 
+    /// The bytes of the first `count` messages, all at once.
+    pub fn messages(&mut self, count: usize) -> impl Iterator<Item = &mut [u8]> {
+        self.bytes
+            .chunks_exact_mut(Self::SLOT)
+            .zip(&self.lens[..count])
+            .map(|(slot, &(len, _))| &mut slot[..len])
+    }
+
     /// One of the messages that [`receive`](Self::receive) last counted.
     pub fn get(&mut self, at: usize) -> Datagrams<'_> {
         let ((len, stride), source) = (self.lens[at], &self.sources[at]);
         // An IPv4 address lies where an IPv6 one has its flow label.
-        let ip = match c_int::from(source.sin6_family) {
-            libc::AF_INET => Ipv4Addr::from(source.sin6_flowinfo.to_ne_bytes()).into(),
-            _ => Ipv6Addr::from(source.sin6_addr.s6_addr).into(),
+        let port = u16::from_be(source.sin6_port);
+        let from = match c_int::from(source.sin6_family) {
+            libc::AF_INET => (Ipv4Addr::from(source.sin6_flowinfo.to_ne_bytes()), port).into(),
+            libc::AF_INET6 => (Ipv6Addr::from(source.sin6_addr.s6_addr), port).into(),
+            _ => NO_ADDRESS,
         };
-        let from = SocketAddr::new(ip, u16::from_be(source.sin6_port));
         Datagrams { from, bytes: &mut self.bytes[at * Self::SLOT..][..len], stride }
     }
 }

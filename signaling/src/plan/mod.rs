@@ -49,7 +49,7 @@ pub enum Metric {
 }
 
 /// A question for the planner.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Request {
     /// The ingress.
     pub from: NodeId,
@@ -65,6 +65,8 @@ pub struct Request {
     pub share_rate: Option<f64>,
     /// What no path may use.
     pub excluded: Vec<Element>,
+    /// Paths that are there already. They count among the n, and come first in the plan.
+    pub beside: Vec<Route>,
     /// The most delay of any path.
     pub max_delay: Option<Duration>,
     /// The most by which the paths' delays may differ.
@@ -139,7 +141,7 @@ impl Metric {
 impl Request {
     /// Node-disjoint paths of the fewest hops, with no constraint.
     pub fn new(from: NodeId, to: NodeId, threshold: Threshold) -> Self {
-        let (disjoint, metric, excluded) = Default::default();
+        let (disjoint, metric, excluded, beside) = Default::default();
         Self {
             from,
             to,
@@ -148,6 +150,7 @@ impl Request {
             metric,
             share_rate: None,
             excluded,
+            beside,
             max_delay: None,
             max_skew: None,
         }
@@ -185,7 +188,7 @@ pub fn plan(topology: &Topology, request: &Request) -> Result<Plan, NoPlan> {
             },
         );
     };
-    routes.sort_by_cached_key(|route| {
+    routes[request.beside.len()..].sort_by_cached_key(|route| {
         (model.marginal_route(&model.empty_load(), route), route.delay(topology))
     });
     Ok(Plan { routes, disjoint: weight.is_disjoint(), proven: outcome.proven })
@@ -209,6 +212,13 @@ pub fn max_disjoint(topology: &Topology, request: &Request) -> (usize, bool) {
 }
 
 impl Route {
+    /// The same way back.
+    pub fn reversed(mut self) -> Self {
+        self.nodes.reverse();
+        self.links.reverse();
+        self
+    }
+
     /// The sum of its links' delays.
     pub fn delay(&self, topology: &Topology) -> Duration {
         self.links.iter().map(|&link| topology[link].delay).sum()

@@ -158,6 +158,15 @@ impl<'a> Model<'a> {
         route.elements(self.topology).into_iter().try_fold(Weight::default(), add)
     }
 
+    /// The weight of `routes` together, and their load; `None` if there is no room for them.
+    pub(super) fn weigh(&self, routes: &[Route]) -> Option<(Weight, Load)> {
+        routes.iter().try_fold((Weight::default(), self.empty_load()), |(sum, mut load), route| {
+            let weight = self.marginal_route(&load, route)?;
+            self.apply(&mut load, route, 1);
+            Some((sum + weight, load))
+        })
+    }
+
     /// Puts `route` on `load`, with 1, or takes it off, with −1.
     pub(super) fn apply(&self, load: &mut Load, route: &Route, change: i8) {
         for at in route.elements(self.topology).into_iter().map(|element| self.index(element)) {

@@ -41,8 +41,10 @@ struct Search<'a> {
 
 /// The best plan that `steps` can find; or with `any_disjoint`, the first that is disjoint.
 pub(super) fn best(model: &Model<'_>, steps: usize, any_disjoint: bool) -> Outcome {
-    let (network, load) = (Network::new(model), model.empty_load());
-    let (delays, chosen) = Default::default();
+    let (network, delays, chosen) = (Network::new(model), Vec::new(), model.request.beside.clone());
+    let Some((so_far, load)) = model.weigh(&chosen) else {
+        return Outcome { best: None, proven: true };
+    };
     let mut search = Search {
         model,
         network,
@@ -59,7 +61,7 @@ pub(super) fn best(model: &Model<'_>, steps: usize, any_disjoint: bool) -> Outco
         search.delays = delays_to_egress(model);
     }
     while std::mem::take(&mut search.narrowed) && !search.is_spent() {
-        search.extend(Weight::default());
+        search.extend(so_far);
         search.width = search.width.saturating_mul(4);
     }
     let proven = model.fits_a_flow() || !search.is_spent();
@@ -117,12 +119,7 @@ impl Search<'_> {
 
     /// Keeps `routes` if they are allowed and the best so far.
     fn consider(&mut self, routes: Vec<Route>) {
-        let mut load = self.model.empty_load();
-        let weight = routes.iter().try_fold(Weight::default(), |sum, route| {
-            let weight = self.model.marginal_route(&load, route)?;
-            self.model.apply(&mut load, route, 1);
-            Some(sum + weight)
-        });
+        let weight = self.model.weigh(&routes).map(|(weight, _)| weight);
         if let Some(weight) =
             weight.filter(|&weight| self.is_hopeful(weight) && self.model.in_time(&routes))
         {
@@ -135,7 +132,9 @@ impl Search<'_> {
         let fastest = super::Request { metric: super::Metric::Delay, ..self.model.request.clone() };
         let model = Model::new(self.model.topology, &fastest);
         if let Some((_, routes)) = Network::new(&model).cheapest(&self.load, 1) {
-            self.consider(vec![routes[0].clone(); fastest.threshold.n()]);
+            let all =
+                fastest.beside.iter().chain(routes.iter().cycle()).take(fastest.threshold.n());
+            self.consider(all.cloned().collect());
         }
     }
 

@@ -1,5 +1,7 @@
 //! `braid demo`: two real gateways and three paths, broken one way after another.
 
+pub mod backbone;
+
 use std::time::{Duration, Instant};
 
 use anyhow::ensure;
@@ -101,7 +103,7 @@ impl Demo {
         let paths = self.lab.gateways[Side::B].tunnel()?.paths.into_iter();
         let tampering =
             paths.filter(|path| path.shares.shares_corrupt > 0).map(|path| path.name).collect();
-        let altered = self.flow.tally().altered;
+        let altered = self.flow.altered();
         Ok(Report { promised, altered, tampering, tap, phases: self.phases })
     }
 
@@ -111,10 +113,8 @@ impl Demo {
         paths.iter().for_each(|&path| self.lab.wires.set(path, faults));
         let status = loop {
             lab::pause(Duration::from_millis(50))?;
-            let (status, counts) = (
-                self.lab.gateways[Side::B].tunnel()?,
-                self.flow.tally().counts(first..self.flow.sent()),
-            );
+            let (status, counts) =
+                (self.lab.gateways[Side::B].tunnel()?, self.flow.counts(first..self.flow.sent()));
             let done =
                 counts.sent >= PACKETS_PER_PHASE && began.elapsed() >= Duration::from_secs(1);
             self.show(name, &status, counts.delivered, done);

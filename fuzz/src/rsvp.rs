@@ -1,0 +1,190 @@
+//! Targets for RSVP, for transit frames, and for captures.
+
+use std::net::Ipv4Addr;
+use std::time::{Duration, Instant};
+
+use braid::internal::{capture, dissect};
+use braid_codec::wire::Label;
+use braid_signaling::forwarding::{self, Entry, NextHop};
+use braid_signaling::rsvp::wire::*;
+use braid_signaling::rsvp::{Action, Counts, EgressLabel, Host, Interface, Router, Settings};
+use rand::SeedableRng;
+
+use crate::tunnel::{piece, take_piece};
+
+const OWN: [Ipv4Addr; 2] = [Ipv4Addr::new(10, 0, 0, 1), Ipv4Addr::new(10, 0, 1, 1)];
+const NEIGHBOURS: [Ipv4Addr; 2] = [Ipv4Addr::new(10, 0, 0, 2), Ipv4Addr::new(10, 0, 1, 2)];
+
+struct Transit;
+
+impl Host for Transit {
+    fn addresses(&self) -> &[Ipv4Addr] {
+        &OWN
+    }
+
+    fn route(&self, _: Ipv4Addr) -> Option<NextHop> {
+        Some(NextHop { interface: 1, address: NEIGHBOURS[1] })
+    }
+
+    fn has_tunnel_to(&self, ingress: Ipv4Addr) -> bool {
+        ingress == NEIGHBOURS[0]
+    }
+}
+
+/// Any messages to a router with two neighbours. All that it sends must be sound, and once they stop
+/// it must come to hold nothing.
+pub fn router(mut bytes: &[u8]) {
+    let (mut now, refresh, hello) =
+        (Instant::now(), Duration::from_secs(30), Duration::from_secs(1));
+    let settings = Settings {
+        router_id: OWN[0],
+        refresh,
+        hello,
+        egress_label: EgressLabel::ImplicitNull,
+        max_lsps: 4,
+        keys: Default::default(),
+    };
+    let mut router = Router::new(now, settings.clone(), 0, SeedableRng::seed_from_u64(0));
+    let interface = |index: u32| {
+        (index, Interface { addresses: vec![(OWN[index as usize], 24)], bandwidth: Some(10_000) })
+    };
+    router.configure(now, settings, [0, 1].map(interface).into());
+
+    while let Some(&[when_and_where, ref message @ ..]) = take_piece(&mut bytes) {
+        let from = usize::from(when_and_where & 1);
+        now += Duration::from_secs((when_and_where / 2).into());
+        if let Ok((decoded, _)) = Message::decode(message) {
+            assert_eq!(decoded.encode()[4..], message[4..decoded.encode().len()]);
+        }
+        router.receive(now, &Transit, from as u32, NEIGHBOURS[from], message);
+        assert!(router.poll(now, &Transit) > now);
+        while let Some(action) = router.action() {
+            if let Action::Send(sent) = action {
+                assert_eq!(Message::decode(&sent.message.encode()), Ok((sent.message, true)));
+            }
+        }
+    }
+    router.poll(now + Duration::from_secs(5 * 3600), &Transit);
+    assert!(matches!(
+        router.counts(),
+        Counts { lsps: 0, labels: 0, reserved: 0, neighbours: 0, .. }
+    ));
+}
+
+fn messages() -> Vec<(u8, Message)> {
+    let (session, sender) = (
+        Session { endpoint: NEIGHBOURS[1], tunnel_id: 1, extended_id: NEIGHBOURS[0] },
+        Sender { address: NEIGHBOURS[0], lsp_id: 1 },
+    );
+    let (bucket, label) = (
+        Bucket { rate: 1000.0, size: 1.0, peak: 1.0, min_unit: 0, max_packet: 1500 },
+        Label::unreserved(0),
+    );
+    let start = |kind, from: usize| {
+        Message::new(kind)
+            .with(&session)
+            .with(&RsvpHop { address: NEIGHBOURS[from], handle: 0 })
+            .with(&TimeValues(Duration::from_secs(30)))
+    };
+    let (error, recorded) = (
+        ErrorSpec { node: OWN[0], flags: 0, cause: Cause::LOOP },
+        RecordedRoute(vec![Recorded::Ipv4(NEIGHBOURS[0], 0), Recorded::Label(label, 1)]),
+    );
+    let path = |kind, from| {
+        let attribute = Attribute { setup: 3, hold: 3, flags: 6, name: b"x".to_vec() };
+        let route = ExplicitRoute(vec![Hop::strict(OWN[0]), Hop::strict(NEIGHBOURS[1])]);
+        (
+            from as u8,
+            start(kind, from)
+                .with(&route)
+                .with(&LabelRequest(0x0800))
+                .with(&attribute)
+                .with(&sender)
+                .with(&Tspec(bucket))
+                .with(&recorded)
+                .with(&error),
+        )
+    };
+    let resv = |kind, from| {
+        let message = start(kind, from)
+            .with(&Confirm(NEIGHBOURS[1]))
+            .with(&Style::SHARED_EXPLICIT)
+            .with(&Flowspec(bucket));
+        (from as u8, message.with(&Filter(sender)).with(&label).with(&recorded))
+    };
+    let hello = (1, Message::new(Kind::HELLO).with(&Hello::<false> { source: 1, destination: 0 }));
+    vec![
+        path(Kind::PATH, 0),
+        resv(Kind::RESV, 1),
+        hello,
+        path(Kind::PATH_ERR, 1),
+        resv(Kind::RESV_CONF, 0),
+        resv(Kind::RESV_TEAR, 1),
+        path(Kind::PATH_TEAR, 0),
+    ]
+}
+
+pub fn router_seeds() -> Vec<Vec<u8>> {
+    let framed = |(from, message): (u8, Message)| {
+        // With no checksum, so that a changed message still gets in.
+        let mut bytes = message.encode();
+        bytes[2..4].fill(0);
+        piece(&[vec![from], bytes].concat())
+    };
+    let all: Vec<_> = messages().into_iter().map(framed).collect();
+    (1..=all.len()).map(|count| all[..count].concat()).collect()
+}
+
+/// Any bytes as a capture file, as a frame of each link type, and as a frame to be switched.
+pub fn capture(bytes: &[u8]) {
+    let explain = |link_type, frame: &[u8]| {
+        dissect(1, link_type, frame).is_none_or(|packet| !packet.to_string().is_empty())
+    };
+    let _ = capture::read(bytes, explain);
+    assert!([1, 101, 113, 276].into_iter().all(|link_type| explain(link_type, bytes)));
+    let via = NextHop { interface: 0, address: OWN[0] };
+    if let forwarding::Verdict::Send(at, ..) = forwarding::switch(&mut bytes.to_vec(), |label| {
+        Some(Entry { label: Label::new(label.get() % 4)?, via })
+    }) {
+        assert!(at < bytes.len());
+    }
+}
+
+pub fn capture_seeds() -> Vec<Vec<u8>> {
+    let words =
+        |words: &[u32]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<_>>();
+    let frames = messages().into_iter().map(|(_, message)| {
+        [&[0; 12][..], &[0x88, 0x47, 0, 1, 1, 9], &message.in_ip(OWN[0], OWN[1]), &[0; 2]].concat()
+    });
+    let files = frames.flat_map(|frame| {
+        let len = frame.len() as u32;
+        let pcapng = [
+            0x0a0d_0d0a,
+            28,
+            0x1a2b_3c4d,
+            1,
+            !0,
+            !0,
+            28,
+            1,
+            20,
+            1,
+            0,
+            20,
+            6,
+            32 + len,
+            0,
+            0,
+            0,
+            len,
+            len,
+        ];
+        let pcap = [0xa1b2_c3d4, 0x4_0002, 0, 0, 65_535, 1, 0, 0, len, len];
+        [
+            [words(&pcapng), frame.clone(), words(&[32 + len])].concat(),
+            [words(&pcap), frame.clone()].concat(),
+            frame,
+        ]
+    });
+    files.collect()
+}

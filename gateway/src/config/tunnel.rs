@@ -1,0 +1,356 @@
+//! The `[[tunnel]]` table, and the `[[tunnel.class]]` tables within it.
+//!
+//! A class becomes a tunnel of its own, with its own threshold, paths and keys, which shares its
+//! parent's interface.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use braid_codec::wire::Label;
+use braid_codec::{MAX_PATHS, Scheme, Threshold};
+use braid_signaling::plan::{Disjoint, Metric, Request};
+use braid_signaling::rsvp::Spec;
+use braid_signaling::topology::NodeId;
+use ipnet::IpNet;
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::file::{Context, Number, Text, interface_name, short_name};
+use super::{Class, Naming, Path, Rsvp, Tunnel, Via, lsp_name, path};
+use crate::source::{self, BadInput, Source};
+use crate::units;
+
+const IPV6_MIN_MTU: u16 = 1280;
+const MAX_CLASSES: usize = 7;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a [[tunnel]] table")]
+pub(super) struct Table {
+    name: Text,
+    #[serde(default)]
+    address: Vec<Text>,
+    #[serde(default)]
+    routes: Vec<Text>,
+    peer_key: Text,
+    threshold: Number,
+    min_threshold: Option<Number>,
+    scheme: Option<Text>,
+    mtu: Option<Number>,
+    label: Option<Number>,
+    max_wait_ms: Option<Number>,
+    buffer_mib: Option<Number>,
+    rekey_seconds: Option<Number>,
+    topology: Option<Text>,
+    to: Option<Text>,
+    lsps: Option<Number>,
+    bandwidth: Option<Text>,
+    disjoint: Option<Text>,
+    metric: Option<Text>,
+    setup_priority: Option<Number>,
+    hold_priority: Option<Number>,
+    #[serde(default)]
+    path: Vec<Spanned<path::Table>>,
+    #[serde(default)]
+    class: Vec<Spanned<ClassTable>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a [[tunnel.class]] table")]
+struct ClassTable {
+    name: Text,
+    dscp: Spanned<Vec<Number>>,
+    tc: Option<Number>,
+    threshold: Number,
+    min_threshold: Option<Number>,
+    paths: Option<Vec<Text>>,
+    lsps: Option<Number>,
+    bandwidth: Option<Text>,
+    setup_priority: Option<Number>,
+    hold_priority: Option<Number>,
+}
+
+/// What a class may have of its own.
+struct Own<'a> {
+    threshold: &'a Number,
+    min_threshold: &'a Option<Number>,
+    lsps: &'a Option<Number>,
+    bandwidth: &'a Option<Text>,
+    priorities: [&'a Option<Number>; 2],
+}
+
+/// The tunnel, and then its classes.
+pub(super) fn parse(
+    context: &Context<'_>,
+    spanned: &Spanned<Table>,
+    rsvp: Option<&Rsvp>,
+) -> Result<Vec<Tunnel>, BadInput> {
+    let (source, table) = (context.source, spanned.get_ref());
+    let base = shared_settings(source, spanned)?;
+    let network = network(context, spanned, rsvp)?;
+    let Table { threshold, min_threshold, lsps, bandwidth, setup_priority, hold_priority, .. } =
+        table;
+    let own = Own {
+        threshold,
+        min_threshold,
+        lsps,
+        bandwidth,
+        priorities: [setup_priority, hold_priority],
+    };
+    let mut all = vec![complete(source, base.clone(), &own, network.as_ref())?];
+
+    for class in &table.class {
+        let ClassTable {
+            threshold,
+            min_threshold,
+            paths,
+            bandwidth,
+            setup_priority,
+            hold_priority,
+            ..
+        } = class.get_ref();
+        let mut tunnel = Tunnel {
+            place: source.place(class.span()),
+            class: Some(parse_class(source, class, &all)?),
+            ..base.clone()
+        };
+        (tunnel.addresses, tunnel.routes) = Default::default();
+        if let Some(names) = paths {
+            let find = |name: &str| {
+                base.paths
+                    .iter()
+                    .find(|path| path.name == name)
+                    .cloned()
+                    .ok_or(format!("the tunnel has no path \"{name}\""))
+            };
+            tunnel.paths = names
+                .iter()
+                .map(|name| source.value("paths", name, find))
+                .collect::<Result<_, _>>()?;
+        }
+        let lsps = if class.get_ref().lsps.is_some() { &class.get_ref().lsps } else { lsps };
+        let own = Own {
+            threshold,
+            min_threshold,
+            lsps,
+            bandwidth,
+            priorities: [setup_priority, hold_priority],
+        };
+        all.push(complete(source, tunnel, &own, network.as_ref())?);
+    }
+    Ok(all)
+}
+
+/// All that a tunnel's classes take from it. The threshold is yet to be set.
+fn shared_settings(source: &Source, spanned: &Spanned<Table>) -> Result<Tunnel, BadInput> {
+    let table = spanned.get_ref();
+    let scheme = table.scheme.as_ref().map(|text| {
+        source.value("scheme", text, |text| source::choose(text, &Scheme::ALL, Scheme::name))
+    });
+    let label = table.label.as_ref().map(|value| {
+        source.number("label", value, Label::FIRST_UNRESERVED.into()..=Label::MAX.into())
+    });
+    let addresses = table.address.iter().map(|text| source.value("address", text, prefix));
+    let routes = table.routes.iter().map(|text| source.value("routes", text, route));
+    let tunnel = Tunnel {
+        place: source.place(spanned.span()),
+        name: source.value("name", &table.name, interface_name)?,
+        class: None,
+        addresses: addresses.collect::<Result<_, _>>()?,
+        routes: routes.collect::<Result<_, _>>()?,
+        peer_key: source.value("peer_key", &table.peer_key, str::parse)?,
+        threshold: Threshold::ONE,
+        min_threshold: 1,
+        scheme: scheme.transpose()?.unwrap_or_default(),
+        mtu: source.number_or("mtu", &table.mtu, 576..=65000, 1500)? as u16,
+        naming: label
+            .transpose()?
+            .and_then(|n| Label::new(n as u32))
+            .map_or(Naming::ByKey, Naming::Fixed),
+        max_wait: Duration::from_millis(source.number_or(
+            "max_wait_ms",
+            &table.max_wait_ms,
+            1..=10_000,
+            1000,
+        )?),
+        buffer_bytes: (source.number_or("buffer_mib", &table.buffer_mib, 1..=2048, 32)? as usize)
+            << 20,
+        rekey_after: Duration::from_secs(source.number_or(
+            "rekey_seconds",
+            &table.rekey_seconds,
+            1..=86_400,
+            120,
+        )?),
+        paths: table
+            .path
+            .iter()
+            .map(|table| path::parse(source, table))
+            .collect::<Result<_, _>>()?,
+        lsps: None,
+    };
+    let has_ipv6 = tunnel.addresses.iter().chain(&tunnel.routes).any(|net| net.addr().is_ipv6());
+    match &table.mtu {
+        Some(mtu) if has_ipv6 && tunnel.mtu < IPV6_MIN_MTU => {
+            Err(source.error(mtu.span(), format!("IPv6 needs an mtu of at least {IPV6_MIN_MTU}")))
+        }
+        _ => Ok(tunnel),
+    }
+}
+
+/// The topology and the two ends, if the tunnel names them. The rest is yet to be set.
+fn network(
+    context: &Context<'_>,
+    spanned: &Spanned<Table>,
+    rsvp: Option<&Rsvp>,
+) -> Result<Option<Spec>, BadInput> {
+    let (source, table) = (context.source, spanned.get_ref());
+    let (file, far_end, rsvp) =
+        match (&table.topology, &table.to, &table.lsps, rsvp) {
+            (None, None, None, _) if table.disjoint.is_none() && table.metric.is_none() => {
+                return Ok(None);
+            }
+            (Some(file), Some(to), Some(_), Some(rsvp)) => (file, to, rsvp),
+            _ => return Err(source.error(
+                spanned.span(),
+                "a signalled tunnel needs all of `topology`, `to` and `lsps`, and an [rsvp] table",
+            )),
+        };
+    let (topology, router_id) =
+        (source.value("topology", file, |name| context.topology(name))?, rsvp.settings.router_id);
+    let from =
+        topology.nodes().iter().position(|node| node.router_id == Some(router_id)).map(NodeId);
+    let from = from.ok_or_else(|| {
+        source.error(
+            file.span(),
+            format!("no node of the topology has this router's router_id, {router_id}; add it"),
+        )
+    })?;
+    let to = source.value("to", far_end, |name| {
+        match topology.find(name).map_err(|error| error.to_string())? {
+            to if to == from => Err("it is this router; name the far end".to_owned()),
+            to if topology[to].router_id.is_none() => {
+                Err("the topology gives it no router_id; add one".to_owned())
+            }
+            to => Ok(to),
+        }
+    })?;
+    let disjoint = table.disjoint.as_ref().map(|text| {
+        source.value("disjoint", text, |text| source::choose(text, &Disjoint::ALL, Disjoint::name))
+    });
+    let metric = table.metric.as_ref().map(|text| {
+        source.value("metric", text, |text| source::choose(text, &Metric::ALL, Metric::name))
+    });
+    let (disjoint, metric) =
+        (disjoint.transpose()?.unwrap_or_default(), metric.transpose()?.unwrap_or_default());
+    let request = Request { disjoint, metric, ..Request::new(from, to, Threshold::ONE) };
+    Ok(Some(Spec { topology, request, setup_priority: 7, hold_priority: 0, name: String::new() }))
+}
+
+/// Adds the threshold and the LSPs.
+fn complete(
+    source: &Source,
+    mut tunnel: Tunnel,
+    own: &Own<'_>,
+    network: Option<&Spec>,
+) -> Result<Tunnel, BadInput> {
+    let count = source.number_or("lsps", own.lsps, 0..=MAX_PATHS as u64, 0)? as usize;
+    let lsp = |place| Path {
+        place: tunnel.place.clone(),
+        name: lsp_name(place),
+        via: Via::Lsp(place),
+        labels: Vec::new(),
+    };
+    tunnel.paths.extend((0..count).map(lsp).collect::<Vec<_>>());
+
+    let k = usize::try_from(*own.threshold.get_ref())
+        .or_else(|_| source.number("threshold", own.threshold, 1..=16).map(|k| k as usize))?;
+    tunnel.threshold = Threshold::new(k, tunnel.paths.len()).map_err(|why| {
+        source.error(own.threshold.span(), format!("tunnel \"{}\" has {why}", tunnel.title()))
+    })?;
+    tunnel.min_threshold =
+        source.number_or("min_threshold", own.min_threshold, 1..=k as u64, k as u64)? as usize;
+
+    let Some((network, threshold)) = network.zip(Threshold::new(k.min(count), count).ok()) else {
+        let numbers = own
+            .priorities
+            .into_iter()
+            .chain([own.lsps])
+            .flatten()
+            .filter(|number| *number.get_ref() != 0)
+            .map(Spanned::span);
+        return match numbers.chain(own.bandwidth.as_ref().map(Spanned::span)).next() {
+            Some(span) => Err(source.error(
+                span,
+                "this is for signalled paths only; give the tunnel `topology`, `to` and `lsps`",
+            )),
+            None => Ok(tunnel),
+        };
+    };
+    let bandwidth = own
+        .bandwidth
+        .as_ref()
+        .map(|text| source.value("bandwidth", text, units::parse_rate))
+        .transpose()?;
+    // At the lowest k that is allowed, a share is at its largest.
+    let share_rate = bandwidth.map(|rate| tunnel.scheme.share_rate(tunnel.min_threshold, rate));
+    let setup = source.number_or("setup_priority", own.priorities[0], 0..=7, 7)?;
+    let spec = Spec {
+        request: Request { threshold, share_rate, ..network.request.clone() },
+        setup_priority: setup as u8,
+        // RFC 3209 asks that an LSP hold at least as firmly as it pre-empts.
+        hold_priority: source.number_or("hold_priority", own.priorities[1], 0..=setup, 0)? as u8,
+        name: tunnel.title(),
+        topology: network.topology.clone(),
+    };
+    let hint = "routers without a router_id are left out";
+    spec.plan(Vec::new(), []).map_err(|why| {
+        BadInput(format!("{}: tunnel \"{}\": {why}; {hint}", tunnel.place, spec.name))
+    })?;
+    Ok(Tunnel { lsps: Some(spec), ..tunnel })
+}
+
+fn parse_class(
+    source: &Source,
+    spanned: &Spanned<ClassTable>,
+    earlier: &[Tunnel],
+) -> Result<Class, BadInput> {
+    let (table, mut dscp) = (spanned.get_ref(), 0u64);
+    if earlier.len() > MAX_CLASSES {
+        return Err(
+            source.error(spanned.span(), format!("a tunnel has at most {MAX_CLASSES} classes"))
+        );
+    }
+    for value in table.dscp.get_ref() {
+        let bit = 1 << source.number("a DSCP", value, 0..=63)?;
+        if let Some(other) = earlier
+            .iter()
+            .filter_map(|tunnel| tunnel.class.as_ref())
+            .find(|class| class.dscp & bit != 0)
+        {
+            return Err(source.error(
+                value.span(),
+                format!("this DSCP is in class \"{}\" already; remove one", other.name),
+            ));
+        }
+        dscp |= bit;
+    }
+    if dscp == 0 {
+        return Err(source.error(table.dscp.span(), "a class needs at least one DSCP, such as 46"));
+    }
+    // By custom the TC is the DSCP's three high bits.
+    let tc = source.number_or("tc", &table.tc, 0..=7, u64::from(dscp.trailing_zeros() >> 3))? as u8;
+    Ok(Class { name: source.value("name", &table.name, short_name)?, dscp, tc })
+}
+
+fn prefix(text: &str) -> Result<IpNet, String> {
+    text.parse().map_err(|_| {
+        format!("\"{text}\" is not an address with a prefix length, such as \"10.77.0.1/30\"")
+    })
+}
+
+fn route(text: &str) -> Result<IpNet, String> {
+    let net = text.parse::<IpAddr>().map(IpNet::from).or_else(|_| prefix(text))?;
+    match net.trunc() {
+        network if network == net => Ok(net),
+        network => Err(format!("\"{text}\" has host bits set; did you mean \"{network}\"?")),
+    }
+}

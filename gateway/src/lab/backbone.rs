@@ -1,0 +1,128 @@
+//! A topology brought to life: a namespace and a `braid run` for each router, a veth for each link.
+//!
+//! Router `i` has the id `10.255.0.0 + i + 1`. Link `l` is called `l{l}` at both ends, and has the
+//! network `10.128.0.0/30 + 4l`. There is no IP routing: routers know only their own links.
+
+use std::collections::BTreeMap;
+use std::fmt::Write;
+use std::net::Ipv4Addr;
+use std::path::Path;
+
+use braid_signaling::topology::{LinkId, NodeId, Topology};
+use ipnet::IpNet;
+use tempfile::TempDir;
+
+use super::{Gateway, Host, Side};
+
+/// The routers. Dropping this leaves nothing behind.
+pub struct Backbone {
+    pub routers: BTreeMap<NodeId, Gateway>,
+    /// Each router's name in the topology file that they all read.
+    names: BTreeMap<NodeId, String>,
+    _folder: TempDir,
+}
+
+impl Backbone {
+    /// Builds the routers that `keep` accepts and the links between them. Each has an `[rsvp]` table,
+    /// with `settings` in it, last in its configuration. None is started.
+    pub fn build(
+        program: &Path,
+        topology: &Topology,
+        keep: impl Fn(NodeId) -> bool,
+        settings: &str,
+    ) -> anyhow::Result<Self> {
+        crate::sys::allow_many_files()?;
+        let (folder, mut text) = (super::temporary_folder()?, String::new());
+        let (mut routers, mut names, mut interfaces) =
+            (BTreeMap::new(), BTreeMap::new(), BTreeMap::<_, Vec<_>>::new());
+        for node in (0..topology.nodes().len()).map(NodeId).filter(|&node| keep(node)) {
+            let router =
+                Gateway::new(Host::new()?, program, folder.path(), &format!("r{}", node.0))?;
+            router.host.add_address("lo", IpNet::V4(Self::router_id(node).into()))?;
+            let name = topology[node].name.replace(['"', '“', '”'], "'");
+            writeln!(text, "node \"{name}\" router_id={}", Self::router_id(node))?;
+            routers.insert(node, router);
+            names.insert(node, name);
+        }
+        for (at, link) in topology
+            .links()
+            .iter()
+            .enumerate()
+            .filter(|(_, link)| link.ends.iter().all(|end| routers.contains_key(end)))
+        {
+            let ([a, b], name, addresses) =
+                (link.ends, format!("l{at}"), [0, 1].map(|end| Self::address(LinkId(at), end)));
+            routers[&a].host.join(&name, &routers[&b].host, &name)?;
+            for (end, address) in link.ends.into_iter().zip(addresses) {
+                routers[&end].host.add_address(&name, IpNet::new(address.into(), 30)?)?;
+                interfaces.entry(end).or_default().push(name.clone());
+            }
+            let (millis, [near, far]) = (crate::units::millis(link.delay), addresses);
+            writeln!(
+                text,
+                "link \"{}\" \"{}\" delay_ms={millis} source_address={near} target_address={far}",
+                names[&a], names[&b]
+            )?;
+        }
+        std::fs::write(folder.path().join("topology.txt"), text)?;
+
+        routers.retain(|node, _| interfaces.contains_key(node));
+        for (node, router) in &mut routers {
+            let (number, id, interfaces) = (node.0, Self::router_id(*node), &interfaces[node]);
+            router.config = format!(
+                "[node]\nprivate_key = \"r{number}.key\"\ncontrol_socket = \"r{number}.sock\"\n\
+                 [rsvp]\nrouter_id = \"{id}\"\ninterfaces = {interfaces:?}\n{settings}\n"
+            );
+        }
+        Ok(Self { routers, names, _folder: folder })
+    }
+
+    /// A router's id.
+    pub fn router_id(node: NodeId) -> Ipv4Addr {
+        (Ipv4Addr::new(10, 255, 0, 1).to_bits() + node.0 as u32).into()
+    }
+
+    /// The address of a link's first or second `end`.
+    pub fn address(link: LinkId, end: usize) -> Ipv4Addr {
+        (Ipv4Addr::new(10, 128, 0, 1).to_bits() + 4 * link.0 as u32 + end as u32).into()
+    }
+
+    /// Configures the tunnel `braid0` between two routers, as sides A and B, with `settings` last.
+    pub fn add_tunnel(&mut self, ends: [NodeId; 2], settings: &str) {
+        for side in Side::BOTH {
+            let (far, address) = (ends[side.other()], side.inner(false));
+            let (key, name) =
+                (self.routers[&far].public_key, toml::Value::from(&self.names[&far][..]));
+            self.router(ends[side]).config += &format!(
+                "[[tunnel]]\nname = \"braid0\"\naddress = [\"{address}/30\"]\npeer_key = \"{key}\"\ntopology = \"topology.txt\"\nto = {name}\n{settings}\n"
+            );
+        }
+    }
+
+    /// Starts every router: those with a tunnel last, once the others answer.
+    pub fn start(&mut self) -> anyhow::Result<()> {
+        for with_tunnel in [false, true] {
+            let mut group: Vec<_> = self
+                .routers
+                .values_mut()
+                .filter(|router| router.config.contains("[[tunnel]]") == with_tunnel)
+                .collect();
+            group.iter_mut().try_for_each(|router| router.start())?;
+            group.iter_mut().try_for_each(|router| router.wait_until("it answers", |_| true))?;
+        }
+        Ok(())
+    }
+
+    /// One of the routers.
+    ///
+    /// # Panics
+    /// If it was not built.
+    pub fn router(&mut self, node: NodeId) -> &mut Gateway {
+        self.routers.get_mut(&node).expect("the router was built")
+    }
+
+    /// The router that status calls `name`.
+    pub fn find(&self, name: &str) -> Option<NodeId> {
+        self.names.iter().find(|(_, other)| *other == name).map(|(&node, _)| node)
+    }
+}

@@ -1,0 +1,346 @@
+//! RSVP-TE on this host: the router and its multi-path LSPs, joined to sockets and the forwarder.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::{self, Read};
+use std::net::{Ipv4Addr, SocketAddrV4};
+use std::time::{Instant, SystemTime};
+
+use anyhow::{Context, anyhow};
+use braid_codec::wire::Label;
+use braid_signaling::forwarding::{Forwarder, NextHop};
+use braid_signaling::rsvp::{
+    self, Action, Interface, LspId, LspStatus, Multipath, Router, Spec, Transmit, wire,
+};
+use nix::net::if_::InterfaceFlags;
+use rand::SeedableRng;
+use rand::rngs::StdRng;
+use socket2::Socket;
+use tracing::{info, warn};
+
+use crate::config;
+use crate::dataplane::Builtin;
+use crate::status::RsvpStatus;
+use crate::sys::netlink::{Netlink, interface_index};
+use crate::sys::packet::{self, View};
+use crate::sys::readable::Readable;
+
+/// The most messages taken from one interface before all else has its turn.
+const TURN: usize = 256;
+const ETHER_TYPE_IPV4: u16 = 0x0800;
+
+pub(super) struct Signalling {
+    router: Router,
+    view: HostView,
+    /// By the interface's number: its sockets for receiving and for sending.
+    sockets: BTreeMap<u32, [Socket; 2]>,
+    readable: Readable,
+    pub(super) forwarder: Builtin,
+    /// By the tunnel's title, with what was last reported of each.
+    multipaths: BTreeMap<String, (Multipath, Vec<LspStatus>)>,
+    /// The labels that end here, with their interface and LSP.
+    ends: BTreeMap<Label, (u32, LspId)>,
+    /// Whether the tunnels' LSPs have changed since the last poll.
+    changed: bool,
+    logged_unauthentic: u64,
+}
+
+struct HostView {
+    netlink: Netlink,
+    addresses: Vec<Ipv4Addr>,
+    far_ends: Vec<Ipv4Addr>,
+}
+
+impl rsvp::Host for HostView {
+    fn addresses(&self) -> &[Ipv4Addr] {
+        &self.addresses
+    }
+
+    fn route(&self, destination: Ipv4Addr) -> Option<NextHop> {
+        match self.netlink.route_to(destination.into(), None).ok()? {
+            (interface, Some(std::net::IpAddr::V4(address))) => {
+                Some(NextHop { interface, address })
+            }
+            (interface, gateway) => {
+                gateway.is_none().then_some(NextHop { interface, address: destination })
+            }
+        }
+    }
+
+    fn has_tunnel_to(&self, ingress: Ipv4Addr) -> bool {
+        self.far_ends.contains(&ingress)
+    }
+}
+
+impl Signalling {
+    pub(super) fn start(now: Instant, config: &config::Rsvp) -> anyhow::Result<Self> {
+        packet::sender().map_err(|error| match error.kind() {
+            io::ErrorKind::PermissionDenied => {
+                anyhow!("{}: [rsvp] needs CAP_NET_RAW; run as root, or grant it", config.place)
+            }
+            _ => error.into(),
+        })?;
+        // RFC 2747, section 3.2: sequence numbers from the wall clock rise across restarts.
+        let sequence = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as u64;
+        Ok(Self {
+            router: Router::new(now, config.settings.clone(), sequence, StdRng::from_os_rng()),
+            view: HostView {
+                netlink: Netlink::open()?,
+                addresses: Vec::new(),
+                far_ends: Vec::new(),
+            },
+            sockets: BTreeMap::new(),
+            readable: Readable::new()?,
+            forwarder: Builtin::start().context("cannot start the forwarder")?,
+            multipaths: BTreeMap::new(),
+            ends: BTreeMap::new(),
+            changed: false,
+            logged_unauthentic: 0,
+        })
+    }
+
+    /// Takes the settings and the tunnels, and looks at the interfaces again.
+    pub(super) fn configure(
+        &mut self,
+        now: Instant,
+        config: &config::Rsvp,
+        tunnels: &[config::Tunnel],
+    ) {
+        let interfaces = self.survey(config);
+        self.forwarder.set_interfaces(interfaces.keys().copied().collect());
+        self.router.configure(now, config.settings.clone(), interfaces);
+
+        let mut wanted: BTreeMap<_, _> = tunnels
+            .iter()
+            .filter_map(|tunnel| Some((tunnel.title(), tunnel.lsps.as_ref()?)))
+            .collect();
+        self.view.far_ends = wanted.values().map(|spec| spec.far_end()).collect();
+        let router_id = config.settings.router_id;
+        for (title, (mut multipath, reported)) in std::mem::take(&mut self.multipaths) {
+            let session = multipath.session();
+            let has_same_ends = |spec: &Spec| {
+                (router_id, spec.far_end()) == (session.extended_id, session.endpoint)
+            };
+            let Some(spec) = wanted.get(&title).copied().filter(|spec| has_same_ends(spec)) else {
+                multipath.close(&mut self.router);
+                continue;
+            };
+            if spec != multipath.spec() {
+                multipath.respecify(now, &mut self.router, spec.clone());
+            }
+            self.multipaths.insert(title, (multipath, reported));
+        }
+        let taken: BTreeSet<_> =
+            self.multipaths.values().map(|(other, _)| other.session().tunnel_id).collect();
+        wanted.retain(|title, _| !self.multipaths.contains_key(title));
+        for ((title, spec), id) in
+            wanted.into_iter().zip((1..=u16::MAX).filter(|id| !taken.contains(id)))
+        {
+            let multipath = Multipath::new(now, spec.clone(), router_id, id, rand::random());
+            self.multipaths.insert(title, (multipath, Vec::new()));
+        }
+    }
+
+    /// The configured interfaces that are up and have an address, with their sockets opened.
+    fn survey(&mut self, config: &config::Rsvp) -> BTreeMap<u32, Interface> {
+        let mut interfaces = BTreeMap::<u32, Interface>::new();
+        self.view.addresses.clear();
+        for entry in nix::ifaddrs::getifaddrs().into_iter().flatten() {
+            let [address, mask] =
+                [entry.address, entry.netmask].map(|value| Some(value?.as_sockaddr_in()?.ip()));
+            let Some((address, mask)) =
+                address.zip(mask).filter(|(address, _)| !address.is_loopback())
+            else {
+                continue;
+            };
+            self.view.addresses.push(address);
+            // An address with a label of its own appears under `eth0:1`.
+            let name = entry.interface_name.split(':').next().unwrap_or_default();
+            let usable = config
+                .interfaces
+                .get(name)
+                .filter(|_| entry.flags.contains(InterfaceFlags::IFF_RUNNING));
+            let Some((&bandwidth, index)) = usable.zip(interface_index(name).ok()) else {
+                continue;
+            };
+            match self.listen(name, index) {
+                Ok(()) => {
+                    let interface = interfaces
+                        .entry(index)
+                        .or_insert(Interface { addresses: Vec::new(), bandwidth });
+                    interface.addresses.push((address, mask.to_bits().leading_ones() as u8));
+                }
+                Err(error) => tracing::error!("cannot run RSVP on {name}: {error}"),
+            }
+        }
+        self.sockets.retain(|index, _| interfaces.contains_key(index));
+        interfaces
+    }
+
+    /// Messages are read below IP. So they reach a transit router whether or not it has a route to
+    /// the egress or forwards IP at all, and reverse-path filtering does not drop them.
+    fn listen(&mut self, name: &str, index: u32) -> io::Result<()> {
+        if let std::collections::btree_map::Entry::Vacant(place) = self.sockets.entry(index) {
+            let receiver = packet::open(
+                index,
+                ETHER_TYPE_IPV4,
+                View::Payload,
+                Some(&packet::ipv4_protocol(wire::PROTOCOL)),
+            )?;
+            self.readable.add(&receiver)?;
+            place.insert([receiver, packet::raw_ipv4(name, wire::PROTOCOL)?]);
+        }
+        Ok(())
+    }
+
+    /// Waits for messages, and hands some to the router.
+    pub(super) async fn receive(&mut self) {
+        let Ok(mut ready) = self.readable.wait().await else { return };
+        let (now, mut buffer, mut drained) = (Instant::now(), [0; 9216], true);
+        for (&index, [receiver, _]) in &self.sockets {
+            for turn in 1..=TURN {
+                let Ok(len) = (&*receiver).read(&mut buffer) else { break };
+                if let Some((source, message)) = wire::from_ip(&buffer[..len])
+                    && wire::is_for(&buffer[..len], &self.view.addresses)
+                {
+                    self.router.receive(now, &self.view, index, source, message);
+                }
+                drained &= turn < TURN;
+            }
+        }
+        if drained {
+            ready.clear_ready();
+        }
+    }
+
+    /// Does what is due. Returns when more will be, and whether the tunnels' LSPs have changed.
+    pub(super) fn poll(&mut self, now: Instant) -> (Instant, bool) {
+        let mut deadline = now;
+        // What a multi-path LSP does gives the router work, whose outcome is news to it in turn.
+        for _ in 0..2 {
+            self.multipaths
+                .values_mut()
+                .for_each(|(multipath, _)| multipath.poll(now, &mut self.router, &self.view));
+            deadline = self.router.poll(now, &self.view);
+            self.act(now);
+        }
+        for (title, (multipath, reported)) in &mut self.multipaths {
+            let lsps = multipath.lsps();
+            for (at, lsp) in
+                lsps.iter().enumerate().filter(|&(at, lsp)| reported.get(at) != Some(lsp))
+            {
+                let (path, problem_before) = (
+                    config::lsp_name(at),
+                    reported.get(at).and_then(|before| before.problem.as_ref()),
+                );
+                match &lsp.problem {
+                    _ if lsp.exit.is_some() => {
+                        info!(tunnel = title, path, route = lsp.route.join(" > "), "LSP up")
+                    }
+                    Some(problem) if Some(problem) != problem_before => {
+                        warn!(tunnel = title, path, "LSP down: {problem}")
+                    }
+                    _ => {}
+                }
+                self.changed = true;
+            }
+            *reported = lsps;
+        }
+        let unauthentic = self.router.counts().unauthentic;
+        if unauthentic > 2 * self.logged_unauthentic {
+            warn!(
+                count = unauthentic,
+                "RSVP messages fail their INTEGRITY check; compare the keys and the clocks"
+            );
+            self.logged_unauthentic = unauthentic;
+        }
+        (deadline, std::mem::take(&mut self.changed))
+    }
+
+    fn act(&mut self, now: Instant) {
+        while let Some(action) = self.router.action() {
+            match action {
+                Action::Send(Transmit { via, source, destination, message }) => {
+                    let (packet, to) = (
+                        message.in_ip(source, destination),
+                        SocketAddrV4::new(via.address, 0).into(),
+                    );
+                    // A message that cannot be sent is a lost one, and soft state mends those.
+                    let _ = self
+                        .sockets
+                        .get(&via.interface)
+                        .map(|[_, sender]| sender.send_to(&packet, &to));
+                }
+                Action::Install(label, entry) => self.forwarder.install(label, entry),
+                Action::Remove(label) => self.forwarder.remove(label),
+                Action::Terminate(label, Some(end)) => {
+                    self.changed |= self.ends.insert(label, end) != Some(end)
+                }
+                Action::Terminate(label, None) => {
+                    self.changed |= self.ends.remove(&label).is_some()
+                }
+                Action::Event(id, event) => {
+                    if let Some((multipath, _)) = self
+                        .multipaths
+                        .values_mut()
+                        .find(|(multipath, _)| multipath.session() == id.session)
+                    {
+                        multipath.on_event(now, &mut self.router, id, event);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Probes find that one of a tunnel's LSPs carries nothing.
+    pub(super) fn on_silence(&mut self, now: Instant, title: &str, place: usize) {
+        if let Some((multipath, _)) = self.multipaths.get_mut(title) {
+            multipath.on_silence(now, &mut self.router, place);
+        }
+    }
+
+    /// One of a tunnel's outgoing LSPs.
+    pub(super) fn lsp(&self, title: &str, place: usize) -> Option<&LspStatus> {
+        self.multipaths.get(title)?.1.get(place)
+    }
+
+    /// The interfaces and labels by which the LSPs of `ingress` in this `place` end here.
+    pub(super) fn arrivals(
+        &self,
+        ingress: Ipv4Addr,
+        place: usize,
+    ) -> impl Iterator<Item = (u32, Label)> {
+        let is_it = move |id: &LspId| {
+            id.sender.address == ingress && Multipath::place_of(id.sender.lsp_id) == place
+        };
+        self.ends
+            .iter()
+            .filter(move |(_, (_, id))| is_it(id))
+            .map(|(&label, &(interface, _))| (interface, label))
+    }
+
+    /// Tears everything down, so that the other routers need not wait to find out.
+    pub(super) fn close(&mut self, now: Instant) {
+        self.router.shut_down();
+        self.act(now);
+    }
+
+    pub(super) fn status(&self) -> RsvpStatus {
+        let (
+            rsvp::Counts { lsps, labels, reserved, neighbours, received, malformed, unauthentic },
+            frames,
+        ) = (self.router.counts(), self.forwarder.counts());
+        RsvpStatus {
+            router_id: self.router.settings().router_id.to_string(),
+            interfaces_up: self.sockets.len(),
+            lsps,
+            labels,
+            neighbors: neighbours,
+            reserved_bits_per_second: reserved,
+            messages_received: received,
+            messages_malformed: malformed,
+            messages_unauthentic: unauthentic,
+            frames_forwarded: frames.forwarded.get(),
+            frames_dropped: frames.dropped.get(),
+        }
+    }
+}

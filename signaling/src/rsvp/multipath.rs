@@ -1,0 +1,353 @@
+//! A multi-path LSP: one session of n LSPs on disjoint routes, each replaced when it fails.
+//!
+//! Traffic never waits for any of this. It only restores the spare that a failure has used up.
+
+use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
+use std::time::{Duration, Instant};
+
+use braid_codec::MAX_PATHS;
+use braid_codec::wire::Label;
+
+use super::wire::{Cause, ErrorSpec, RecordedRoute, Sender, Session};
+use super::{Event, Host, LspId, Router, Spec};
+use crate::forwarding::NextHop;
+use crate::plan::{Element, Route};
+
+/// An LSP that has no answer by then has failed.
+const SETUP_LIMIT: Duration = Duration::from_secs(5);
+/// A link at which an LSP failed is not tried for this long,
+const BARRED: Duration = Duration::from_secs(2);
+/// and it and whatever else may be to blame are avoided, if possible, for this long.
+const SUSPECT: Duration = Duration::from_secs(60);
+/// How often to look for a route while there is none.
+const REPLAN: Duration = Duration::from_secs(1);
+
+/// One of the n LSPs, for status and for the data plane.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct LspStatus {
+    /// Its id, while one is signalled.
+    pub lsp_id: Option<u16>,
+    /// The names of its routers.
+    pub route: Vec<String>,
+    /// The label to push, and the neighbour to send to, once it is up.
+    pub exit: Option<(Label, NextHop)>,
+    /// The labels along it, as recorded.
+    pub labels: Vec<Label>,
+    /// Why the last one in this place failed, until another is up.
+    pub problem: Option<String>,
+}
+
+/// The ingress's part of a multi-path LSP.
+pub struct Multipath {
+    spec: Spec,
+    session: Session,
+    places: Vec<Place>,
+    /// Whether the whole network has disjoint routes, so that a replacement must be disjoint too.
+    can_be_disjoint: bool,
+    /// When each element was last blamed, and whether for certain.
+    blamed: BTreeMap<Element, (Instant, bool)>,
+    generation: u16,
+    next_plan: Instant,
+    /// How long to wait after the next LSP that is refused.
+    backoff: Duration,
+}
+
+#[derive(Default)]
+struct Place {
+    current: Option<Attempt>,
+    /// The LSP that failed here. It gives up its bandwidth, and goes once its replacement is up.
+    failed: Option<Attempt>,
+    problem: Option<String>,
+}
+
+struct Attempt {
+    id: LspId,
+    route: Route,
+    /// The holding priority that it was signalled with; `None` if it is to be signalled anew.
+    hold: Option<u8>,
+    since: Instant,
+    up: Option<(Label, NextHop, RecordedRoute)>,
+}
+
+impl Multipath {
+    /// Signals nothing until it is polled. `generation` should differ from one start to the next.
+    pub fn new(
+        now: Instant,
+        spec: Spec,
+        router_id: Ipv4Addr,
+        tunnel_id: u16,
+        generation: u16,
+    ) -> Self {
+        Self {
+            session: Session { endpoint: spec.far_end(), tunnel_id, extended_id: router_id },
+            places: (0..spec.request.threshold.n()).map(|_| Place::default()).collect(),
+            can_be_disjoint: spec.plan(Vec::new(), []).is_ok_and(|plan| plan.disjoint),
+            blamed: BTreeMap::new(),
+            generation,
+            next_plan: now,
+            backoff: REPLAN / 10,
+            spec,
+        }
+    }
+
+    /// Which of its session's n places the LSP with this id fills. The egress needs no more than this
+    /// to tell which path a frame came by.
+    pub fn place_of(lsp_id: u16) -> usize {
+        usize::from(lsp_id.wrapping_sub(1)) % MAX_PATHS
+    }
+
+    /// What it is to be.
+    pub fn spec(&self) -> &Spec {
+        &self.spec
+    }
+
+    /// Its session.
+    pub fn session(&self) -> Session {
+        self.session
+    }
+
+    /// Takes the router's news of one of this session's LSPs.
+    pub fn on_event(&mut self, now: Instant, router: &mut Router, id: LspId, event: Event) {
+        let at = Self::place_of(id.sender.lsp_id);
+        let Some(Place { current: Some(attempt), failed, problem }) = self.places.get_mut(at)
+        else {
+            return;
+        };
+        match event {
+            _ if attempt.id != id => {}
+            Event::Up(label, via, recorded) => {
+                (attempt.up, *problem) = (Some((label, via, recorded)), None);
+                failed.take().into_iter().for_each(|old| router.remove(old.id));
+                self.backoff = REPLAN / 10;
+            }
+            Event::Down(error) => {
+                self.fail(now, router, at, error, "its reservation was withdrawn")
+            }
+        }
+    }
+
+    /// Probes show that the LSP in place `at` carries nothing, whatever its routers say.
+    pub fn on_silence(&mut self, now: Instant, router: &mut Router, at: usize) {
+        if self
+            .places
+            .get(at)
+            .and_then(|place| place.current.as_ref())
+            .is_some_and(|attempt| now >= attempt.since + SETUP_LIMIT)
+        {
+            self.fail(now, router, at, None, "it is signalled, but carries nothing");
+        }
+    }
+
+    /// Signals what is missing. Call it after every event, and a few times a second.
+    pub fn poll(&mut self, now: Instant, router: &mut Router, host: &impl Host) {
+        for at in 0..self.places.len() {
+            if self.places[at]
+                .current
+                .as_ref()
+                .is_some_and(|attempt| attempt.up.is_none() && now >= attempt.since + SETUP_LIMIT)
+            {
+                self.fail(now, router, at, None, "no answer to its Path");
+            }
+        }
+        if now >= self.next_plan && self.places.iter().any(|place| place.current.is_none()) {
+            self.next_plan = now + REPLAN;
+            self.fill_places(now);
+        }
+        let mut signal = |attempt: &mut Attempt, hold, rate| {
+            if attempt.hold.replace(hold) != Some(hold) {
+                router.signal(now, host, attempt.id, self.spec.lsp(&attempt.route, hold, rate));
+            }
+        };
+        let Spec { setup_priority, hold_priority, ref request, .. } = self.spec;
+        // First, so that a replacement finds room on the links that it has in common with the old one.
+        for failed in self.places.iter_mut().filter_map(|place| place.failed.as_mut()) {
+            signal(failed, setup_priority, 0.0);
+        }
+        // The first k that work are the ones that traffic cannot do without.
+        let mut attempts: Vec<_> =
+            self.places.iter_mut().filter_map(|place| place.current.as_mut()).collect();
+        attempts.sort_by_key(|attempt| (attempt.up.is_none(), attempt.hold.unwrap_or(u8::MAX)));
+        for (rank, attempt) in attempts.into_iter().enumerate() {
+            let hold = if rank < request.threshold.k() { hold_priority } else { setup_priority };
+            signal(attempt, hold, request.share_rate.unwrap_or(0.0));
+        }
+    }
+
+    /// Becomes what `spec` says, which has the same far end. An LSP stays up, and is changed in
+    /// place, if the new topology still has its route.
+    pub fn respecify(&mut self, now: Instant, router: &mut Router, spec: Spec) {
+        let mut new =
+            Self::new(now, spec, self.session.extended_id, self.session.tunnel_id, self.generation);
+        for (old, place) in self.places.iter_mut().zip(&mut new.places) {
+            let route = old.current.as_ref().and_then(|old| new.spec.adopt(&self.spec, &old.route));
+            place.current =
+                route.and_then(|route| Some(Attempt { route, hold: None, ..old.current.take()? }));
+        }
+        std::mem::replace(self, new).close(router);
+    }
+
+    /// Tears all its LSPs down.
+    pub fn close(self, router: &mut Router) {
+        let attempts = self.places.into_iter().flat_map(|place| [place.current, place.failed]);
+        attempts.flatten().for_each(|attempt| router.remove(attempt.id));
+    }
+
+    /// Each of the n places.
+    pub fn lsps(&self) -> Vec<LspStatus> {
+        let status = |Place { current, problem, .. }: &Place| {
+            let (route, up) = (
+                current.iter().flat_map(|attempt| &attempt.route.nodes),
+                current.as_ref().and_then(|attempt| attempt.up.as_ref()),
+            );
+            LspStatus {
+                lsp_id: current.as_ref().map(|attempt| attempt.id.sender.lsp_id),
+                route: route.map(|&node| self.spec.topology[node].name.clone()).collect(),
+                exit: up.map(|&(label, via, _)| (label, via)),
+                labels: up
+                    .map(|(label, _, recorded)| {
+                        [*label].into_iter().chain(recorded.labels().skip(1)).collect()
+                    })
+                    .unwrap_or_default(),
+                problem: problem.clone(),
+            }
+        };
+        self.places.iter().map(status).collect()
+    }
+
+    fn fail(
+        &mut self,
+        now: Instant,
+        router: &mut Router,
+        at: usize,
+        error: Option<ErrorSpec>,
+        otherwise: &str,
+    ) {
+        let place = &mut self.places[at];
+        let Some(attempt) = place.current.take() else { return };
+        let (route, was_up) = (attempt.route.clone(), attempt.up.is_some());
+        place.failed.take().into_iter().for_each(|old| router.remove(old.id));
+        // One that never worked, or that has lost its bandwidth, is not worth keeping meanwhile.
+        if was_up && error.is_none_or(|error| error.cause != Cause::PREEMPTED) {
+            place.failed = Some(Attempt { hold: None, ..attempt });
+        } else {
+            router.remove(attempt.id);
+        }
+
+        let position = error.and_then(|error| self.spec.position(&route, error.node));
+        place.problem = Some(match (error, position) {
+            (Some(error), Some(position)) => {
+                format!("{} at {}", error.cause, self.spec.topology[route.nodes[position]].name)
+            }
+            (Some(error), None) => format!("{} at {}", error.cause, error.node),
+            (None, _) => otherwise.to_owned(),
+        });
+        match position.map(|position| position.min(route.links.len() - 1)) {
+            Some(position) => {
+                self.blamed.insert(Element::Link(route.links[position]), (now, true));
+                let has_no_room = error.is_some_and(|error| {
+                    [Cause::NO_BANDWIDTH, Cause::PREEMPTED].contains(&error.cause)
+                });
+                let next = Some(route.nodes[position + 1])
+                    .filter(|&node| node != self.spec.request.to && !has_no_room);
+                self.blamed.extend(next.map(|node| (Element::Node(node), (now, false))));
+            }
+            None => {
+                // The links at the ends are few, and nearly every route needs one of them. The
+                // routers behind them stand for them.
+                let links = match &route.links[..] {
+                    [_, inner @ .., _] => inner,
+                    direct => direct,
+                };
+                let nodes = route.nodes[1..route.links.len()].iter().copied().map(Element::Node);
+                let suspects = links.iter().copied().map(Element::Link).chain(nodes);
+                self.blamed.extend(suspects.map(|element| (element, (now, false))));
+            }
+        }
+        if was_up {
+            self.next_plan = now;
+        } else {
+            self.next_plan = self.next_plan.min(now + self.backoff);
+            self.backoff = REPLAN.min(2 * self.backoff);
+        }
+    }
+
+    /// Finds routes for the empty places, avoiding as much of what is blamed as it can: first all of
+    /// it, then less and less, forgiving the oldest suspicions first, and routers before links.
+    fn fill_places(&mut self, now: Instant) {
+        self.blamed.retain(|_, (when, _)| now < *when + SUSPECT);
+        let survivors: Vec<_> = self
+            .places
+            .iter()
+            .filter_map(|place| Some(place.current.as_ref()?.route.clone()))
+            .collect();
+        let in_use: Vec<_> =
+            survivors.iter().flat_map(|route| route.elements(&self.spec.topology)).collect();
+        let mut suspects: Vec<_> =
+            self.blamed.iter().filter(|(element, _)| !in_use.contains(element)).collect();
+        let is_barred = |&(when, certain): &(Instant, bool)| certain && now < when + BARRED;
+        suspects.sort_by_key(|&(element, blame)| {
+            std::cmp::Reverse((is_barred(blame), *blame, matches!(element, Element::Link(_))))
+        });
+        let barred = suspects.iter().filter(|(_, blame)| is_barred(blame)).count();
+
+        let halved = std::iter::successors(Some(suspects.len()), |&count| {
+            (count > barred).then(|| barred + (count - barred) / 2)
+        });
+        let mut plans = halved.filter_map(|count| {
+            self.spec
+                .plan(survivors.clone(), suspects[..count].iter().map(|(element, _)| **element))
+                .ok()
+        });
+        let empty = self.places.iter_mut().enumerate().filter(|(_, place)| place.current.is_none());
+        let Some(mut plan) = plans.find(|plan| plan.disjoint || !self.can_be_disjoint) else {
+            // Not all at once, then. If some place can be filled, that is better than none.
+            return self.fill_one_place(
+                now,
+                survivors,
+                suspects[..barred].iter().map(|(element, _)| **element).collect(),
+            );
+        };
+        self.generation = self.generation.wrapping_add(1);
+        for ((at, place), route) in empty.zip(plan.routes.split_off(survivors.len())) {
+            place.current = Some(Attempt::new(now, self.session, self.generation, at, route));
+        }
+    }
+
+    fn fill_one_place(&mut self, now: Instant, survivors: Vec<Route>, barred: Vec<Element>) {
+        let one_more = braid_codec::Threshold::new(1, survivors.len() + 1)
+            .unwrap_or(self.spec.request.threshold);
+        let smaller =
+            Spec { request: self.spec.request.with_threshold(one_more), ..self.spec.clone() };
+        let route = smaller
+            .plan(survivors, barred)
+            .ok()
+            .filter(|plan| plan.disjoint)
+            .and_then(|mut plan| plan.routes.pop());
+        let Some((at, place)) =
+            self.places.iter_mut().enumerate().find(|(_, place)| place.current.is_none())
+        else {
+            return;
+        };
+        self.generation = self.generation.wrapping_add(1);
+        place.current =
+            route.map(|route| Attempt::new(now, self.session, self.generation, at, route));
+        if place.current.is_none() {
+            place.problem.get_or_insert_with(|| "no disjoint route is left".to_owned());
+        }
+    }
+}
+
+impl Attempt {
+    fn new(now: Instant, session: Session, generation: u16, at: usize, route: Route) -> Self {
+        let lsp_id =
+            (generation % (u16::MAX / MAX_PATHS as u16)) * MAX_PATHS as u16 + at as u16 + 1;
+        Self {
+            id: LspId { session, sender: Sender { address: session.extended_id, lsp_id } },
+            route,
+            hold: None,
+            since: now,
+            up: None,
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! What a multi-path LSP is to be, and the routes in its topology that would do.
+
+use std::collections::BTreeSet;
+use std::net::Ipv4Addr;
+use std::sync::Arc;
+
+use super::LspRequest;
+use super::wire::{Attribute, ExplicitRoute, Hop};
+use crate::plan::{self, Element, Request, Route};
+use crate::topology::{Link, LinkId, NodeId, Topology};
+
+/// What a multi-path LSP is to be.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Spec {
+    /// The network.
+    pub topology: Arc<Topology>,
+    /// The ends, which have router ids; the threshold; and the rate that each LSP reserves.
+    pub request: Request,
+    /// The priority at which LSPs are set up, and at which the spare ones hold.
+    pub setup_priority: u8,
+    /// The priority at which k of them hold.
+    pub hold_priority: u8,
+    /// The session's name.
+    pub name: String,
+}
+
+impl Spec {
+    /// The router id of the far end.
+    pub fn far_end(&self) -> Ipv4Addr {
+        self.topology[self.request.to].router_id.unwrap_or(Ipv4Addr::UNSPECIFIED)
+    }
+
+    /// The best routes that keep `beside` and avoid `excluded`. Both ends plan from the same one of
+    /// the two, so that they choose the same routes in the same order.
+    pub fn plan(
+        &self,
+        beside: Vec<Route>,
+        excluded: impl IntoIterator<Item = Element>,
+    ) -> Result<plan::Plan, plan::NoPlan> {
+        let turn = self.request.from > self.request.to;
+        let turned = |routes: Vec<Route>| {
+            routes.into_iter().map(|route| if turn { route.reversed() } else { route }).collect()
+        };
+        let (from, to) =
+            (self.request.from.min(self.request.to), self.request.from.max(self.request.to));
+        // A router with no address cannot be named in a route.
+        let nameless = (0..self.topology.nodes().len())
+            .map(NodeId)
+            .filter(|&node| self.topology[node].router_id.is_none());
+        let excluded = excluded.into_iter().chain(nameless.map(Element::Node)).collect();
+        let plan = plan::plan(
+            &self.topology,
+            &Request { from, to, excluded, beside: turned(beside), ..self.request.clone() },
+        )?;
+        Ok(plan::Plan { routes: turned(plan.routes), ..plan })
+    }
+
+    /// `route`, which is in the topology of `old`, in this one: if all of it is still there.
+    pub(super) fn adopt(&self, old: &Self, route: &Route) -> Option<Route> {
+        let nodes = route.nodes.iter().map(|&node| {
+            let id = old.topology[node].router_id;
+            self.topology.nodes().iter().position(|other| other.router_id == id).map(NodeId)
+        });
+        let nodes: Vec<_> = nodes.collect::<Option<_>>()?;
+        let links = route.links.iter().zip(nodes.windows(2)).map(|(&link, hop)| {
+            let addresses = BTreeSet::from(old.topology[link].addresses);
+            let is_it = |&&(link, to): &&(LinkId, NodeId)| {
+                to == hop[1] && BTreeSet::from(self.topology[link].addresses) == addresses
+            };
+            self.topology.adjacent(hop[0]).iter().find(is_it).map(|&(link, _)| link)
+        });
+        Some(Route { links: links.collect::<Option<_>>()?, nodes })
+    }
+
+    /// Without the Shared Explicit flag, shares that meet on a link each have their bandwidth.
+    pub(super) fn lsp(&self, route: &Route, hold: u8, rate: f64) -> LspRequest {
+        let (setup, name) = (self.setup_priority, self.name.clone().into_bytes());
+        let attribute = Attribute { setup, hold, flags: Attribute::RECORD_LABELS, name };
+        LspRequest { route: self.explicit_route(route), rate, attribute }
+    }
+
+    /// Each router by its address on the link in where that is known, and the egress by its id too.
+    fn explicit_route(&self, route: &Route) -> ExplicitRoute {
+        let address = |(&link, &node)| {
+            let link: &Link = &self.topology[link];
+            link.addresses[usize::from(link.ends[1] == node)].or(self.topology[node].router_id)
+        };
+        let mut addresses: Vec<_> = route
+            .links
+            .iter()
+            .zip(&route.nodes[1..])
+            .filter_map(address)
+            .chain([self.far_end()])
+            .collect();
+        addresses.dedup();
+        ExplicitRoute(addresses.into_iter().map(Hop::strict).collect())
+    }
+
+    /// How many links along `route` the router with `address` lies.
+    pub(super) fn position(&self, route: &Route, address: Ipv4Addr) -> Option<usize> {
+        let has_it = |node: &NodeId| {
+            let links = self.topology.adjacent(*node).iter().map(|&(link, _)| &self.topology[link]);
+            let mut addresses =
+                links.map(|link| link.addresses[usize::from(link.ends[1] == *node)]);
+            self.topology[*node].router_id == Some(address)
+                || addresses.any(|own| own == Some(address))
+        };
+        route.nodes.iter().position(has_it)
+    }
+}
