@@ -4,6 +4,7 @@ mod chaos;
 mod commands;
 mod decode;
 mod flood;
+mod hopping;
 mod host;
 mod monitoring;
 mod native;

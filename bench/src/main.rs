@@ -3,6 +3,7 @@
 mod chart;
 mod compare;
 mod contender;
+mod hopping;
 mod ipsec;
 mod load;
 mod lsps;
@@ -56,6 +57,8 @@ enum Suite {
     Plan,
     /// A transit router with many LSPs, and native paths beside UDP ones
     Lsps,
+    /// Each variant of label hopping beside none
+    Hopping,
 }
 
 impl Options {
@@ -72,6 +75,7 @@ fn main() -> anyhow::Result<()> {
         Suite::Compare => compare::run(&options),
         Suite::Plan => plan::run(&options),
         Suite::Lsps => lsps::run(&options),
+        Suite::Hopping => hopping::run(&options),
         Suite::Scale => scale::run(&options),
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use crate::hopping::Refusal;
 use crate::{MAX_PATHS, Slot};
 
 /// A count with one writer, which therefore needs no locked instruction.
@@ -79,4 +80,12 @@ pub struct PathCounters {
     pub late: Counter,
     /// Authentic, but seen before.
     pub replayed: Counter,
+    refused: [Counter; 3],
+}
+
+impl PathCounters {
+    /// Turned away by their hopping labels, for this cause.
+    pub fn refused(&self, cause: Refusal) -> &Counter {
+        &self.refused[cause as usize]
+    }
 }

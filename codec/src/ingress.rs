@@ -1,9 +1,11 @@
 //! The sending half of a tunnel: pack, split, seal.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use rand::rngs::StdRng;
 
+use crate::hopping::Hopper;
 use crate::unit::{MAX_FRAGMENT, Packer};
 use crate::wire::{Fragmentation, LabelStack, ShareHeader};
 use crate::{Counters, DataKey, Kernel, Packet, Scheme, Slot, Splitter, TAG_LEN, Threshold};
@@ -26,6 +28,8 @@ pub struct Sending {
     pub max_payload: usize,
     /// The paths.
     pub outlets: Vec<Outlet>,
+    /// What to put under each path's labels, if the peer wants them to hop.
+    pub hopper: Option<Hopper>,
 }
 
 /// A path, as the ingress sees it.
@@ -86,8 +90,15 @@ impl Ingress {
     /// Changes how to send, between batches.
     pub fn configure(&mut self, sending: Option<Sending>) {
         self.packer = Packer::default();
-        self.sealer = sending.map(|sending| {
+        self.sealer = sending.map(|mut sending| {
             self.lane.use_key(&sending.key);
+            if sending.hopper.is_some() {
+                sending.max_payload = sending.max_payload.saturating_sub(LabelStack::HOPS_LEN);
+                sending
+                    .outlets
+                    .iter_mut()
+                    .for_each(|outlet| outlet.stack = outlet.stack.clone().with_hops());
+            }
             let room = sending.max_payload.saturating_sub(ShareHeader::LEN + TAG_LEN);
             Sealer {
                 splitter: Splitter::new(self.scheme, sending.threshold, Kernel::best()),
@@ -97,6 +108,14 @@ impl Ingress {
                 sending,
             }
         });
+    }
+
+    /// Tells the time, before a batch. Only hopping labels depend on it.
+    pub fn tick(&mut self, now: Instant) {
+        if let Some(hopper) = self.sealer.as_mut().and_then(|sealer| sealer.sending.hopper.as_mut())
+        {
+            hopper.tick(now);
+        }
     }
 
     /// Adds `packet` to the batch.
@@ -164,9 +183,9 @@ impl Sealer {
         fragment: &mut Vec<u8>,
         fragmentation: Fragmentation,
     ) {
-        let Sending { key, threshold, outlets, .. } = &self.sending;
+        let Sending { key, threshold, outlets, hopper, .. } = &mut self.sending;
         let share_len = self.splitter.prepare(fragment, &mut lane.rng);
-        for ((queue, filled), outlet) in self.queues.iter_mut().zip(outlets) {
+        for ((queue, filled), outlet) in self.queues.iter_mut().zip(&*outlets) {
             let header = ShareHeader {
                 fragmentation,
                 scheme,
@@ -191,6 +210,9 @@ impl Sealer {
                 &mut payload[ShareHeader::LEN..][..share_len],
             );
             key.seal(&header, payload);
+            if let Some(hopper) = hopper {
+                LabelStack::set_hops(labels, hopper.hops(outlet.slot, payload));
+            }
         }
         lane.counter += 1;
         lane.sealed_bytes += (share_len * outlets.len()) as u64;

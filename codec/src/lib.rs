@@ -14,6 +14,7 @@ mod coalesce;
 mod counters;
 mod egress;
 mod field;
+pub mod hopping;
 mod ingress;
 mod kernel;
 mod packet;

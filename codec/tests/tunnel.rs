@@ -45,6 +45,7 @@ impl Pair {
             ingress: Ingress::new(scheme, 0, StdRng::seed_from_u64(0), counters.clone()),
             egress: Egress::new(scheme, counters.clone()),
             sending: Sending {
+                hopper: None,
                 key: key(0, 1),
                 threshold,
                 max_payload: 1468,

@@ -1,12 +1,22 @@
 //! Targets for what comes over a path.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
 use braid::internal::sim::Simulation;
 use braid::internal::{Blueprint, Datagram, PathMessage, SessionMessage, Side};
+use braid_codec::hopping::{Admission, Clock, Gate, Parameters, Pattern, Refusal, Variant};
 use braid_codec::wire::{ChannelHeader, Fragmentation, Outline, ShareHeader};
 use braid_codec::*;
+
+/// One of each variant.
+static PATTERNS: LazyLock<Vec<Arc<Pattern>>> = LazyLock::new(|| {
+    let (algorithm, set_size, first_bit, slot_ms, seed) = (1, 256, 44, 1000, [7; 32]);
+    let pattern = |variant| {
+        Pattern::new(Parameters { variant, algorithm, set_size, first_bit, slot_ms, seed })
+    };
+    Variant::ALL.map(|variant| Arc::new(pattern(variant).unwrap())).into()
+});
 
 /// Any bytes, to each stateless parser. What one accepts must come back the same from its encoder.
 pub fn frame(bytes: &[u8]) {
@@ -16,6 +26,11 @@ pub fn frame(bytes: &[u8]) {
         let again = [&header.encode(share_len), &payload[ShareHeader::LEN..len]].concat();
         assert_eq!(ShareHeader::parse(&again), Ok((header, len)));
     }
+    let clock = Clock { origin: Instant::now(), reading: 0 };
+    let mut gate = Gate::default();
+    gate.configure(Some(Admission { patterns: PATTERNS.clone(), plain: false, clock }));
+    let hops = Outline::parse(bytes).ok().and_then(|outline| outline.hops);
+    assert_eq!(gate.check(hops, payload) == Err(Refusal::Missing), hops.is_none());
     if let Ok((channel, _)) = ChannelHeader::parse(payload) {
         assert_eq!(ChannelHeader::encode(channel), payload[..ChannelHeader::LEN]);
     }

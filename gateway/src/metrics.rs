@@ -46,6 +46,9 @@ const TUNNEL: &[Metric<TunnelStatus>] = &[
     ("window_seconds", "How long a packet may wait for an earlier one", |t| t.window_ms / 1000.0),
     ("sessions_total", "Sessions established", |t| t.sessions as f64),
     ("keys_total", "Keys taken into use for sending", |t| t.keys as f64),
+    ("hop_renewals_total", "Renewals of the hopping labels", |t| t.hop_renewals as f64),
+    ("clock_offset_seconds", "The peer's clock less this end's", |t| t.clock_offset_ms.map_or(f64::NAN, |ms| ms / 1000.0)),
+    ("clock_uncertainty_seconds", "The most that the offset can be wrong by", |t| t.clock_uncertainty_ms.map_or(f64::NAN, |ms| ms / 1000.0)),
 ];
 
 #[rustfmt::skip]
@@ -60,6 +63,9 @@ const PATH: &[Metric<PathStatus>] = &[
     ("shares_corrupt_total", "Shares that failed their check", |p| p.shares.shares_corrupt as f64),
     ("shares_late_total", "Shares that came too late to be of use", |p| p.shares.shares_late as f64),
     ("shares_replayed_total", "Shares that came more than once", |p| p.shares.shares_replayed as f64),
+    ("labels_missing_total", "Shares that had no hopping labels", |p| p.shares.labels_missing as f64),
+    ("labels_stale_total", "Shares with the labels of an earlier time slot", |p| p.shares.labels_stale as f64),
+    ("labels_wrong_total", "Shares with other wrong labels", |p| p.shares.labels_wrong as f64),
 ];
 
 /// The page served at `/metrics`.

@@ -105,6 +105,7 @@ impl fmt::Display for RsvpStatus {
     }
 }
 
+/// A tunnel, or one of its classes.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct TunnelStatus {
@@ -125,10 +126,16 @@ pub struct TunnelStatus {
     pub window_ms: f64,
     pub sessions: u64,
     pub keys: u64,
+    pub hopping: Option<String>,
+    pub hop_slot_ms: Option<u32>,
+    pub hop_renewals: u64,
+    pub clock_offset_ms: Option<f64>,
+    pub clock_uncertainty_ms: Option<f64>,
     pub paths: Vec<PathStatus>,
     pub classes: Vec<TunnelStatus>,
 }
 
+/// Whether all paths work, only enough of them, or too few.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum TunnelState {
@@ -138,6 +145,7 @@ pub enum TunnelState {
     Down,
 }
 
+/// One of a tunnel's paths.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct PathStatus {
@@ -152,6 +160,7 @@ pub struct PathStatus {
     pub shares: Shares,
 }
 
+/// Whether a path works both ways.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum PathState {
@@ -160,6 +169,7 @@ pub enum PathState {
     Down,
 }
 
+/// What has become of a path's shares.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Shares {
@@ -170,6 +180,16 @@ pub struct Shares {
     pub shares_corrupt: u64,
     pub shares_late: u64,
     pub shares_replayed: u64,
+    pub labels_missing: u64,
+    pub labels_stale: u64,
+    pub labels_wrong: u64,
+}
+
+impl Shares {
+    /// The frames that failed the label check, for any cause.
+    pub fn labels_refused(&self) -> u64 {
+        self.labels_missing + self.labels_stale + self.labels_wrong
+    }
 }
 
 impl fmt::Display for TunnelState {
@@ -226,6 +246,14 @@ impl fmt::Display for TunnelStatus {
         };
         let (state, paths) = (paint(&state.to_string(), tone), self.paths.len());
         writeln!(f, "{name}: {state}, {scheme}, any {threshold} of {paths} paths{protection}")?;
+        if let Some(variant) = &self.hopping {
+            let refused: u64 = self.paths.iter().map(|path| path.shares.labels_refused()).sum();
+            write!(f, "  {variant} label hopping, {refused} frames refused")?;
+            if let Some((offset, error)) = self.clock_offset_ms.zip(self.clock_uncertainty_ms) {
+                write!(f, "; the peer's clock is at {offset:+.2} ± {error:.2} ms")?;
+            }
+            writeln!(f)?;
+        }
         writeln!(f, "  {} packets sent, {} received\n", self.packets_sent, self.packets_received)?;
 
         let mut table = Table::new(

@@ -46,6 +46,9 @@ impl fmt::Display for Label {
     }
 }
 
+/// The two hopping labels, which lie under the tunnel's. A TTL of 0 marks them.
+pub type Hops = [Label; 2];
+
 /// An encoded label stack.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct LabelStack(Vec<u8>);
@@ -57,6 +60,9 @@ impl LabelStack {
     /// The most labels that a frame may have.
     pub const MAX_DEPTH: usize = 12;
 
+    /// What hopping labels add to a stack.
+    pub const HOPS_LEN: usize = 8;
+
     /// The stack with `transport` labels, outermost first, over the tunnel's own.
     pub fn new(transport: &[Label], tunnel: Label) -> Self {
         let entries = transport.iter().map(|label| label.0 << 12).chain([tunnel.0 << 12 | BOTTOM]);
@@ -67,6 +73,23 @@ impl LabelStack {
     pub fn with_class(mut self, class: u8) -> Self {
         self.0.iter_mut().skip(2).step_by(4).for_each(|byte| *byte |= (class & 7) << 1);
         self
+    }
+
+    /// The same, with room at the bottom for hopping labels.
+    pub fn with_hops(mut self) -> Self {
+        let flags = self.0.len() - 2;
+        self.0[flags] &= !1;
+        let class = self.0[flags] & 0x0e;
+        self.0.extend([0, 0, class, 0, 0, 0, class | 1, 0]);
+        self
+    }
+
+    /// Writes `hops` into an encoded `stack` that has room for them.
+    #[inline]
+    pub fn set_hops(stack: &mut [u8], hops: Hops) {
+        for (entry, label) in stack.as_chunks_mut().0.iter_mut().rev().zip(hops.iter().rev()) {
+            *entry = (label.0 << 12 | u32::from_be_bytes(*entry) & 0xfff).to_be_bytes();
+        }
     }
 
     /// The bytes on the wire.

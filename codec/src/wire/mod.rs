@@ -5,7 +5,7 @@ mod label;
 mod share;
 
 pub use channel::{Channel, ChannelHeader};
-pub use label::{Label, LabelStack};
+pub use label::{Hops, Label, LabelStack};
 pub use share::{Fragmentation, ShareHeader};
 
 /// The UDP port of MPLS in UDP (RFC 7510).
@@ -26,8 +26,10 @@ pub enum Payload {
 /// The outline of a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Outline {
-    /// The bottom label, which names the tunnel.
+    /// The label that names the tunnel: the lowest that does not hop.
     pub label: Label,
+    /// The hopping labels under it.
+    pub hops: Option<Hops>,
     /// The top label, which is the same if there is only one.
     pub top: Label,
     /// Where the payload starts.
@@ -47,7 +49,13 @@ impl Outline {
             _ => return Err(Malformed::NotBraid),
         };
         let top = frame.first_chunk().map_or(label, |&entry| Label::from_entry(entry));
-        Ok(Self { label, top, offset, payload })
+        let (label, hops) = match *frame[..offset].as_chunks::<4>().0 {
+            [.., tunnel, first @ [.., 0], [.., 0]] => {
+                (Label::from_entry(tunnel), Some([Label::from_entry(first), label]))
+            }
+            _ => (label, None),
+        };
+        Ok(Self { label, hops, top, offset, payload })
     }
 }
 

@@ -123,6 +123,12 @@ impl ShareHeader {
         bytes[field::MARK].copy_from_slice(&MARK);
         bytes
     }
+
+    /// The index that `payload` claims, with nothing checked.
+    #[inline]
+    pub(crate) fn peek_slot(payload: &[u8]) -> Option<Slot> {
+        payload.get(5).map(|&byte| Slot::from_nibble(byte))
+    }
 }
 
 /// The two low bits are set so that no analyser takes this byte for the start of a vendor's MAC

@@ -4,12 +4,14 @@ mod generate;
 mod play;
 pub mod scenario;
 mod schedule;
+mod spoofing;
 mod stage;
 
 use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::ensure;
+use braid_codec::hopping::Variant;
 use braid_codec::{Scheme, Threshold};
 use clap::{ValueHint, value_parser};
 use serde::Serialize;
@@ -22,10 +24,11 @@ use crate::output::{self, say};
 use crate::source::{self, BadInput, Source};
 use crate::table::{Table, Tone, paint};
 
+/// The arguments of `braid chaos`.
 #[derive(clap::Args)]
 pub struct Options {
     /// A file of faults to play, instead of random ones
-    #[arg(value_hint = ValueHint::FilePath, conflicts_with_all = ["faults", "k", "n", "scheme", "min_threshold"])]
+    #[arg(value_hint = ValueHint::FilePath, conflicts_with_all = ["faults", "k", "n", "scheme", "hopping", "min_threshold"])]
     scenario: Option<PathBuf>,
     /// Repeat the schedule of an earlier run [default: random]
     #[arg(long)]
@@ -45,6 +48,9 @@ pub struct Options {
     /// sealed, shamir or ramp
     #[arg(long, default_value = "sealed", value_parser = |text: &str| source::choose(text, &Scheme::ALL, Scheme::name))]
     scheme: Scheme,
+    /// Hop labels: hash, timed or seeded
+    #[arg(long, value_name = "VARIANT", value_parser = |text: &str| source::choose(text, &Variant::ALL, Variant::name))]
+    hopping: Option<Variant>,
     /// Packets a second in each direction
     #[arg(long, default_value_t = 1000, value_parser = value_parser!(u32).range(1..=100_000))]
     rate: u32,
@@ -132,7 +138,12 @@ impl Options {
         }
         let tunnel = format!("min_threshold = {floor}\nrekey_seconds = 5");
         Ok(Schedule {
-            blueprint: Blueprint { scheme: self.scheme, tunnel, ..Blueprint::new(self.k, self.n) },
+            blueprint: Blueprint {
+                scheme: self.scheme,
+                hopping: self.hopping,
+                tunnel,
+                ..Blueprint::new(self.k, self.n)
+            },
             delays: (0..self.n as u64)
                 .map(|path| Duration::from_millis(1 + 4 * (path % 4)))
                 .collect(),
@@ -146,6 +157,9 @@ fn print(Report { seed, faults, outcome }: &Report) {
     table.push(outcome.promised.row("while k paths were sound"));
     table.push(outcome.unpromised.row("in outages and restarts"));
     say!("\n{table}");
+    if !outcome.spoofing.is_empty() {
+        say!("{}", spoofing::table(&outcome.spoofing));
+    }
     if let Some(memory) = &outcome.memory_kib {
         let [a, b] = [memory.a, memory.b]
             .map(|peaks| peaks.map(|kib| format!("{:.1}", kib as f64 / 1024.0)).join(", "));
@@ -194,8 +208,11 @@ mod tests {
         let tunnels =
             ["-k 1 -n 2", "-k 2 -n 3", "-k 2 -n 4", "-k 3 -n 5", "-k 3 -n 4 --min-threshold 1"];
         for (seed, tunnel) in (0..15).zip(tunnels.iter().cycle()) {
-            let line =
-                format!("chaos --faults 250 {tunnel} --scheme {}", Scheme::ALL[seed as usize % 3]);
+            let (scheme, hopping) = (
+                Scheme::ALL[seed as usize % 3],
+                ["", " --hopping hash", " --hopping timed", " --hopping seeded"][seed as usize % 4],
+            );
+            let line = format!("chaos --faults 250 {tunnel} --scheme {scheme}{hopping}");
             let schedule = <Line as clap::Parser>::parse_from(line.split(' '))
                 .options
                 .random_schedule(seed)
@@ -207,6 +224,24 @@ mod tests {
                 "{line} --seed {seed}"
             );
             assert!(promised.sent > 2 * unpromised.sent && unpromised.lost > 0);
+        }
+    }
+
+    #[test]
+    fn spoofed_labels_pass_at_the_predicted_rate_under_each_variant() {
+        for variant in Variant::ALL {
+            let text = include_str!("../../../configs/scenarios/spoofing.toml")
+                .replace("seeded", variant.name());
+            let outcome = simulate(&scenario::parse(&Source::new("s.toml", &text)).unwrap(), 0);
+            assert_eq!((outcome.violations.len(), outcome.spoofing.len()), (0, 3));
+            for row in outcome.spoofing {
+                let predicted = (row.predicted_rate * row.injected as f64).round() as u64;
+                assert!(
+                    row.injected > 1000 && row.passed == predicted,
+                    "{variant:?} {}",
+                    row.labels
+                );
+            }
         }
     }
 

@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde::Serialize;
 
 use super::schedule::{Effect, Event, Fault, Schedule, TICK, tick};
+use super::spoofing::{self, Spoofing};
 use super::stage::Stage;
 use crate::lab::traffic::Counts;
 use crate::lab::{Side, path_name};
@@ -29,10 +30,12 @@ pub struct Outcome {
     pub altered: u64,
     /// Each gateway's peak in each third of the run.
     pub memory_kib: Option<Memory>,
+    pub spoofing: Vec<Spoofing>,
     pub violations: Vec<Entry>,
     pub timeline: Vec<Entry>,
 }
 
+/// Each gateway's peaks, in KiB.
 #[derive(Serialize)]
 pub struct Memory {
     pub a: [u64; 3],
@@ -83,7 +86,7 @@ pub fn play(
     (0..tick(WARM_UP)).try_for_each(|_| player.stage.tick())?;
     player.stage.start_traffic(per_second)?;
     player.run()?;
-    Ok(player.outcome)
+    Ok(Outcome { spoofing: spoofing::measure(schedule, player.stage), ..player.outcome })
 }
 
 impl<S: Stage> Player<'_, S> {

@@ -2,11 +2,13 @@
 
 use std::time::Duration;
 
+use braid_codec::hopping::Variant;
 use braid_codec::{Scheme, Threshold};
 use serde::Deserialize;
 use toml::Spanned;
 
 use super::schedule::{Effect, Event, Fault, Schedule, TICK};
+use crate::lab::fault::Spoof;
 use crate::lab::{Blueprint, Side};
 use crate::source::{self, BadInput, Source};
 
@@ -15,7 +17,7 @@ const MAX_MS: u64 = 86_400_000;
 /// Half of the default `max_wait_ms`, so that a path's own delay and a fault's together fit it.
 const MAX_DELAY_MS: u64 = 500;
 
-const KINDS: [&str; 13] = [
+const KINDS: [&str; 14] = [
     "cut",
     "one-way-cut",
     "flap",
@@ -26,6 +28,7 @@ const KINDS: [&str; 13] = [
     "duplicate",
     "corrupt",
     "replay",
+    "spoof",
     "rate",
     "mtu",
     "restart",
@@ -39,6 +42,7 @@ struct File {
     threshold: Number,
     min_threshold: Option<Number>,
     scheme: Option<Spanned<String>>,
+    hopping: Option<Spanned<String>>,
     delays_ms: Vec<Number>,
     #[serde(default)]
     fault: Vec<Spanned<Table>>,
@@ -53,6 +57,7 @@ struct Table {
     path: Option<Number>,
     from: Option<Spanned<String>>,
     gateway: Option<Spanned<String>>,
+    labels: Option<Spanned<String>>,
     percent: Option<Spanned<f64>>,
     ms: Option<Number>,
     kbit: Option<Number>,
@@ -70,6 +75,12 @@ pub fn parse(source: &Source) -> Result<Schedule, BadInput> {
         blueprint.scheme = source
             .value("scheme", text, |text| source::choose(text, &Scheme::ALL, Scheme::name))?;
     }
+    if let Some(text) = &file.hopping {
+        blueprint.hopping =
+            Some(source.value("hopping", text, |text| {
+                source::choose(text, &Variant::ALL, Variant::name)
+            })?);
+    }
     if let Some(floor) = &file.min_threshold {
         blueprint.tunnel =
             format!("min_threshold = {}", source.number("min_threshold", floor, 1..=k)?);
@@ -78,8 +89,21 @@ pub fn parse(source: &Source) -> Result<Schedule, BadInput> {
         .delays_ms
         .iter()
         .map(|ms| source.number("a delay", ms, 0..=MAX_DELAY_MS).map(Duration::from_millis));
-    let events = file.fault.into_iter().map(|table| event(source, table, threshold.n()));
-    let mut events: Vec<_> = events.collect::<Result<_, _>>()?;
+    let mut events = Vec::<Event>::new();
+    let mut spoofs = vec![None; threshold.n()];
+    for table in file.fault {
+        let (span, event) = (table.span(), event(source, table, threshold.n())?);
+        if let Fault::Path { path, effect: Effect::Spoof(spoof, _), .. } = event.fault {
+            if blueprint.hopping.is_none() {
+                return Err(source.error(span, "a spoof fault needs `hopping`; add it at the top"));
+            }
+            if *spoofs[path].get_or_insert(spoof) != spoof {
+                return Err(source
+                    .error(span, "spoofed frames are counted by path; give each kind its own"));
+            }
+        }
+        events.push(event);
+    }
     events.sort_by_key(|event| event.at);
     Ok(Schedule { blueprint, delays: delays.collect::<Result<_, _>>()?, events })
 }
@@ -116,6 +140,12 @@ fn event(source: &Source, table: Spanned<Table>, paths: usize) -> Result<Event, 
         "duplicate" => Some(Effect::Duplicate(percent()?)),
         "corrupt" => Some(Effect::Corrupt(percent()?)),
         "replay" => Some(Effect::Replay(percent()?)),
+        "spoof" => {
+            let labels = table.labels.take().ok_or_else(|| missing("labels"))?;
+            let spoof = source
+                .value("labels", &labels, |text| source::choose(text, &Spoof::ALL, Spoof::name))?;
+            Some(Effect::Spoof(spoof, percent()?))
+        }
         "rate" => Some(Effect::Rate(number("kbit", &mut table.kbit, 200..=100_000_000)?)),
         "mtu" => Some(Effect::Mtu(number("bytes", &mut table.bytes, 576..=1500)? as usize)),
         _ => Some(Effect::Cut),
@@ -132,7 +162,8 @@ fn event(source: &Source, table: Spanned<Table>, paths: usize) -> Result<Event, 
             }
         }
     };
-    let texts = [&table.from, &table.gateway].into_iter().flatten().map(Spanned::span);
+    let texts =
+        [&table.from, &table.gateway, &table.labels].into_iter().flatten().map(Spanned::span);
     let numbers = [&table.path, &table.ms, &table.kbit, &table.bytes]
         .into_iter()
         .flatten()

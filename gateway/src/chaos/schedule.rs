@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::Range;
 use std::time::Duration;
 
-use crate::lab::fault::{Faults, RATE_QUEUE};
+use crate::lab::fault::{Faults, RATE_QUEUE, Spoof};
 use crate::lab::{Blueprint, Side, path_name};
 
 /// Faults begin and end, and promises are made, in steps of this length.
@@ -57,6 +57,7 @@ pub enum Effect {
     Duplicate(f64),
     Corrupt(f64),
     Replay(f64),
+    Spoof(Spoof, f64),
     /// In kbit/s.
     Rate(u64),
     Mtu(usize),
@@ -68,6 +69,7 @@ pub fn tick(time: Duration) -> usize {
 }
 
 impl Event {
+    /// When the fault is over.
     pub fn end(&self) -> Duration {
         self.at + self.lasts
     }
@@ -76,7 +78,9 @@ impl Event {
     pub fn harm(&self) -> Option<Range<Duration>> {
         let Fault::Path { effect, .. } = self.fault else { return None };
         let end = match effect {
-            Effect::Reorder(_) | Effect::Duplicate(_) | Effect::Replay(_) => return None,
+            Effect::Reorder(_) | Effect::Duplicate(_) | Effect::Replay(_) | Effect::Spoof(..) => {
+                return None;
+            }
             Effect::Delay(by) | Effect::Jitter(by) if by <= SMALL_DELAY => return None,
             Effect::Delay(by) | Effect::Jitter(by) => self.end() + by + MEASURING,
             Effect::Rate(_) => self.end() + RATE_QUEUE,
@@ -130,6 +134,7 @@ impl Schedule {
                 Effect::Duplicate(percent) => faults.duplicate = percent / 100.0,
                 Effect::Corrupt(percent) => faults.corrupt = percent / 100.0,
                 Effect::Replay(percent) => faults.replay = percent / 100.0,
+                Effect::Spoof(spoof, percent) => faults.spoof = Some((spoof, percent / 100.0)),
                 Effect::Rate(kbit) => faults.bits_per_second = Some(1000 * kbit),
                 Effect::Mtu(bytes) => faults.mtu = Some(bytes),
             }
@@ -186,6 +191,16 @@ impl Schedule {
 }
 
 impl Fault {
+    /// What this spoofs on `path`, if anything.
+    pub fn spoof_on(&self, path: usize) -> Option<Spoof> {
+        match *self {
+            Self::Path { path: own, effect: Effect::Spoof(spoof, _), .. } if own == path => {
+                Some(spoof)
+            }
+            _ => None,
+        }
+    }
+
     /// The kind's name in scenario files and reports.
     pub fn kind(&self) -> &'static str {
         let Self::Path { from, effect, .. } = self else { return "restart" };
@@ -200,6 +215,7 @@ impl Fault {
             Effect::Duplicate(_) => "duplicate",
             Effect::Corrupt(_) => "corrupt",
             Effect::Replay(_) => "replay",
+            Effect::Spoof(..) => "spoof",
             Effect::Rate(_) => "rate",
             Effect::Mtu(_) => "mtu",
         }
@@ -225,6 +241,7 @@ impl fmt::Display for Fault {
             | Effect::Replay(p) => {
                 write!(f, " {p}%")
             }
+            Effect::Spoof(spoof, percent) => write!(f, " {percent}% with {} labels", spoof.name()),
             Effect::Rate(kbit) => write!(f, " {kbit} kbit/s"),
             Effect::Mtu(bytes) => write!(f, " {bytes}"),
         }?;

@@ -5,6 +5,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::ensure;
+use braid_codec::hopping::Refusal;
 
 use super::schedule::TICK;
 use crate::lab::fault::Faults;
@@ -26,6 +27,10 @@ pub trait Stage {
     fn altered(&self, from: Side) -> u64;
     /// For each path, the shares that the gateway has called corrupt since it started.
     fn corrupt(&self, side: Side) -> Vec<u64>;
+    /// For each path, the frames that have failed the gateway's label check.
+    fn refused(&self, side: Side) -> Vec<u64>;
+    /// How many frames the path has spoofed.
+    fn spoofed(&self, path: usize) -> u64;
     /// The gateway's resident memory, where it is a process.
     fn memory_kib(&self, side: Side) -> Option<u64>;
 }
@@ -38,6 +43,7 @@ pub struct Real {
 }
 
 impl Real {
+    /// Starts `program` at both ends, and waits until the tunnel is up.
     pub fn start(program: &Path, blueprint: &Blueprint) -> anyhow::Result<Self> {
         Ok(Self {
             flows: Vec::new(),
@@ -90,6 +96,15 @@ impl Stage for Real {
     fn corrupt(&self, side: Side) -> Vec<u64> {
         let paths = self.lab.gateways[side].tunnel().map(|tunnel| tunnel.paths).unwrap_or_default();
         paths.iter().map(|path| path.shares.shares_corrupt).collect()
+    }
+
+    fn refused(&self, side: Side) -> Vec<u64> {
+        let paths = self.lab.gateways[side].tunnel().into_iter().flat_map(|tunnel| tunnel.paths);
+        paths.map(|path| path.shares.labels_refused()).collect()
+    }
+
+    fn spoofed(&self, path: usize) -> u64 {
+        self.lab.wires.spoofed(path)
     }
 
     fn memory_kib(&self, side: Side) -> Option<u64> {
@@ -152,6 +167,18 @@ impl Stage for Simulation {
         sessions
             .flat_map(|s| s.paths().map(|(slot, _)| s.total(|c| &c.path(slot).corrupt)))
             .collect()
+    }
+
+    fn refused(&self, side: Side) -> Vec<u64> {
+        let Some(session) = self.nodes[side].as_ref().map(|node| &node.session) else {
+            return Vec::new();
+        };
+        let of = |slot| Refusal::ALL.map(|cause| session.total(|c| c.path(slot).refused(cause)));
+        session.paths().map(|(slot, _)| of(slot).iter().sum()).collect()
+    }
+
+    fn spoofed(&self, path: usize) -> u64 {
+        self.lines[path].iter().map(|line| line.spoofed).sum()
     }
 
     fn memory_kib(&self, _: Side) -> Option<u64> {

@@ -53,8 +53,12 @@ pub(super) struct Context<'a> {
 }
 
 impl Context<'_> {
+    pub(super) fn locate(&self, name: &str) -> std::path::PathBuf {
+        beside(self.path, name)
+    }
+
     pub(super) fn read(&self, name: &str, limit: u64) -> Result<Zeroizing<String>, String> {
-        let path = beside(self.path, name);
+        let path = self.locate(name);
         (self.reader)(&path, limit).map_err(|error| format!("{}: {error}", path.display()))
     }
 

@@ -15,6 +15,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use braid_codec::hopping::Variant;
 use braid_codec::wire::Label;
 use braid_codec::{Scheme, Threshold};
 use braid_signaling::rsvp::{Settings, Spec};
@@ -77,6 +78,11 @@ pub struct Tunnel {
     pub max_wait: Duration,
     pub buffer_bytes: usize,
     pub rekey_after: Duration,
+    /// How the labels of incoming shares are to hop.
+    pub hopping: Option<Variant>,
+    pub hop_slot_ms: u32,
+    /// Where to keep a sample of the frames that fail the label check.
+    pub rejects_pcap: Option<PathBuf>,
     pub paths: Vec<Path>,
     /// What to signal, for the paths that are LSPs.
     pub lsps: Option<Spec>,

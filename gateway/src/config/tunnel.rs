@@ -6,6 +6,7 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
+use braid_codec::hopping::{Parameters, Variant};
 use braid_codec::wire::Label;
 use braid_codec::{MAX_PATHS, Scheme, Threshold};
 use braid_signaling::plan::{Disjoint, Metric, Request};
@@ -40,6 +41,9 @@ pub(super) struct Table {
     max_wait_ms: Option<Number>,
     buffer_mib: Option<Number>,
     rekey_seconds: Option<Number>,
+    hopping: Option<Text>,
+    hop_slot_ms: Option<Number>,
+    rejects_pcap: Option<Text>,
     topology: Option<Text>,
     to: Option<Text>,
     lsps: Option<Number>,
@@ -85,7 +89,7 @@ pub(super) fn parse(
     rsvp: Option<&Rsvp>,
 ) -> Result<Vec<Tunnel>, BadInput> {
     let (source, table) = (context.source, spanned.get_ref());
-    let base = shared_settings(source, spanned)?;
+    let base = shared_settings(context, spanned)?;
     let network = network(context, spanned, rsvp)?;
     let Table { threshold, min_threshold, lsps, bandwidth, setup_priority, hold_priority, .. } =
         table;
@@ -114,6 +118,9 @@ pub(super) fn parse(
             ..base.clone()
         };
         (tunnel.addresses, tunnel.routes) = Default::default();
+        if let Some((file, class)) = tunnel.rejects_pcap.as_mut().zip(tunnel.class.as_ref()) {
+            file.set_extension(format!("{}.pcap", class.name.replace('/', "-")));
+        }
         if let Some(names) = paths {
             let find = |name: &str| {
                 base.paths
@@ -141,8 +148,22 @@ pub(super) fn parse(
 }
 
 /// All that a tunnel's classes take from it. The threshold is yet to be set.
-fn shared_settings(source: &Source, spanned: &Spanned<Table>) -> Result<Tunnel, BadInput> {
-    let table = spanned.get_ref();
+fn shared_settings(context: &Context<'_>, spanned: &Spanned<Table>) -> Result<Tunnel, BadInput> {
+    let (source, table) = (context.source, spanned.get_ref());
+    let hopping = table.hopping.as_ref().map(|text| {
+        source.value("hopping", text, |text| source::choose(text, &Variant::ALL, Variant::name))
+    });
+    let mut for_hopping = table
+        .hop_slot_ms
+        .iter()
+        .map(Spanned::span)
+        .chain(table.rejects_pcap.iter().map(Spanned::span));
+    if let (None, Some(span)) = (&hopping, for_hopping.next()) {
+        return Err(
+            source.error(span, "this is for label hopping only; set `hopping`, or remove it")
+        );
+    }
+    let slots = u64::from(*Parameters::SLOT_MS.start())..=u64::from(*Parameters::SLOT_MS.end());
     let scheme = table.scheme.as_ref().map(|text| {
         source.value("scheme", text, |text| source::choose(text, &Scheme::ALL, Scheme::name))
     });
@@ -186,6 +207,9 @@ fn shared_settings(source: &Source, spanned: &Spanned<Table>) -> Result<Tunnel, 
             .map(|table| path::parse(source, table))
             .collect::<Result<_, _>>()?,
         lsps: None,
+        hopping: hopping.transpose()?,
+        hop_slot_ms: source.number_or("hop_slot_ms", &table.hop_slot_ms, slots, 1000)? as u32,
+        rejects_pcap: table.rejects_pcap.as_ref().map(|name| context.locate(name.get_ref().trim())),
     };
     let has_ipv6 = tunnel.addresses.iter().chain(&tunnel.routes).any(|net| net.addr().is_ipv6());
     match &table.mtu {

@@ -46,6 +46,15 @@ pub struct Wiring {
     /// The bottom labels of the peer's frames.
     pub labels: Vec<Label>,
     pub paths: Vec<WiredPath>,
+    /// Where to send a sample of the frames that fail the label check.
+    pub rejects: Option<mpsc::SyncSender<Rejected>>,
+}
+
+/// The start of a frame that failed the label check.
+pub struct Rejected {
+    pub slot: Slot,
+    pub from: SocketAddr,
+    pub frame: Vec<u8>,
 }
 
 /// A path's sockets.

@@ -2,9 +2,11 @@
 
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
+use std::sync::mpsc::SyncSender;
 use std::time::{Duration, Instant};
 
-use braid_codec::wire::{Channel, ChannelHeader};
+use braid_codec::hopping::Gate;
+use braid_codec::wire::{Channel, ChannelHeader, Outline};
 use braid_codec::{
     Coalescer, Counters, Egress, Frames, Ingress, MAX_PATHS, Packet, Reject, Slot, Transport,
 };
@@ -12,7 +14,7 @@ use rand::SeedableRng;
 use rand::rngs::StdRng;
 use tokio::sync::watch;
 
-use super::{Exit, TunnelId, Wiring};
+use super::{Exit, Rejected, TunnelId, Wiring};
 use crate::pacer::Pacer;
 use crate::session::Directive;
 use crate::sys::tun::{Device, Queue};
@@ -28,6 +30,10 @@ const QUIC_SPACING: Duration = Duration::from_micros(1000);
 const SEALED_SPACING: Duration = Duration::from_micros(20);
 const BURST: u32 = 200;
 
+/// Rejected frames are sampled this far apart after a burst, and cut to this length.
+const SAMPLE_SPACING: Duration = Duration::from_millis(10);
+const SAMPLE_LEN: usize = 256;
+
 pub(super) struct Tunnel {
     pub(super) id: TunnelId,
     pub(super) counters: Arc<Counters>,
@@ -40,6 +46,9 @@ pub(super) struct Tunnel {
     remotes: [Option<SocketAddr>; MAX_PATHS],
     paths: [Path; MAX_PATHS],
     ingress: Ingress,
+    gate: Gate,
+    rejects: Option<SyncSender<Rejected>>,
+    sampling: Pacer,
     egress: Egress,
     host: Host,
     warned_of_loop: bool,
@@ -92,6 +101,9 @@ impl Tunnel {
                 StdRng::from_os_rng(),
                 counters.clone(),
             ),
+            gate: Gate::default(),
+            rejects: None,
+            sampling: Pacer::default(),
             egress: Egress::new(wiring.scheme, counters.clone()),
             host: Host { writer, coalescer: Coalescer::new(wiring.device.offloads.udp) },
             warned_of_loop: false,
@@ -106,6 +118,7 @@ impl Tunnel {
         self.host.writer.device = wiring.device.clone();
         self.directive = wiring.directive.clone();
         self.directive.mark_changed();
+        self.rejects = wiring.rejects.clone();
         let mut old = std::mem::take(&mut self.paths);
         for super::WiredPath { slot, exit, .. } in &wiring.paths {
             let Path { exit: before, gso, control } = std::mem::take(&mut old[slot.index()]);
@@ -126,17 +139,20 @@ impl Tunnel {
         self.remotes[slot.index()]
     }
 
-    /// Takes up the latest directive, for the price of one atomic load if there is none.
+    /// Takes up the time, and the latest directive for the price of one atomic load if there is none.
     #[inline]
     pub(super) fn refresh(&mut self, now: Instant) {
         // A closed channel has been replaced, and the mail that brings the next is on its way.
         if self.directive.has_changed().unwrap_or(false) {
-            let Directive { sending, receiving, remotes } =
+            let Directive { sending, receiving, admission, remotes } =
                 self.directive.borrow_and_update().clone();
             self.remotes = remotes;
             self.ingress.configure(sending);
             self.egress.configure(now, receiving, &mut |packet| self.host.deliver(packet));
+            self.gate.configure(admission);
         }
+        self.ingress.tick(now);
+        self.gate.tick(now);
     }
 
     /// Adds a packet to the batch: pack, split, seal. Returns whether the batch is now full.
@@ -160,6 +176,30 @@ impl Tunnel {
             counts.sent.add(sent.div_ceil(frames.stride));
             counts.dropped.add((frames.bytes.len() - sent).div_ceil(frames.stride));
         });
+    }
+
+    /// Whether a share's `frame` has the right hopping labels. If not, it is counted and sampled.
+    #[inline]
+    pub(super) fn admit_share(
+        &mut self,
+        now: Instant,
+        slot: Slot,
+        from: SocketAddr,
+        outline: Outline,
+        frame: &[u8],
+    ) -> bool {
+        let Err(cause) = self.gate.check(outline.hops, &frame[outline.offset..]) else {
+            return true;
+        };
+        self.counters.path(slot).refused(cause).add(1);
+        if let Some(rejects) = &self.rejects
+            && self.sampling.admit(now, SAMPLE_SPACING, BURST)
+        {
+            let frame = frame[..frame.len().min(SAMPLE_LEN)].to_vec();
+            // A sample may have gaps.
+            let _ = rejects.try_send(Rejected { slot, from, frame });
+        }
+        false
     }
 
     /// Moves one share towards the host: check, order, join, unpack, write.

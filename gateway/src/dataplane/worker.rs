@@ -158,6 +158,11 @@ impl Worker {
                 continue;
             };
             self.touch(now, at);
+            if outline.payload == Payload::Share
+                && !self.tunnels[at].admit_share(now, slot, from, outline, frame)
+            {
+                continue;
+            }
             let (tunnel, payload) = (&mut self.tunnels[at], &mut frame[outline.offset..]);
             let (id, lanes) = (tunnel.id, self.mailboxes.len());
             let handover =

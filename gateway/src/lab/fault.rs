@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
+use braid_codec::wire::{Label, LabelStack, Outline};
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
@@ -14,6 +15,29 @@ pub const RATE_QUEUE: Duration = Duration::from_millis(100);
 pub const REORDER_LAG: Duration = Duration::from_millis(8);
 /// How many datagrams, from any time in the past, are kept for replay.
 const RECORDING: usize = 512;
+
+/// How old a stale copy is: three of the usual time slots.
+const STALE_AFTER: Duration = Duration::from_secs(3);
+
+/// The labels on a copy that a wire makes of a share.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Spoof {
+    Guessed,
+    /// The share's own, some time slots later.
+    Stale,
+    /// The share's own, at once.
+    Replayed,
+}
+
+impl Spoof {
+    /// Every kind.
+    pub const ALL: [Self; 3] = [Self::Guessed, Self::Stale, Self::Replayed];
+
+    /// The name in scenario files and reports.
+    pub fn name(self) -> &'static str {
+        ["guessed", "stale", "replayed"][self as usize]
+    }
+}
 
 /// What a path does to its datagrams. Chances run from 0 to 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -29,6 +53,8 @@ pub struct Faults {
     pub corrupt: f64,
     /// The chance that a datagram from the past is sent along.
     pub replay: f64,
+    /// The chance that a share with hopping labels is followed by such a copy.
+    pub spoof: Option<(Spoof, f64)>,
     pub bits_per_second: Option<u64>,
     /// Longer IP packets vanish, with no ICMP.
     pub mtu: Option<usize>,
@@ -49,6 +75,8 @@ impl Faults {
 /// Datagrams go in, and come out as the faults allow.
 pub struct Line {
     pub faults: Faults,
+    /// How many spoofed copies it has made.
+    pub spoofed: u64,
     rng: StdRng,
     under_way: BTreeMap<(Instant, u64), Datagram>,
     count: u64,
@@ -59,12 +87,23 @@ pub struct Line {
 }
 
 impl Line {
+    /// A line with no faults yet, whose chances follow `seed`.
     pub fn new(seed: u64) -> Self {
         let (faults, under_way, recording) = Default::default();
         let rng = StdRng::seed_from_u64(seed);
-        Self { faults, rng, under_way, count: 0, last_due: None, busy_until: None, recording }
+        Self {
+            faults,
+            spoofed: 0,
+            rng,
+            under_way,
+            count: 0,
+            last_due: None,
+            busy_until: None,
+            recording,
+        }
     }
 
+    /// Takes a datagram that is sent at `now`.
     pub fn push(&mut self, now: Instant, mut datagram: Datagram) {
         let faults = self.faults;
         if faults.cut
@@ -96,7 +135,12 @@ impl Line {
         if self.chance(faults.duplicate) {
             self.schedule(due, datagram.clone());
         }
+        let spoof = faults.spoof.filter(|&(_, chance)| self.chance(chance));
+        let spoof = spoof.map(|(spoof, _)| (spoof, datagram.clone()));
         self.schedule(due, datagram);
+        if let Some((spoof, copy)) = spoof {
+            self.spoof(due, spoof, copy);
+        }
         if self.chance(faults.replay) {
             let old = self.recording[self.rng.random_range(0..self.recording.len())].clone();
             self.schedule(due, old);
@@ -111,6 +155,22 @@ impl Line {
     /// When the next datagram arrives.
     pub fn deadline(&self) -> Option<Instant> {
         self.under_way.keys().next().map(|(due, _)| *due)
+    }
+
+    fn spoof(&mut self, mut due: Instant, spoof: Spoof, mut copy: Datagram) {
+        let Ok(Outline { hops: Some(_), offset, .. }) = Outline::parse(&copy.payload) else {
+            return;
+        };
+        match spoof {
+            Spoof::Guessed => {
+                let guess = self.rng.random::<[u32; 2]>().map(Label::unreserved);
+                LabelStack::set_hops(&mut copy.payload[..offset], guess);
+            }
+            Spoof::Stale => due += STALE_AFTER,
+            Spoof::Replayed => {}
+        }
+        self.spoofed += 1;
+        self.schedule(due, copy);
     }
 
     fn chance(&mut self, probability: f64) -> bool {

@@ -66,6 +66,7 @@ impl Gateway {
         self.signal(Signal::SIGHUP)
     }
 
+    /// Sends the process a signal.
     pub fn signal(&self, signal: Signal) -> anyhow::Result<()> {
         Ok(kill(Pid::from_raw(self.pid()? as i32), signal)?)
     }
@@ -84,15 +85,18 @@ impl Gateway {
         }
     }
 
+    /// Whether it was started and has not ended.
     pub fn is_running(&mut self) -> bool {
         self.child.take_if(|child| !matches!(child.try_wait(), Ok(None)));
         self.child.is_some()
     }
 
+    /// Its process id, while it runs.
     pub fn pid(&self) -> anyhow::Result<u32> {
         Ok(self.child.as_ref().context("the gateway is not running")?.id())
     }
 
+    /// Asks it for its status.
     pub fn status(&self) -> anyhow::Result<Status> {
         crate::node::ask_status(&self.file("sock"))
     }

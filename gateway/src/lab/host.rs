@@ -23,6 +23,7 @@ pub struct Host {
 }
 
 impl Host {
+    /// A fresh namespace.
     pub fn new() -> anyhow::Result<Self> {
         let namespace = Namespace::create().map_err(|error| match error.kind() {
             io::ErrorKind::PermissionDenied => {
@@ -38,6 +39,7 @@ impl Host {
         Ok(host)
     }
 
+    /// Sets a sysctl in this namespace.
     pub fn sysctl(&self, name: &str, value: &str) -> anyhow::Result<()> {
         let file = format!("/proc/sys/{}", name.replace('.', "/"));
         self.namespace
@@ -63,11 +65,13 @@ impl Host {
         Ok(tap)
     }
 
+    /// Gives an interface an address.
     pub fn add_address(&self, interface: &str, net: IpNet) -> anyhow::Result<()> {
         let added = self.netlink.set_address(self.index(interface)?, net, true);
         added.with_context(|| format!("cannot give {interface} the address {net}"))
     }
 
+    /// Adds a route out of an interface.
     pub fn add_route(
         &self,
         net: IpNet,

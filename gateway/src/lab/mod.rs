@@ -23,6 +23,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail};
+use braid_codec::hopping::Variant;
 use braid_codec::{Scheme, Threshold};
 use ipnet::IpNet;
 use tempfile::TempDir;
@@ -46,12 +47,15 @@ pub enum Side {
 }
 
 impl Side {
+    /// A, then B.
     pub const BOTH: [Self; 2] = [Self::A, Self::B];
 
+    /// The far end.
     pub fn other(self) -> Self {
         Self::BOTH[1 - self as usize]
     }
 
+    /// The name in files and reports.
     pub fn name(self) -> &'static str {
         ["a", "b"][self as usize]
     }
@@ -102,6 +106,7 @@ fn temporary_folder() -> anyhow::Result<TempDir> {
 pub struct Blueprint {
     pub threshold: Threshold,
     pub scheme: Scheme,
+    pub hopping: Option<Variant>,
     /// Whether the paths run over IPv6.
     pub ipv6: bool,
     /// Plain veth pairs, which are fast and have offloads, instead of [`Wires`], which have faults.
@@ -125,6 +130,7 @@ impl Blueprint {
         Self {
             threshold,
             scheme: Scheme::Sealed,
+            hopping: None,
             ipv6: false,
             veth: false,
             native: 0,
@@ -142,6 +148,9 @@ impl Blueprint {
              [[tunnel]]\nname = \"braid0\"\naddress = [\"{v4}/30\", \"{v6}/64\"]\n\
              peer_key = \"{peer_key}\"\nthreshold = {k}\nscheme = \"{scheme}\"\n{tunnel}\n"
         );
+        if let Some(variant) = self.hopping {
+            let _ = writeln!(text, "hopping = \"{}\"", variant.name());
+        }
         for path in 0..threshold.n() {
             let _ = write!(text, "{}", self.path_config(side, path));
         }

@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use braid_codec::hopping::Gate;
 use braid_codec::wire::{Outline, PORT, Payload};
 use braid_codec::{Egress, Ingress, Packet, Reject, Slot};
 use rand::rngs::StdRng;
@@ -35,7 +36,7 @@ pub struct Simulation {
     pub tallies: [Tally; 2],
     /// Everything sent, while this is `Some`.
     pub tap: Option<Vec<Datagram>>,
-    lines: Vec<[Line; 2]>,
+    pub lines: Vec<[Line; 2]>,
     /// Thousandths of a packet that are due.
     credit: u32,
     rng: StdRng,
@@ -45,6 +46,7 @@ pub struct Simulation {
 pub struct Node {
     pub session: Session,
     ingress: Ingress,
+    gate: Gate,
     egress: Egress,
     directive: Directive,
     deadline: Instant,
@@ -91,6 +93,7 @@ impl Simulation {
         let counters = &session.counters()[0];
         self.nodes[side] = Some(Node {
             ingress: Ingress::new(scheme, 0, StdRng::from_rng(&mut self.rng), counters.clone()),
+            gate: Gate::default(),
             egress: Egress::new(scheme, counters.clone()),
             directive: Directive::default(),
             deadline: self.now,
@@ -152,9 +155,12 @@ impl Node {
             .find(|(_, path)| path.config.via.endpoint().is_some_and(|local| local.address == to));
         let Some(((slot, _), outline)) = path.zip(Outline::parse(&payload).ok()) else { return };
         let payload = &mut payload[outline.offset..];
+        self.gate.tick(now);
         if outline.payload == Payload::Control {
             self.session.receive(now, slot, from, payload);
             self.deadline = now;
+        } else if let Err(cause) = self.gate.check(outline.hops, payload) {
+            self.session.counters()[0].path(slot).refused(cause).add(1);
         } else if self.egress.receive(now, slot, payload, deliver) == Err(Reject::Corrupt) {
             self.session.counters()[0].path(slot).corrupt.add(1);
         }
@@ -172,12 +178,14 @@ impl Node {
             if directive != self.directive {
                 self.ingress.configure(directive.sending.clone());
                 self.egress.configure(now, directive.receiving.clone(), deliver);
+                self.gate.configure(directive.admission.clone());
                 self.directive = directive;
             }
             while let Some(Transmit { slot, to, frame }) = self.session.transmit() {
                 outbox.push(datagram(&self.session, slot, to, frame));
             }
         }
+        self.ingress.tick(now);
         if self.egress.deadline(now).is_some_and(|due| now >= due) {
             self.egress.poll(now, deliver);
         }

@@ -96,6 +96,7 @@ const DUPLICATED: u8 = 2;
 const REORDERED: u8 = 4;
 
 impl Tally {
+    /// A tally with nothing received yet.
     pub fn new(payloads: Payloads) -> Self {
         let (flags, expected, longest_gap) = Default::default();
         Self { payloads, flags, expected, last_arrival: None, altered: 0, longest_gap }

@@ -68,6 +68,11 @@ impl Wires {
         self.with(path, |wire| wire.lines[from].faults = faults);
     }
 
+    /// How many spoofed frames the path has made, in both directions.
+    pub fn spoofed(&self, path: usize) -> u64 {
+        self.with(path, |wire| wire.lines.iter().map(|line| line.spoofed).sum())
+    }
+
     /// Puts a NAT on the path, or changes its mapping.
     pub fn set_nat(&self, path: usize, nat: Nat) {
         self.with(path, |wire| wire.nat = Some(nat));

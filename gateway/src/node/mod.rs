@@ -3,6 +3,7 @@
 mod diagnose;
 mod host;
 mod neighbours;
+mod rejects;
 mod serve;
 mod signalling;
 mod tunnel;

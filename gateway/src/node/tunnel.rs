@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
+use braid_codec::hopping::Refusal;
 use braid_codec::{Counter, PathCounters, Slot};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
@@ -11,6 +12,7 @@ use tokio::sync::watch;
 use tracing::{error, info, warn};
 
 use super::diagnose::Diagnosis;
+use super::rejects::Sample;
 use super::underlay::Underlay;
 use crate::config::{self, Via};
 use crate::dataplane::{Exit, TunnelId, Wiring};
@@ -35,6 +37,7 @@ pub(super) struct Tunnel {
     session: Session,
     directive: watch::Sender<Directive>,
     paths: BTreeMap<Slot, PathExtras>,
+    rejects: Option<Sample>,
     deadline: Instant,
     settled: Instant,
     next_diagnosis: Instant,
@@ -54,6 +57,7 @@ struct PathExtras {
     cause: Option<String>,
     logged_up: Option<bool>,
     logged_corrupt: (u64, Instant),
+    logged_refused: (u64, Instant),
 }
 
 impl Tunnel {
@@ -73,6 +77,7 @@ impl Tunnel {
             session,
             directive: watch::Sender::default(),
             paths: BTreeMap::new(),
+            rejects: open_sample(config),
             deadline: now,
             settled: now + SETTLING,
             next_diagnosis: now + SETTLING,
@@ -88,6 +93,9 @@ impl Tunnel {
     }
 
     pub(super) fn reconfigure(&mut self, now: Instant, config: &config::Tunnel) {
+        if self.session.config().rejects_pcap != config.rejects_pcap {
+            self.rejects = open_sample(config);
+        }
         if self.session.config() != config {
             self.session.reconfigure(now, config.clone());
             self.deadline = now;
@@ -113,10 +121,11 @@ impl Tunnel {
                         via: via.clone(),
                         exit: None,
                         unheard_since: None,
-                        before: self.shares(slot, Shares::default()),
+                        before: shares(&self.session, slot, Shares::default()),
                         cause: None,
                         logged_up: None,
                         logged_corrupt: (0, now),
+                        logged_refused: (0, now),
                     }
                 });
             let wired = underlay.wire(config, slot, via);
@@ -133,6 +142,7 @@ impl Tunnel {
             counters: self.session.counters().to_vec(),
             directive: self.directive.subscribe(),
             labels: config.peer_labels(),
+            rejects: self.rejects.as_ref().map(|sample| sample.sender.clone()),
             paths,
         })
     }
@@ -152,6 +162,7 @@ impl Tunnel {
             }
             self.transmit();
             self.log_changes(now);
+            self.sample_rejects();
         }
         self.deadline
     }
@@ -159,6 +170,17 @@ impl Tunnel {
     pub(super) fn close(&mut self, now: Instant) {
         self.session.close(now);
         self.transmit();
+    }
+
+    fn sample_rejects(&mut self) {
+        let local = |slot| {
+            let (_, path) = self.session.paths().find(|(other, _)| *other == slot)?;
+            Some(path.config.via.endpoint()?.address)
+        };
+        if let Some(Err(error)) = self.rejects.as_mut().map(|sample| sample.write(local)) {
+            error!(tunnel = self.title, "cannot write to rejects_pcap: {error:#}");
+            self.rejects = None;
+        }
     }
 
     fn transmit(&mut self) {
@@ -188,16 +210,18 @@ impl Tunnel {
             }
             extras.cause = cause;
 
-            let corrupt =
-                self.session.total(|c| &c.path(slot).corrupt) - extras.before.shares_corrupt;
-            if corrupt > extras.logged_corrupt.0 && now >= extras.logged_corrupt.1 {
-                warn!(
-                    tunnel,
-                    path = path.config.name,
-                    shares_corrupt = corrupt,
-                    "the path alters shares"
-                );
-                extras.logged_corrupt = (corrupt, now + TAMPER_REMINDER);
+            let counts = shares(&self.session, slot, extras.before);
+            let is_news = |count, logged: &mut (u64, Instant)| {
+                let is_due = count > logged.0 && now >= logged.1;
+                is_due.then(|| *logged = (count, now + TAMPER_REMINDER)).is_some()
+            };
+            let (path, shares_corrupt, frames) =
+                (&path.config.name, counts.shares_corrupt, counts.labels_refused());
+            if is_news(shares_corrupt, &mut extras.logged_corrupt) {
+                warn!(tunnel, path, shares_corrupt, "the path alters shares");
+            }
+            if is_news(frames, &mut extras.logged_refused) {
+                warn!(tunnel, path, frames, "the path brings spoofed, stale or altered frames");
             }
         }
     }
@@ -268,20 +292,6 @@ impl Tunnel {
         (state, threshold.k(), live as i32 - threshold.k() as i32)
     }
 
-    fn shares(&self, slot: Slot, before: Shares) -> Shares {
-        let total =
-            |counter: fn(&PathCounters) -> &Counter| self.session.total(|c| counter(c.path(slot)));
-        Shares {
-            shares_sent: total(|c| &c.sent) - before.shares_sent,
-            shares_dropped: total(|c| &c.dropped) - before.shares_dropped,
-            shares_received: total(|c| &c.received) - before.shares_received,
-            shares_lost: total(|c| &c.lost) - before.shares_lost,
-            shares_corrupt: total(|c| &c.corrupt) - before.shares_corrupt,
-            shares_late: total(|c| &c.late) - before.shares_late,
-            shares_replayed: total(|c| &c.replayed) - before.shares_replayed,
-        }
-    }
-
     pub(super) fn status(&self, now: Instant, underlay: Underlay<'_>) -> TunnelStatus {
         let (session, config) = (&self.session, self.session.config());
         let (state, threshold, spare) = self.condition(now);
@@ -293,11 +303,12 @@ impl Tunnel {
             lsp: underlay.lsp(config, &path.config.via).map(LspStatus::from),
             rtt_ms: path.round_trip().map(|rtt| rtt.as_micros() as f64 / 1000.0),
             mtu: path.mtu(),
-            shares: self.shares(slot, extras.before),
+            shares: shares(&self.session, slot, extras.before),
         };
         let mut paths: Vec<_> = session.paths().zip(self.paths.values()).map(path_status).collect();
         paths.sort_by_key(|status| config.paths.iter().position(|path| path.name == status.name));
         let window = session.counters().iter().map(|counters| counters.window_micros.get()).max();
+        let (hopping, clock) = (session.hopping(), session.clock_offset(now));
         TunnelStatus {
             name: config.class.as_ref().map_or(&config.name, |class| &class.name).clone(),
             classes: Vec::new(),
@@ -317,9 +328,37 @@ impl Tunnel {
             window_ms: window.unwrap_or(0) as f64 / 1000.0,
             sessions: session.sessions,
             keys: session.keys,
+            hopping: hopping.map(|(parameters, _)| parameters.variant.name().to_owned()),
+            hop_slot_ms: hopping.map(|(parameters, _)| parameters.slot_ms),
+            hop_renewals: hopping.map_or(0, |(_, renewals)| renewals),
+            clock_offset_ms: clock.map(|(offset, _)| offset as f64 / 1000.0),
+            clock_uncertainty_ms: clock.map(|(_, error)| error.as_micros() as f64 / 1000.0),
             paths,
         }
     }
+}
+
+fn shares(session: &Session, slot: Slot, before: Shares) -> Shares {
+    let total = |counter: fn(&PathCounters) -> &Counter| session.total(|c| counter(c.path(slot)));
+    Shares {
+        shares_sent: total(|c| &c.sent) - before.shares_sent,
+        shares_dropped: total(|c| &c.dropped) - before.shares_dropped,
+        shares_received: total(|c| &c.received) - before.shares_received,
+        shares_lost: total(|c| &c.lost) - before.shares_lost,
+        shares_corrupt: total(|c| &c.corrupt) - before.shares_corrupt,
+        shares_late: total(|c| &c.late) - before.shares_late,
+        shares_replayed: total(|c| &c.replayed) - before.shares_replayed,
+        labels_missing: total(|c| c.refused(Refusal::Missing)) - before.labels_missing,
+        labels_stale: total(|c| c.refused(Refusal::Stale)) - before.labels_stale,
+        labels_wrong: total(|c| c.refused(Refusal::Wrong)) - before.labels_wrong,
+    }
+}
+
+fn open_sample(config: &config::Tunnel) -> Option<Sample> {
+    let file = config.rejects_pcap.as_ref()?;
+    let complain =
+        |error: &_| error!(tunnel = config.title(), "cannot create {}: {error:#}", file.display());
+    Sample::create(file).inspect_err(complain).ok()
 }
 
 fn fault(path: &Path) -> Option<&'static str> {

@@ -23,6 +23,7 @@ use crate::{text, units};
 /// The most that a topology file may hold: about a hundred times the largest published one.
 pub const MAX_FILE_LEN: u64 = 64 << 20;
 
+/// The arguments of `braid plan`.
 #[derive(clap::Args)]
 pub struct Options {
     /// GML, GraphML, SNDlib, node-link JSON, FRR's JSON, or Braid's plain format

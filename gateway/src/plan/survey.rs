@@ -10,6 +10,7 @@ use crate::output::{self, say};
 use crate::source;
 use crate::table::Table;
 
+/// The arguments of `braid survey`.
 #[derive(clap::Args)]
 pub struct Options {
     /// GML, GraphML, SNDlib, node-link JSON, FRR's JSON, or Braid's plain format

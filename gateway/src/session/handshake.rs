@@ -6,6 +6,7 @@ use std::time::Instant;
 use braid_codec::wire::VERSION;
 use rand::Rng;
 
+use super::hopping::Hopping;
 use super::keys::{Chain, Gatherer, Keyring, Offer};
 use super::message::{Hello, Message};
 use super::quic::Id;
@@ -98,6 +99,7 @@ impl Session {
                     sending: None,
                     sending_since: (now, 0),
                     receiving: Keyring::default(),
+                    hopping: Hopping::default(),
                     peer: hello.terms,
                 });
             }
@@ -110,6 +112,8 @@ impl Session {
             // The settings may have been reloaded since this end's hello.
             self.tell(&Message::Terms(self.terms()));
         }
+        self.offer_hopping();
+        self.renew_hopping(now);
         self.sessions += 1;
         self.problem = None;
         (self.next_probe, self.next_dial) = (now, now + 2 * DIAL_INTERVAL);

@@ -2,12 +2,14 @@
 //!
 //! Unknown messages and fields are ignored, so that a later release can add to them.
 
+use braid_codec::hopping::{Parameters, Variant};
 use braid_codec::wire::VERSION;
 use serde::{Deserialize, Serialize};
 
 use super::Problem;
 use crate::config;
 
+/// One line of the stream.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "type", rename_all = "snake_case")]
 pub enum Message {
@@ -19,12 +21,17 @@ pub enum Message {
     KeyReady { epoch: u16 },
     /// The sender now seals with this epoch, so earlier ones may be forgotten.
     KeyInUse { epoch: u16 },
+    /// The labels that the sender wants on the shares that it gets; `None` is no hopping.
+    Hop { generation: u64, terms: Option<HopTerms> },
+    /// The sender now labels its shares so.
+    HopInUse { generation: u64 },
     /// Another node has shown the receiver's key.
     SharedKey,
     #[serde(other)]
     Unknown,
 }
 
+/// What each end says first.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Hello {
     /// The wire format versions that the sender speaks. The highest in common is used.
@@ -47,6 +54,42 @@ pub struct Terms {
     pub paths: usize,
     pub mtu: u16,
     pub lanes: u8,
+    pub hopping: Option<String>,
+}
+
+/// The [`Parameters`] of label hopping.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct HopTerms {
+    variant: String,
+    algorithm: u8,
+    set_size: u16,
+    first_bit: u8,
+    slot_ms: u32,
+    seed: [u8; 32],
+}
+
+impl From<&Parameters> for HopTerms {
+    fn from(
+        &Parameters { variant, algorithm, set_size, first_bit, slot_ms, seed }: &Parameters,
+    ) -> Self {
+        Self { variant: variant.name().to_owned(), algorithm, set_size, first_bit, slot_ms, seed }
+    }
+}
+
+impl HopTerms {
+    /// `None` for a variant that this release does not have.
+    pub(super) fn parameters(self) -> Option<Parameters> {
+        let Self { variant, algorithm, set_size, first_bit, slot_ms, seed } = self;
+        let variant = Variant::ALL.into_iter().find(|known| known.name() == variant)?;
+        Some(Parameters { variant, algorithm, set_size, first_bit, slot_ms, seed })
+    }
+}
+
+/// Leaves the seed out.
+impl std::fmt::Debug for HopTerms {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("HopTerms").field("variant", &self.variant).finish_non_exhaustive()
+    }
 }
 
 impl Hello {
@@ -69,6 +112,7 @@ impl Terms {
             paths: tunnel.threshold.n(),
             mtu: tunnel.mtu,
             lanes,
+            hopping: tunnel.hopping.map(|variant| variant.name().to_owned()),
         }
     }
 
@@ -80,12 +124,16 @@ impl Terms {
             floor => floor.to_string(),
         };
         let scheme = |terms: &Self| terms.scheme.escape_debug().take(32).collect();
+        let hopping = |terms: &Self| {
+            terms.hopping.as_deref().unwrap_or("unset").escape_debug().take(32).collect()
+        };
         [
             ("scheme", scheme(self), scheme(peer)),
             ("threshold", self.threshold.to_string(), peer.threshold.to_string()),
             ("min_threshold", floor(self), floor(peer)),
             ("the number of paths", self.paths.to_string(), peer.paths.to_string()),
             ("mtu", self.mtu.to_string(), peer.mtu.to_string()),
+            ("hopping", hopping(self), hopping(peer)),
         ]
         .into_iter()
         .filter(|(_, ours, theirs)| ours != theirs)

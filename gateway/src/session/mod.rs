@@ -5,7 +5,9 @@
 //! key is the *leader*, and settles which connection is the session: the last on which the follower
 //! said hello. Data keys outlive a session, so traffic flows while it is replaced.
 
+mod clock;
 mod handshake;
+mod hopping;
 mod keys;
 pub mod message;
 mod mtu;
@@ -23,6 +25,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use braid_codec::hopping::Admission;
 use braid_codec::wire::{Channel, ChannelHeader};
 use braid_codec::{
     Counter, Counters, DataKey, Limits, MAX_PATHS, Outlet, Receiving, Sending, Slot, Threshold,
@@ -31,6 +34,7 @@ use rand::Rng;
 use rand::rngs::StdRng;
 
 use self::handshake::{Established, Handshake};
+use self::hopping::Hopping;
 use self::keys::{Keyring, Offer};
 use self::message::{Message, Terms};
 pub use self::paths::Path;
@@ -57,6 +61,8 @@ const PROBLEM_LIFE: Duration = Duration::from_secs(10);
 pub struct Directive {
     pub sending: Option<Sending>,
     pub receiving: Option<Receiving>,
+    /// `None` if incoming labels do not hop.
+    pub admission: Option<Admission>,
     /// Each path's far address.
     pub remotes: [Option<SocketAddr>; MAX_PATHS],
 }
@@ -104,6 +110,7 @@ struct Stream {
     /// When `sending` was taken into use, and the bytes sent until then.
     sending_since: (Instant, u64),
     receiving: Keyring,
+    hopping: Hopping,
     peer: Terms,
 }
 
@@ -211,6 +218,7 @@ impl Session {
         };
         let sending = stream.sending.clone().map(|key| Sending {
             key,
+            hopper: stream.hopping.hopper(self.paths.origin),
             threshold: self.threshold(now),
             max_payload: self.paths.max_payload(),
             outlets: self
@@ -231,7 +239,14 @@ impl Session {
             paths: self.paths.select(|_| true),
         };
         let receiving = Receiving { keys: stream.receiving.keys(), lanes, limits };
-        Directive { sending, receiving: Some(receiving).filter(|r| !r.keys.is_empty()), remotes }
+        let offset = self.paths.peer_clock(now).map_or(0, |(offset, _)| offset);
+        let admission = stream.hopping.admission(self.paths.origin, offset);
+        Directive {
+            sending,
+            admission,
+            receiving: Some(receiving).filter(|r| !r.keys.is_empty()),
+            remotes,
+        }
     }
 
     /// The threshold in force: it follows the paths on which the peer hears this end.
@@ -300,6 +315,7 @@ impl Session {
         if let Some(stream) = &mut self.stream {
             stream.receiving.expire(now);
         }
+        self.renew_hopping(now);
         let messages = self.paths.probes(now).into_iter().chain(self.key_shares(now));
         for (slot, message) in messages {
             let to = self.paths.get(slot).and_then(Path::remote);
@@ -400,6 +416,8 @@ impl Session {
             Message::KeyInUse { epoch } => {
                 stream.receiving.retire_before(epoch, now, self.config.max_wait + KEY_OVERLAP);
             }
+            Message::Hop { generation, terms } => self.on_hop(generation, terms),
+            Message::HopInUse { generation } => self.on_hop_in_use(now, generation),
             Message::SharedKey => self.problem = Some((Problem::SharedKey, now)),
             Message::Hello(_) | Message::Unknown => {}
         }

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use braid_codec::wire::{Label, LabelStack};
 use braid_codec::{MAX_PATHS, Slot, SlotSet};
 
+use super::clock::Estimate;
 use super::mtu::{self, Discovery};
 use super::sealed::{PathMessage, Probe};
 use crate::config;
@@ -38,7 +39,8 @@ pub(super) struct Shares {
 pub(super) struct Paths {
     paths: BTreeMap<Slot, Path>,
     /// The zero of the clock in probes.
-    origin: Instant,
+    pub(super) origin: Instant,
+    peer_clock: Option<Estimate>,
     /// The peer's clock in the newest of its probes, which is the one believed.
     newest_report: Option<u64>,
 }
@@ -73,7 +75,7 @@ pub struct Path {
 
 impl Paths {
     pub(super) fn new(now: Instant) -> Self {
-        Self { paths: BTreeMap::new(), origin: now, newest_report: None }
+        Self { paths: BTreeMap::new(), origin: now, peer_clock: None, newest_report: None }
     }
 
     /// Takes a new list of paths. One with the same addresses keeps its slot and its state.
@@ -114,7 +116,7 @@ impl Paths {
 
     /// The peer has started afresh: its clock and its slots are new.
     pub(super) fn forget_peer(&mut self) {
-        self.newest_report = None;
+        (self.newest_report, self.peer_clock) = (None, None);
         for path in self.paths.values_mut() {
             (path.peer_slot, path.learned, path.last_probe, path.heard) = (None, None, None, None);
             (path.hears_peer, path.heard_by_peer) = (false, false);
@@ -136,6 +138,7 @@ impl Paths {
         if !self.bind(now, slot, peer_slot) {
             return false;
         }
+        self.peer_clock = Some(Estimate::improve(self.peer_clock, clock, probe));
         let in_use = self.max_payload() as u16;
         let Some(path) = self.paths.get_mut(&slot) else { return false };
         let news = !std::mem::replace(&mut path.hears_peer, true);
@@ -273,7 +276,12 @@ impl Paths {
         common.or_else(floor).unwrap_or(0).into()
     }
 
-    fn longest_round_trip(&self) -> Duration {
+    /// The peer's clock less this end's in microseconds, and the most that this can be wrong by.
+    pub(super) fn peer_clock(&self, now: Instant) -> Option<(i64, Duration)> {
+        self.peer_clock.map(|estimate| (estimate.offset, estimate.uncertainty(self.clock(now))))
+    }
+
+    pub(super) fn longest_round_trip(&self) -> Duration {
         let heard = self.paths.values().filter(|path| path.hears_peer);
         heard.filter_map(|path| path.round_trip).max().unwrap_or_default()
     }

@@ -49,6 +49,7 @@ pub struct KeyShare {
 }
 
 impl PathMessage {
+    /// Appends the message to `out`, unsealed.
     pub fn encode(&self, out: &mut Vec<u8>) {
         match self {
             Self::Probe(probe) => {

@@ -26,6 +26,7 @@ const CREATE: u16 = NLM_F_CREATE | NLM_F_EXCL;
 pub struct Netlink(netlink_sys::Socket);
 
 impl Netlink {
+    /// Opens a socket in the calling thread's namespace.
     pub fn open() -> io::Result<Self> {
         netlink_sys::Socket::new(netlink_sys::protocols::NETLINK_ROUTE).map(Self)
     }
@@ -38,10 +39,12 @@ impl Netlink {
         self.request(Message::SetLink(link), 0).map(drop)
     }
 
+    /// Sets an interface's MTU.
     pub fn set_mtu(&self, name: &str, mtu: u16) -> io::Result<()> {
         self.request(Message::SetLink(link(name, [LinkAttribute::Mtu(mtu.into())])), 0).map(drop)
     }
 
+    /// Sets an interface's Ethernet address.
     pub fn set_mac(&self, name: &str, mac: [u8; 6]) -> io::Result<()> {
         self.request(Message::SetLink(link(name, [LinkAttribute::Address(mac.to_vec())])), 0)
             .map(drop)

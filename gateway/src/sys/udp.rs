@@ -17,6 +17,7 @@ pub const NO_ADDRESS: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr
 pub const BATCH: usize = 64;
 /// The limits of one GSO send.
 const MAX_SEGMENTS: usize = 64;
+/// The most bytes in one GSO send.
 pub const MAX_GSO_BYTES: usize = 65_507;
 
 /// Opens an unbound, non-blocking socket that may bind an address which does not exist yet, and
@@ -157,6 +158,7 @@ impl Inbox {
     /// 64 KiB, and a little so that the messages do not all compete for the same cache lines.
     const SLOT: usize = (1 << 16) + 1600;
 
+    /// Room for one batch.
     pub fn new() -> Self {
         // SAFETY: plain data, for which all zeros are valid.
         let (sources, controls) = unsafe { zeroed() };
