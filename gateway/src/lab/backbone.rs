@@ -19,6 +19,7 @@ pub struct Backbone {
     pub routers: BTreeMap<NodeId, Gateway>,
     /// Each router's name in the topology file that they all read.
     names: BTreeMap<NodeId, String>,
+    links: BTreeMap<NodeId, usize>,
     _folder: TempDir,
 }
 
@@ -74,7 +75,8 @@ impl Backbone {
                  [rsvp]\nrouter_id = \"{id}\"\ninterfaces = {interfaces:?}\n{settings}\n"
             );
         }
-        Ok(Self { routers, names, _folder: folder })
+        let links = interfaces.iter().map(|(&node, names)| (node, names.len())).collect();
+        Ok(Self { routers, names, links, _folder: folder })
     }
 
     /// A router's id.
@@ -99,16 +101,21 @@ impl Backbone {
         }
     }
 
-    /// Starts every router: those with a tunnel last, once the others answer.
+    /// Starts every router: those with a tunnel last, once the others listen on all their links.
     pub fn start(&mut self) -> anyhow::Result<()> {
         for with_tunnel in [false, true] {
             let mut group: Vec<_> = self
                 .routers
-                .values_mut()
-                .filter(|router| router.config.contains("[[tunnel]]") == with_tunnel)
+                .iter_mut()
+                .filter(|(_, router)| router.config.contains("[[tunnel]]") == with_tunnel)
                 .collect();
-            group.iter_mut().try_for_each(|router| router.start())?;
-            group.iter_mut().try_for_each(|router| router.wait_until("it answers", |_| true))?;
+            group.iter_mut().try_for_each(|(_, router)| router.start())?;
+            for (node, router) in group {
+                // The kernel may take a second to call a new link running.
+                router.wait_until("its links are up", |status| {
+                    status.rsvp.as_ref().is_some_and(|rsvp| rsvp.interfaces_up >= self.links[node])
+                })?;
+            }
         }
         Ok(())
     }
