@@ -36,13 +36,17 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
         tunnels.push((name, Contender { name: name.to_owned(), kind }.start(true)?));
     }
     let turns = options.rounds * TURNS_A_ROUND;
-    for _ in 0..turns {
-        let mut without = None;
-        for (name, running) in &tunnels {
+    for turn in 0..turns as usize {
+        let mut speeds = vec![0.0; tunnels.len()];
+        // Each goes first in turn.
+        for at in (0..tunnels.len()).map(|at| (at + turn) % tunnels.len()) {
+            let running = &tunnels[at].1;
             let server = TcpServer::start(&running.lab, running.target)?;
-            let speed = server.transfer(1, options.duration() / 2)?.gbit_per_second;
-            results.add(name, TCP, speed);
-            results.add(name, RATIO, speed / *without.get_or_insert(speed));
+            speeds[at] = server.transfer(1, options.duration() / 2)?.gbit_per_second;
+        }
+        for ((name, _), speed) in tunnels.iter().zip(&speeds) {
+            results.add(name, TCP, *speed);
+            results.add(name, RATIO, speed / speeds[0]);
         }
     }
     for variant in Variant::ALL.repeat(options.rounds as usize) {

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 
 use rand::{CryptoRng, Rng};
 use ring::hmac;
-use siphasher::sip::SipHasher24;
+use siphasher::sip::{SipHasher13, SipHasher24};
 
 use crate::Slot;
 use crate::wire::{Hops, Label};
@@ -43,7 +43,7 @@ impl Variant {
 pub struct Parameters {
     /// What the labels depend on.
     pub variant: Variant,
-    /// Which keyed digest: SipHash-2-4 of the first 64 bytes, or of the first 128.
+    /// Which keyed digest: SipHash-1-3 of the first 64 bytes, or of the first 128.
     pub algorithm: u8,
     /// How many labels each path's set has.
     pub set_size: u16,
@@ -80,7 +80,8 @@ pub struct Pattern {
 
 struct PathKeys {
     for_labels: SipHasher24,
-    for_payloads: SipHasher24,
+    /// With fewer rounds, since it runs for every share and guards nothing that the tag does not.
+    for_payloads: SipHasher13,
     /// Empty unless the variant is `Hash`.
     set: Vec<Label>,
 }
@@ -96,8 +97,9 @@ impl Pattern {
         let seed = hmac::Key::new(hmac::HMAC_SHA256, seed);
         let keys = |path: Slot| {
             let bytes = hmac::sign(&seed, &[path.get()]);
-            let [for_labels, for_payloads] =
-                [0, 1].map(|half| SipHasher24::new_with_key(&bytes.as_ref().as_chunks().0[half]));
+            let halves = bytes.as_ref().as_chunks().0;
+            let (for_labels, for_payloads) =
+                (SipHasher24::new_with_key(&halves[0]), SipHasher13::new_with_key(&halves[1]));
             let members = 0..if *variant == Variant::Hash { i64::from(*set_size) } else { 0 };
             PathKeys {
                 for_labels,
