@@ -170,7 +170,8 @@ fn a_low_class_that_is_pre_empted_loses_its_spare_flows_on_and_says_so() {
         &ingress.status().unwrap().to_string(),
         &["braid0: degraded, sealed, any 2 of 3 paths, no spare path: unprotected"],
     );
-    assert_has(&ingress.log(), &["pre-empted at z"]);
+    // The spare is whichever LSP came up last.
+    assert_has(&ingress.log(), &["LSP down: pre-empted at "]);
 }
 
 /// A line of three, whose first router is played by the test.
