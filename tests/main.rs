@@ -2,8 +2,10 @@
 
 mod chaos;
 mod commands;
+mod conformance;
 mod decode;
 mod flood;
+mod forwarders;
 mod hopping;
 mod host;
 mod monitoring;
@@ -17,6 +19,7 @@ mod scale;
 mod session;
 mod signalling;
 mod traffic;
+mod vm;
 mod wire;
 
 #[cfg(feature = "public-data")]

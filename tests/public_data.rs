@@ -261,19 +261,31 @@ fn decode_agrees_with_tshark() {
     }
 }
 
+/// Runs the demo on a shared topology, and requires that it loses nothing.
+fn demo(topology: &str, arguments: &str) -> serde_json::Value {
+    let _machine = whole_machine();
+    let file = files("topologies").into_iter().find(|file| file.ends_with(topology)).unwrap();
+    let mut demo = std::process::Command::new(BRAID);
+    let report =
+        succeed(demo.args(["demo", "--json", "--topology"]).arg(file).args(arguments.split(' ')));
+    let report: serde_json::Value = serde_json::from_str(&report).unwrap();
+    assert!(report["sent"].as_u64().unwrap() >= 1000 && report["delivered"] == report["sent"]);
+    report
+}
+
 #[test]
 fn the_demo_on_germany50_loses_nothing() {
-    let _machine = whole_machine();
-    let file =
-        files("topologies").into_iter().find(|file| file.ends_with("germany50.txt")).unwrap();
-    let mut demo = std::process::Command::new(BRAID);
-    let report = succeed(
-        demo.args("demo --json --from Hannover --to Koblenz --topology".split(' ')).arg(file),
-    );
-    let report: serde_json::Value = serde_json::from_str(&report).unwrap();
-    assert!(
-        report["sent"].as_u64().unwrap() >= 1000
-            && report["delivered"] == report["sent"]
-            && report["routers"] == 50
-    );
+    assert_eq!(demo("germany50.txt", "--from Hannover --to Koblenz")["routers"], 50);
+}
+
+#[test]
+fn the_demo_on_abilene_is_carried_by_open_vswitch() {
+    let report = demo("Abilene.gml", "--from Atlanta --to Indianapolis --forwarder openflow");
+    let routes =
+        report["phases"][0]["routes"].as_array().unwrap().iter().map(|it| it.as_array().unwrap());
+    let transit: Vec<_> = routes.flat_map(|route| &route[1..route.len() - 1]).collect();
+    let carried = |name: &&serde_json::Value| {
+        report["switch_frames"][name.as_str().unwrap()].as_u64() >= Some(500)
+    };
+    assert!(!transit.is_empty() && transit.iter().all(carried), "{report}");
 }

@@ -3,6 +3,7 @@
 mod chart;
 mod compare;
 mod contender;
+mod entries;
 mod hopping;
 mod ipsec;
 mod load;
@@ -57,6 +58,8 @@ enum Suite {
     Plan,
     /// A transit router with many LSPs, and native paths beside UDP ones
     Lsps,
+    /// The time that each forwarder takes to install entries
+    Entries,
     /// Each variant of label hopping beside none
     Hopping,
 }
@@ -75,6 +78,7 @@ fn main() -> anyhow::Result<()> {
         Suite::Compare => compare::run(&options),
         Suite::Plan => plan::run(&options),
         Suite::Lsps => lsps::run(&options),
+        Suite::Entries => entries::run(&options),
         Suite::Hopping => hopping::run(&options),
         Suite::Scale => scale::run(&options),
     }

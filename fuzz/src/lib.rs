@@ -1,6 +1,7 @@
 //! Fuzz targets. Each takes any bytes, and panics only if Braid is at fault.
 
 mod files;
+mod openflow;
 mod rsvp;
 mod tunnel;
 
@@ -20,6 +21,7 @@ pub const TARGETS: &[Target] = &[
     Target { name: "egress", run: tunnel::egress, seeds: tunnel::egress_seeds },
     Target { name: "topology", run: files::topology, seeds: files::topology_seeds },
     Target { name: "rsvp", run: rsvp::router, seeds: rsvp::router_seeds },
+    Target { name: "openflow", run: openflow::controller, seeds: openflow::seeds },
     Target { name: "capture", run: rsvp::capture, seeds: rsvp::capture_seeds },
     Target { name: "settings", run: files::settings, seeds: files::settings_seeds },
 ];

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use braid::internal::{capture, dissect};
 use braid_codec::wire::Label;
-use braid_signaling::forwarding::{self, Entry, NextHop};
+use braid_signaling::forwarding::{self, Header, Key, NextHop, Replica, Rule};
 use braid_signaling::rsvp::wire::*;
 use braid_signaling::rsvp::{Action, Counts, EgressLabel, Host, Interface, Router, Settings};
 use rand::SeedableRng;
@@ -57,6 +57,10 @@ pub fn router(mut bytes: &[u8]) {
             assert_eq!(decoded.encode()[4..], message[4..decoded.encode().len()]);
         }
         router.receive(now, &Transit, from as u32, NEIGHBOURS[from], message);
+        let table = router.table_mut();
+        table.recover(now, 20, []);
+        table.resolve(|_| Some(Default::default()));
+        table.changes().into_iter().for_each(|key| table.settle(key, Ok(())));
         assert!(router.poll(now, &Transit) > now);
         while let Some(action) = router.action() {
             if let Action::Send(sent) = action {
@@ -142,12 +146,16 @@ pub fn capture(bytes: &[u8]) {
     };
     let _ = capture::read(bytes, explain);
     assert!([1, 101, 113, 276].into_iter().all(|link_type| explain(link_type, bytes)));
-    let via = NextHop { interface: 0, address: OWN[0] };
-    if let forwarding::Verdict::Send(at, ..) = forwarding::switch(&mut bytes.to_vec(), |label| {
-        Some(Entry { label: Label::new(label.get() % 4)?, via })
-    }) {
-        assert!(at < bytes.len());
-    }
+    let (via, macs) = (NextHop { interface: 0, address: OWN[0] }, None);
+    let send = |labels| Rule::Send(vec![Replica { labels, via, macs }; 2]);
+    let rules = [Rule::Egress, send(Vec::new()), send(vec![Label::unreserved(0); 2])];
+    let rule = |key: Key| match key.header() {
+        Header::Label(label) => rules.get(label.get() as usize % 4),
+        Header::Packet(address) => rules.get(address.to_bits() as usize % 4),
+    };
+    let (mut out, mut end) = (Vec::new(), 0);
+    forwarding::switch(&mut bytes.to_vec(), rule, &mut out, |_, len| end = len);
+    assert_eq!(out.len(), end);
 }
 
 pub fn capture_seeds() -> Vec<Vec<u8>> {

@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::Context;
 use clap::{CommandFactory, Parser, Subcommand, ValueHint};
 
-use crate::config::Config;
+use crate::config::{Config, ForwarderKind};
 use crate::identity::Identity;
 use crate::output::{self, say};
 use crate::source::BadInput;
@@ -29,20 +29,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Build a network in namespaces, send traffic, break paths and report (needs root)
-    Demo {
-        /// Use this topology, with a router for each node and signalled LSPs
-        #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, requires_all = ["from", "to"])]
-        topology: Option<PathBuf>,
-        /// The node at one end of the tunnel
-        #[arg(long, value_name = "NODE", requires = "topology")]
-        from: Option<String>,
-        /// The node at the other
-        #[arg(long, value_name = "NODE", requires = "topology")]
-        to: Option<String>,
-        /// Print the result as JSON
-        #[arg(long)]
-        json: bool,
-    },
+    Demo(demo::Options),
     /// Run gateways through a schedule of faults, and check the guarantees (needs root)
     Chaos(chaos::Options),
     /// Write a new private key, and print its public key
@@ -62,6 +49,9 @@ enum Command {
         /// The configuration file
         #[arg(value_hint = ValueHint::FilePath)]
         config: PathBuf,
+        /// What switches transit frames, in place of the setting: builtin, openflow or kernel
+        #[arg(long, value_name = "NAME", value_parser = ForwarderKind::parse)]
+        forwarder: Option<ForwarderKind>,
         /// How to write the log
         #[arg(long, value_name = "FORMAT", default_value = "text")]
         log_format: logging::Format,
@@ -117,17 +107,14 @@ pub fn main() -> ExitCode {
 impl Command {
     fn run(self) -> anyhow::Result<()> {
         match self {
-            Self::Demo { topology: Some(file), from: Some(from), to: Some(to), json } => {
-                demo::backbone::run(&file, &from, &to, json)
-            }
-            Self::Demo { json, .. } => demo::run(json),
+            Self::Demo(options) => demo::run(&options),
             Self::Decode { capture, json } => decode::run(&capture, json),
             Self::Chaos(options) => chaos::run(&options),
             Self::Keygen { file } => keygen(&file),
             Self::Check { config } => check(&config),
-            Self::Run { config, log_format, log_level } => {
+            Self::Run { config, forwarder, log_format, log_level } => {
                 logging::start(log_format, log_level);
-                node::run(&config)
+                node::run(node::Origin { path: &config, forwarder })
             }
             Self::Status { config, json, watch } => status(&config, json, watch),
             Self::Plan(options) => plan::run(&options),
@@ -179,7 +166,11 @@ fn check(path: &Path) -> anyhow::Result<()> {
         say!("  {}: {}, any {k} of {n} paths", tunnel.title(), tunnel.scheme);
     }
     if let Some(rsvp) = &config.rsvp {
-        say!("  RSVP-TE as {}, on {} interfaces", rsvp.settings.router_id, rsvp.interfaces.len());
+        let (id, forwarder) = (rsvp.settings.router_id, rsvp.forwarder.kind.name());
+        say!(
+            "  RSVP-TE as {id}, on {} interfaces, with the {forwarder} forwarder",
+            rsvp.interfaces.len()
+        );
     }
     Ok(())
 }

@@ -7,13 +7,16 @@
 mod chaos;
 mod cli;
 mod config;
+mod datagram;
 mod dataplane;
 mod decode;
 mod demo;
+mod forwarder;
 mod identity;
 mod lab;
 mod logging;
 mod metrics;
+mod neighbours;
 mod node;
 mod output;
 mod pacer;
@@ -32,8 +35,10 @@ pub use cli::main;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::chaos::scenario;
-    pub use crate::config::Config;
+    pub use crate::config::{Config, Forwarder as ForwarderSettings, ForwarderKind};
+    pub use crate::datagram::Datagram;
     pub use crate::decode::{capture, dissect};
+    pub use crate::forwarder::Forwarder;
     pub use crate::identity::{Identity, PublicKey};
     pub use crate::lab::*;
     pub use crate::session::{message::Message as SessionMessage, sealed::PathMessage};

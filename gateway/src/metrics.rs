@@ -24,6 +24,9 @@ const RSVP: &[Metric<RsvpStatus>] = &[
     ("messages_received_total", "Messages received", |r| r.messages_received as f64),
     ("messages_malformed_total", "Messages that made no sense", |r| r.messages_malformed as f64),
     ("messages_unauthentic_total", "Messages that failed their INTEGRITY check", |r| r.messages_unauthentic as f64),
+    ("forwarder_ready", "1 if the forwarder can take entries", |r| flag(r.forwarder_problem.is_none())),
+    ("entries", "Flows in the forwarding table", |r| r.entry_count as f64),
+    ("frames_expired_total", "Transit frames whose TTL ran out", |r| r.frames_expired as f64),
     ("frames_forwarded_total", "Transit frames forwarded", |r| r.frames_forwarded as f64),
     ("frames_dropped_total", "Transit frames dropped", |r| r.frames_dropped as f64),
 ];

@@ -66,6 +66,27 @@ impl Source {
             .map_err(|why| self.error(text.span(), format!("{name}: {why}")))
     }
 
+    /// The one of `choices` that the setting `name` picks, if it is there.
+    pub fn choice<T: Copy>(
+        &self,
+        name: &str,
+        text: &Option<Spanned<String>>,
+        choices: &[T],
+        name_of: impl Fn(T) -> &'static str,
+    ) -> Result<Option<T>, BadInput> {
+        self.optional(name, text, |text| choose(text, choices, name_of))
+    }
+
+    /// The same as [`value`](Self::value), for a setting that may be left out.
+    pub fn optional<T, E: Display>(
+        &self,
+        name: &str,
+        text: &Option<Spanned<String>>,
+        convert: impl FnOnce(&str) -> Result<T, E>,
+    ) -> Result<Option<T>, BadInput> {
+        text.as_ref().map(|text| self.value(name, text, convert)).transpose()
+    }
+
     /// The same as [`number`](Self::number), for a setting that has a `default`.
     pub fn number_or(
         &self,

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::net::SocketAddr;
 
+use braid_signaling::forwarding::{Key, Rule, Usage};
 use braid_signaling::rsvp;
 use serde::{Deserialize, Serialize};
 
@@ -34,8 +35,42 @@ pub struct RsvpStatus {
     pub messages_received: u64,
     pub messages_malformed: u64,
     pub messages_unauthentic: u64,
+    pub forwarder: String,
+    pub forwarder_problem: Option<String>,
     pub frames_forwarded: u64,
     pub frames_dropped: u64,
+    pub frames_expired: u64,
+    pub entry_count: usize,
+    pub entries: Vec<EntryStatus>,
+}
+
+/// A flow of the forwarder, flattened.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct EntryStatus {
+    #[serde(rename = "match")]
+    pub key: String,
+    pub out: Vec<OutStatus>,
+    pub frames: u64,
+    pub bytes: u64,
+}
+
+/// One of the copies that a flow sends.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct OutStatus {
+    pub labels: Vec<u32>,
+    pub next_hop: String,
+}
+
+impl From<(Key, &Rule, Usage)> for EntryStatus {
+    fn from((key, rule, Usage { frames, bytes }): (Key, &Rule, Usage)) -> Self {
+        let out = rule.replicas().iter().map(|replica| OutStatus {
+            labels: replica.labels.iter().map(|label| label.get()).collect(),
+            next_hop: replica.via.address.to_string(),
+        });
+        Self { key: key.to_string(), out: out.collect(), frames, bytes }
+    }
 }
 
 /// The outgoing LSP of a signalled path.
@@ -101,7 +136,12 @@ impl fmt::Display for RsvpStatus {
             f,
             "RSVP-TE {router_id}: {interfaces_up} interfaces up, {lsps} LSPs, {neighbors} neighbours, {mbit:.1} Mbit/s reserved"
         )?;
-        writeln!(f, "  {frames_forwarded} frames forwarded, {frames_dropped} dropped")
+        let Self { forwarder, entry_count, frames_expired, .. } = self;
+        writeln!(
+            f,
+            "  {forwarder} forwarder: {entry_count} entries, {frames_forwarded} frames forwarded, {frames_dropped} dropped, {frames_expired} expired"
+        )?;
+        self.forwarder_problem.iter().try_for_each(|it| writeln!(f, "  {}", paint(it, Tone::Bad)))
     }
 }
 

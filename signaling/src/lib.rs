@@ -6,6 +6,7 @@
 #![warn(missing_docs)]
 
 pub mod forwarding;
+pub mod openflow;
 pub mod plan;
 pub mod rsvp;
 pub mod topology;

@@ -57,6 +57,11 @@ impl Context<'_> {
         beside(self.path, name)
     }
 
+    /// The place of a Unix socket.
+    pub(super) fn locate_socket(&self, name: &str) -> Result<PathBuf, String> {
+        socket_beside(self.path, name)
+    }
+
     pub(super) fn read(&self, name: &str, limit: u64) -> Result<Zeroizing<String>, String> {
         let path = self.locate(name);
         (self.reader)(&path, limit).map_err(|error| format!("{}: {error}", path.display()))
@@ -140,11 +145,13 @@ fn socket_path(source: &Source, path: &Path, setting: Option<&Text>) -> Result<P
         )
         .into());
     };
-    source.value("control_socket", setting, |text| {
-        let socket = beside(path, text);
-        let fits = socket.as_os_str().len() <= MAX_SOCKET_PATH;
-        fits.then_some(socket).ok_or(format!("a socket's path has at most {MAX_SOCKET_PATH} bytes"))
-    })
+    source.value("control_socket", setting, |text| socket_beside(path, text))
+}
+
+fn socket_beside(config: &Path, name: &str) -> Result<PathBuf, String> {
+    let socket = beside(config, name);
+    let fits = socket.as_os_str().len() <= MAX_SOCKET_PATH;
+    fits.then_some(socket).ok_or(format!("a socket's path has at most {MAX_SOCKET_PATH} bytes"))
 }
 
 fn beside(config: &Path, name: &str) -> PathBuf {

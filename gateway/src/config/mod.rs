@@ -2,6 +2,7 @@
 
 mod conflicts;
 mod file;
+mod forwarder;
 mod path;
 mod rsvp;
 #[cfg(test)]
@@ -22,6 +23,7 @@ use braid_signaling::rsvp::{Settings, Spec};
 use ipnet::IpNet;
 use ring::digest::{SHA256, digest};
 
+pub use self::forwarder::{Forwarder, ForwarderKind, Listen};
 use crate::identity::{self, Identity, PublicKey};
 use crate::source::{BadInput, Source};
 use crate::sys::udp::NO_ADDRESS;
@@ -47,6 +49,7 @@ pub struct Rsvp {
     pub settings: Settings,
     /// Each with the bits a second that may be reserved on it.
     pub interfaces: BTreeMap<String, Option<u64>>,
+    pub forwarder: Forwarder,
 }
 
 /// The `[node]` table.
@@ -213,6 +216,15 @@ impl Config {
         if let Some(key) = self.node.private_key.as_ref().map(|(key, _)| key).filter(is_open) {
             let key = key.display();
             warnings.push(format!("other users can read the private key; run `chmod 600 {key}`"));
+        }
+        if let Some(Rsvp { place, forwarder, .. }) = &self.rsvp
+            && matches!(forwarder.listen, Listen::Tcp(address) if !address.ip().is_loopback())
+        {
+            warnings.push(format!(
+                "{place}: OpenFlow has no authentication, and any host that reaches {} can pose \
+                 as the switch; filter that port",
+                forwarder.listen
+            ));
         }
         for tunnel @ Tunnel { place, threshold, scheme, lsps, .. } in &self.tunnels {
             let name = tunnel.title();

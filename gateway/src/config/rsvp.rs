@@ -8,9 +8,9 @@ use braid_signaling::rsvp::{Algorithm, EgressLabel, Key, Settings};
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::Rsvp;
 use super::file::{Context, Number, Text, interface_name};
-use crate::source::{self, BadInput};
+use super::{Rsvp, forwarder};
+use crate::source::BadInput;
 use crate::{identity, units};
 
 #[derive(Deserialize)]
@@ -24,6 +24,11 @@ pub(super) struct Table {
     hello_ms: Option<Number>,
     egress_label: Option<Text>,
     max_lsps: Option<Number>,
+    forwarder: Option<Text>,
+    #[serde(default)]
+    retain_entries: bool,
+    #[serde(default)]
+    openflow: forwarder::OpenFlowTable,
     #[serde(default)]
     neighbor: Vec<Neighbor>,
 }
@@ -73,10 +78,7 @@ pub(super) fn parse(context: &Context<'_>, table: &Table) -> Result<Rsvp, BadInp
     }
     let labels = [EgressLabel::ImplicitNull, EgressLabel::ExplicitNull];
     let name = |label| ["implicit-null", "explicit-null"][label as usize];
-    let egress_label = table
-        .egress_label
-        .as_ref()
-        .map(|text| source.value("egress_label", text, |text| source::choose(text, &labels, name)));
+    let egress_label = source.choice("egress_label", &table.egress_label, &labels, name)?;
     let settings = Settings {
         router_id: source.value("router_id", &table.router_id, ipv4)?,
         refresh: Duration::from_secs(source.number_or(
@@ -91,11 +93,13 @@ pub(super) fn parse(context: &Context<'_>, table: &Table) -> Result<Rsvp, BadInp
             10..=60_000,
             1000,
         )?),
-        egress_label: egress_label.transpose()?.unwrap_or_default(),
+        egress_label: egress_label.unwrap_or_default(),
         max_lsps: source.number_or("max_lsps", &table.max_lsps, 1..=1_000_000, 20_000)? as usize,
         keys,
     };
-    Ok(Rsvp { place: source.place(table.router_id.span()), settings, interfaces })
+    let forwarder =
+        forwarder::parse(context, &table.forwarder, table.retain_entries, &table.openflow)?;
+    Ok(Rsvp { place: source.place(table.router_id.span()), settings, interfaces, forwarder })
 }
 
 fn key(context: &Context<'_>, neighbor: &Neighbor) -> Result<Key, BadInput> {
@@ -108,12 +112,10 @@ fn key(context: &Context<'_>, neighbor: &Neighbor) -> Result<Key, BadInput> {
             text => Ok(text.trim().as_bytes().to_vec().into()),
         }
     })?;
-    let algorithm = neighbor.algorithm.as_ref().map(|text| {
-        source
-            .value("algorithm", text, |text| source::choose(text, &Algorithm::ALL, Algorithm::name))
-    });
+    let algorithm =
+        source.choice("algorithm", &neighbor.algorithm, &Algorithm::ALL, Algorithm::name)?;
     let id = neighbor.key_id.as_ref().map(|id| source.number("key_id", id, 0..=(1 << 48) - 1));
-    Ok(Key { id: id.transpose()?, algorithm: algorithm.transpose()?.unwrap_or_default(), secret })
+    Ok(Key { id: id.transpose()?, algorithm: algorithm.unwrap_or_default(), secret })
 }
 
 fn ipv4(text: &str) -> Result<Ipv4Addr, String> {

@@ -18,7 +18,7 @@ use toml::Spanned;
 
 use super::file::{Context, Number, Text, interface_name, short_name};
 use super::{Class, Naming, Path, Rsvp, Tunnel, Via, lsp_name, path};
-use crate::source::{self, BadInput, Source};
+use crate::source::{BadInput, Source};
 use crate::units;
 
 const IPV6_MIN_MTU: u16 = 1280;
@@ -150,9 +150,7 @@ pub(super) fn parse(
 /// All that a tunnel's classes take from it. The threshold is yet to be set.
 fn shared_settings(context: &Context<'_>, spanned: &Spanned<Table>) -> Result<Tunnel, BadInput> {
     let (source, table) = (context.source, spanned.get_ref());
-    let hopping = table.hopping.as_ref().map(|text| {
-        source.value("hopping", text, |text| source::choose(text, &Variant::ALL, Variant::name))
-    });
+    let hopping = source.choice("hopping", &table.hopping, &Variant::ALL, Variant::name)?;
     let mut for_hopping = table
         .hop_slot_ms
         .iter()
@@ -164,9 +162,7 @@ fn shared_settings(context: &Context<'_>, spanned: &Spanned<Table>) -> Result<Tu
         );
     }
     let slots = u64::from(*Parameters::SLOT_MS.start())..=u64::from(*Parameters::SLOT_MS.end());
-    let scheme = table.scheme.as_ref().map(|text| {
-        source.value("scheme", text, |text| source::choose(text, &Scheme::ALL, Scheme::name))
-    });
+    let scheme = source.choice("scheme", &table.scheme, &Scheme::ALL, Scheme::name)?;
     let label = table.label.as_ref().map(|value| {
         source.number("label", value, Label::FIRST_UNRESERVED.into()..=Label::MAX.into())
     });
@@ -181,7 +177,7 @@ fn shared_settings(context: &Context<'_>, spanned: &Spanned<Table>) -> Result<Tu
         peer_key: source.value("peer_key", &table.peer_key, str::parse)?,
         threshold: Threshold::ONE,
         min_threshold: 1,
-        scheme: scheme.transpose()?.unwrap_or_default(),
+        scheme: scheme.unwrap_or_default(),
         mtu: source.number_or("mtu", &table.mtu, 576..=65000, 1500)? as u16,
         naming: label
             .transpose()?
@@ -207,7 +203,7 @@ fn shared_settings(context: &Context<'_>, spanned: &Spanned<Table>) -> Result<Tu
             .map(|table| path::parse(source, table))
             .collect::<Result<_, _>>()?,
         lsps: None,
-        hopping: hopping.transpose()?,
+        hopping,
         hop_slot_ms: source.number_or("hop_slot_ms", &table.hop_slot_ms, slots, 1000)? as u32,
         rejects_pcap: table.rejects_pcap.as_ref().map(|name| context.locate(name.get_ref().trim())),
     };
@@ -257,14 +253,9 @@ fn network(
             to => Ok(to),
         }
     })?;
-    let disjoint = table.disjoint.as_ref().map(|text| {
-        source.value("disjoint", text, |text| source::choose(text, &Disjoint::ALL, Disjoint::name))
-    });
-    let metric = table.metric.as_ref().map(|text| {
-        source.value("metric", text, |text| source::choose(text, &Metric::ALL, Metric::name))
-    });
-    let (disjoint, metric) =
-        (disjoint.transpose()?.unwrap_or_default(), metric.transpose()?.unwrap_or_default());
+    let disjoint = source.choice("disjoint", &table.disjoint, &Disjoint::ALL, Disjoint::name)?;
+    let metric = source.choice("metric", &table.metric, &Metric::ALL, Metric::name)?;
+    let (disjoint, metric) = (disjoint.unwrap_or_default(), metric.unwrap_or_default());
     let request = Request { disjoint, metric, ..Request::new(from, to, Threshold::ONE) };
     Ok(Some(Spec { topology, request, setup_priority: 7, hold_priority: 0, name: String::new() }))
 }

@@ -3,7 +3,6 @@
 //! The control plane tells them what exists with a [`Wiring`] for each tunnel, and what to do with
 //! a [`Directive`]. They hand control frames back to it.
 
-mod forwarder;
 mod listener;
 mod port;
 mod tunnel;
@@ -19,7 +18,6 @@ use braid_codec::{Counter, Counters, Scheme, Slot};
 use nix::sys::eventfd::{EfdFlags, EventFd};
 use tokio::sync::watch;
 
-pub use self::forwarder::Builtin;
 pub use self::port::{Exit, Port, Senders};
 use self::worker::Worker;
 use crate::session::Directive;

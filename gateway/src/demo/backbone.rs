@@ -1,6 +1,6 @@
 //! `braid demo --topology`: a tunnel over signalled LSPs, while transit routers are killed.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -10,6 +10,7 @@ use braid_signaling::plan::{self, Element, Request};
 use braid_signaling::topology::{NodeId, Topology};
 use serde::Serialize;
 
+use crate::config::ForwarderKind;
 use crate::lab::traffic::{Counts, Flow, Payloads};
 use crate::lab::{self, Backbone, Side};
 use crate::output::{self, say};
@@ -31,6 +32,9 @@ struct Report {
     k: usize,
     n: usize,
     routers: usize,
+    forwarder: &'static str,
+    /// The frames that each Open vSwitch says it has sent on.
+    switch_frames: BTreeMap<String, u64>,
     phases: Vec<Phase>,
 }
 
@@ -56,7 +60,13 @@ struct Demo<'a> {
 }
 
 /// Runs the demo, and fails if a packet was harmed.
-pub fn run(file: &Path, from: &str, to: &str, json: bool) -> anyhow::Result<()> {
+pub fn run(
+    file: &Path,
+    from: &str,
+    to: &str,
+    forwarder: ForwarderKind,
+    json: bool,
+) -> anyhow::Result<()> {
     let topology = crate::plan::load(file)?;
     let ends =
         [crate::plan::find(&topology, "--from", from)?, crate::plan::find(&topology, "--to", to)?];
@@ -79,6 +89,7 @@ pub fn run(file: &Path, from: &str, to: &str, json: bool) -> anyhow::Result<()> 
         |node| chosen.contains(&node),
         "hello_ms = 250",
     )?;
+    backbone.use_forwarder(forwarder, |node| !ends.contains(&node))?;
     backbone.add_tunnel(ends, &format!("threshold = {k}\nlsps = {n}\nbandwidth = \"100mbit\""));
     backbone.start()?;
     ends.iter().try_for_each(|&end| backbone.router(end).wait_until("the tunnel is up", is_up))?;
@@ -96,7 +107,17 @@ pub fn run(file: &Path, from: &str, to: &str, json: bool) -> anyhow::Result<()> 
         Demo { flow, backbone, topology: &topology, request, json, phases: Vec::new(), counted: 0 };
     demo.play()?;
     let (counts, altered) = (demo.flow.counts(0..demo.counted), demo.flow.altered());
-    let report = Report { counts, altered, k, n, routers, phases: demo.phases };
+    let switch_frames = demo.backbone.switch_frames()?;
+    let report = Report {
+        counts,
+        altered,
+        k,
+        n,
+        routers,
+        forwarder: forwarder.name(),
+        switch_frames,
+        phases: demo.phases,
+    };
     if json {
         output::json(&report);
     } else {
@@ -104,6 +125,7 @@ pub fn run(file: &Path, from: &str, to: &str, json: bool) -> anyhow::Result<()> 
         report.phases.iter().for_each(|phase| table.push(phase.counts.row(&phase.name)));
         table.push(counts.row("total"));
         say!("\n{}", table.to_string().trim_end());
+        super::print_switch_frames(&report.switch_frames);
     }
     ensure!(
         counts.is_perfect() && altered == 0,
@@ -145,7 +167,7 @@ impl Demo<'_> {
         self.phase("all LSPs up".to_owned(), is_up)?;
         let (lsp, first) = self.choose_victim(None)?;
         if !self.repair(lsp, first)? {
-            self.backbone.router(first).start()?;
+            self.backbone.start_router(first)?;
             self.phase(format!("{} restored", self.topology[first].name), is_up)?;
         }
         let (lsp, second) = self.choose_victim(Some(lsp))?;
@@ -181,7 +203,7 @@ impl Demo<'_> {
     fn repair(&mut self, lsp: usize, victim: NodeId) -> anyhow::Result<bool> {
         let mut survivors = self.current_routes()?;
         survivors.remove(lsp);
-        self.backbone.router(victim).kill();
+        self.backbone.kill_router(victim)?;
 
         let mut excluded: Vec<_> = (0..self.topology.nodes().len())
             .map(NodeId)

@@ -1,16 +1,19 @@
 //! `braid demo`: two real gateways and three paths, broken one way after another.
 
-pub mod backbone;
+mod backbone;
 
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::ensure;
 use braid_codec::wire::{Outline, Payload, ShareHeader};
 use serde::Serialize;
 
+use crate::config::ForwarderKind;
+use crate::datagram::Datagram;
 use crate::lab::fault::Faults;
 use crate::lab::traffic::{Counts, Flow, PLAINTEXT};
-use crate::lab::{self, Blueprint, Datagram, Lab, Side, path_name};
+use crate::lab::{self, Blueprint, Lab, Side, path_name};
 use crate::output::{self, say};
 use crate::status::{PathState, TunnelState, TunnelStatus};
 use crate::table::{self, Table, Tone, paint};
@@ -19,6 +22,26 @@ const PATHS: usize = 3;
 const PACKETS_PER_SECOND: u32 = 1000;
 /// A phase lasts until this many packets are sent, which is long enough for a cut to show.
 const PACKETS_PER_PHASE: u64 = 1200;
+
+/// The arguments of `braid demo`.
+#[derive(clap::Args)]
+pub struct Options {
+    /// Use this topology, with a router for each node and signalled LSPs
+    #[arg(long, value_name = "FILE", value_hint = clap::ValueHint::FilePath, requires_all = ["from", "to"])]
+    topology: Option<PathBuf>,
+    /// The node at one end of the tunnel
+    #[arg(long, value_name = "NODE", requires = "topology")]
+    from: Option<String>,
+    /// The node at the other
+    #[arg(long, value_name = "NODE", requires = "topology")]
+    to: Option<String>,
+    /// What switches frames in the transit routers: builtin, openflow or kernel
+    #[arg(long, value_name = "NAME", requires = "topology", value_parser = ForwarderKind::parse)]
+    forwarder: Option<ForwarderKind>,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+}
 
 #[derive(Serialize)]
 struct Report {
@@ -61,7 +84,17 @@ struct Demo {
 }
 
 /// Runs the demo, and fails if Braid broke a promise.
-pub fn run(json: bool) -> anyhow::Result<()> {
+pub fn run(options: &Options) -> anyhow::Result<()> {
+    let &Options { ref topology, ref from, ref to, forwarder, json } = options;
+    match (topology, from, to) {
+        (Some(file), Some(from), Some(to)) => {
+            backbone::run(file, from, to, forwarder.unwrap_or_default(), json)
+        }
+        _ => three_paths(json),
+    }
+}
+
+fn three_paths(json: bool) -> anyhow::Result<()> {
     lab::catch_interrupts()?;
     let lab = Lab::start(&std::env::current_exe()?, Blueprint::new(2, PATHS))?;
     if !json {
@@ -186,6 +219,14 @@ impl Tap {
                 .sum(),
             sample: sample.map(|byte| format!("{byte:02x}")).collect::<Vec<_>>().join(" "),
         }
+    }
+}
+
+fn print_switch_frames(frames: &std::collections::BTreeMap<String, u64>) {
+    let mut table = Table::new(["by Open vSwitch's own counters", "frames"], 1);
+    frames.iter().for_each(|(router, count)| table.row([router, count]));
+    if !frames.is_empty() {
+        say!("\n{}", table.to_string().trim_end());
     }
 }
 

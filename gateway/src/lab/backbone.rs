@@ -12,14 +12,19 @@ use braid_signaling::topology::{LinkId, NodeId, Topology};
 use ipnet::IpNet;
 use tempfile::TempDir;
 
-use super::{Gateway, Host, Side};
+use super::{Gateway, Host, OpenVswitch, Side};
+use crate::config::ForwarderKind;
 
 /// The routers. Dropping this leaves nothing behind.
 pub struct Backbone {
     pub routers: BTreeMap<NodeId, Gateway>,
+    /// For the routers that have one.
+    pub switches: BTreeMap<NodeId, OpenVswitch>,
+    /// What switches had counted when they were killed.
+    earlier_frames: BTreeMap<NodeId, u64>,
     /// Each router's name in the topology file that they all read.
     names: BTreeMap<NodeId, String>,
-    links: BTreeMap<NodeId, usize>,
+    interfaces: BTreeMap<NodeId, Vec<String>>,
     _folder: TempDir,
 }
 
@@ -75,8 +80,34 @@ impl Backbone {
                  [rsvp]\nrouter_id = \"{id}\"\ninterfaces = {interfaces:?}\n{settings}\n"
             );
         }
-        let links = interfaces.iter().map(|(&node, names)| (node, names.len())).collect();
-        Ok(Self { routers, names, links, _folder: folder })
+        let (switches, earlier_frames) = Default::default();
+        Ok(Self { routers, switches, earlier_frames, names, interfaces, _folder: folder })
+    }
+
+    /// Gives the routers that `chosen` accepts this forwarder. Call it before adding tables.
+    pub fn use_forwarder(
+        &mut self,
+        kind: ForwarderKind,
+        chosen: impl Fn(NodeId) -> bool,
+    ) -> anyhow::Result<()> {
+        for (&node, router) in self.routers.iter_mut().filter(|(node, _)| chosen(**node)) {
+            router.config += &format!("forwarder = \"{}\"\n", kind.name());
+            match kind {
+                ForwarderKind::Builtin => {}
+                // Where this fails, the router says why.
+                ForwarderKind::Kernel => {
+                    drop(router.host.sysctl("net.mpls.platform_labels", "10000"))
+                }
+                ForwarderKind::OpenFlow => {
+                    let (folder, ports) = (router.file("ovs"), &self.interfaces[&node]);
+                    self.switches.insert(
+                        node,
+                        OpenVswitch::new(&router.host, folder, ports, OpenVswitch::LOOPBACK)?,
+                    );
+                }
+            }
+        }
+        Ok(())
     }
 
     /// A router's id.
@@ -103,21 +134,49 @@ impl Backbone {
 
     /// Starts every router: those with a tunnel last, once the others listen on all their links.
     pub fn start(&mut self) -> anyhow::Result<()> {
-        for with_tunnel in [false, true] {
-            let mut group: Vec<_> = self
-                .routers
-                .iter_mut()
-                .filter(|(_, router)| router.config.contains("[[tunnel]]") == with_tunnel)
-                .collect();
-            group.iter_mut().try_for_each(|(_, router)| router.start())?;
-            for (node, router) in group {
+        let has_tunnel = |node: &NodeId| self.routers[node].config.contains("[[tunnel]]");
+        let (last, first): (Vec<_>, Vec<_>) = self.routers.keys().copied().partition(has_tunnel);
+        for group in [first, last] {
+            group.iter().try_for_each(|&node| self.start_router(node))?;
+            for node in group {
                 // The kernel may take a second to call a new link running.
-                router.wait_until("its links are up", |status| {
-                    status.rsvp.as_ref().is_some_and(|rsvp| rsvp.interfaces_up >= self.links[node])
+                let links = self.interfaces[&node].len();
+                self.router(node).wait_until("its links and its forwarder are up", |status| {
+                    status.rsvp.as_ref().is_some_and(|it| {
+                        it.interfaces_up >= links && it.forwarder_problem.is_none()
+                    })
                 })?;
             }
         }
         Ok(())
+    }
+
+    /// Starts a router, and its switch.
+    pub fn start_router(&mut self, node: NodeId) -> anyhow::Result<()> {
+        self.router(node).start()?;
+        self.switches.get_mut(&node).map_or(Ok(()), OpenVswitch::start)
+    }
+
+    /// Ends both, as a power cut would.
+    pub fn kill_router(&mut self, node: NodeId) -> anyhow::Result<()> {
+        if let Some(switch) = self.switches.get_mut(&node) {
+            *self.earlier_frames.entry(node).or_default() += switch.frames()?;
+            switch.kill();
+        }
+        self.router(node).kill();
+        Ok(())
+    }
+
+    /// By the router's name, the frames that each switch that has had any says it has sent on.
+    pub fn switch_frames(&mut self) -> anyhow::Result<BTreeMap<String, u64>> {
+        let mut frames = BTreeMap::new();
+        for (node, switch) in &self.switches {
+            let running = self.routers.get_mut(node).is_some_and(Gateway::is_running);
+            let count = self.earlier_frames.get(node).unwrap_or(&0)
+                + if running { switch.frames()? } else { 0 };
+            frames.extend((count > 0).then(|| (self.names[node].clone(), count)));
+        }
+        Ok(frames)
     }
 
     /// One of the routers.

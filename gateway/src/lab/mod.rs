@@ -6,13 +6,13 @@
 //! tunnel `braid0` joins `10.77.0.1` to `10.77.0.2`, and likewise `fd77::`.
 
 mod backbone;
-mod datagram;
 pub mod fault;
 mod gateway;
 mod host;
 mod interrupt;
 pub mod sim;
 mod speaker;
+mod switch;
 pub mod traffic;
 mod wire;
 
@@ -29,12 +29,13 @@ use ipnet::IpNet;
 use tempfile::TempDir;
 
 pub use self::backbone::Backbone;
-pub use self::datagram::Datagram;
 pub use self::gateway::{Gateway, process_kib};
 pub use self::host::Host;
 pub use self::interrupt::{catch_interrupts, pause};
 pub use self::speaker::Speaker;
+pub use self::switch::OpenVswitch;
 pub use self::wire::{Nat, Wires};
+use crate::datagram::Datagram;
 use crate::identity::PublicKey;
 use crate::status::TunnelState;
 

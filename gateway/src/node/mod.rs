@@ -2,7 +2,6 @@
 
 mod diagnose;
 mod host;
-mod neighbours;
 mod rejects;
 mod serve;
 mod signalling;
@@ -20,34 +19,42 @@ use tokio::sync::mpsc;
 
 use self::diagnose::Diagnosis;
 use self::host::Host;
-use self::neighbours::Neighbours;
 use self::serve::Servers;
 pub use self::serve::ask_status;
 use self::signalling::Signalling;
 use self::tunnel::Tunnel;
 use self::underlay::Underlay;
-use crate::config::Config;
+use crate::config::{Config, ForwarderKind};
 use crate::dataplane::{self, Handover, TunnelId, Workers};
 use crate::identity::Identity;
+use crate::neighbours::Neighbours;
+use crate::source::BadInput;
 use crate::status::{Status, TunnelStatus};
 
 /// How often to look for interfaces that have come or gone.
 const HOUSEKEEPING: Duration = Duration::from_millis(500);
 
-/// Runs the node that `path` describes, until SIGTERM or SIGINT.
-pub fn run(path: &Path) -> anyhow::Result<()> {
+/// A node's configuration file, and what the command line puts before it.
+#[derive(Clone, Copy)]
+pub struct Origin<'a> {
+    pub path: &'a Path,
+    pub forwarder: Option<ForwarderKind>,
+}
+
+/// Runs a node until SIGTERM or SIGINT.
+pub fn run(origin: Origin<'_>) -> anyhow::Result<()> {
     // Keep keys out of core dumps, and allow the sockets of many tunnels.
     nix::sys::prctl::set_dumpable(false)?;
     crate::sys::allow_many_files()?;
-    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(serve(path))
+    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(serve(origin))
 }
 
-async fn serve(path: &Path) -> anyhow::Result<()> {
+async fn serve(origin: Origin<'_>) -> anyhow::Result<()> {
     let (mut terminate, mut interrupt) =
         (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
     let mut hangup = signal(SignalKind::hangup())?;
     let (control, mut frames) = mpsc::channel(dataplane::BACKLOG);
-    let (config, identity) = load(path)?;
+    let (config, identity) = load(origin)?;
     let mut node = Node::start(config, identity, &control)?;
     let mut servers = Servers::start(&node.config.node)?;
     tracing::info!(
@@ -65,7 +72,7 @@ async fn serve(path: &Path) -> anyhow::Result<()> {
             () = tokio::time::sleep_until(deadline.into()) => {}
             () = node.receive_signalling() => {}
             asker = servers.next_request() => drop(asker.send(node.status())),
-            _ = hangup.recv() => node.reload(path),
+            _ = hangup.recv() => node.reload(origin),
             _ = terminate.recv() => break,
             _ = interrupt.recv() => break,
         }
@@ -77,8 +84,13 @@ async fn serve(path: &Path) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn load(path: &Path) -> anyhow::Result<(Config, Option<Identity>)> {
-    let config = Config::load(path)?;
+fn load(origin: Origin<'_>) -> anyhow::Result<(Config, Option<Identity>)> {
+    let mut config = Config::load(origin.path)?;
+    if let Some(kind) = origin.forwarder {
+        let needless =
+            || BadInput(format!("--forwarder needs an [rsvp] table in {}", origin.path.display()));
+        config.rsvp.as_mut().ok_or_else(needless)?.forwarder.kind = kind;
+    }
     let identity = config.identity()?;
     config.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
     Ok((config, identity))
@@ -134,9 +146,9 @@ impl Node {
         Ok(node)
     }
 
-    fn reload(&mut self, path: &Path) {
+    fn reload(&mut self, origin: Origin<'_>) {
         notify(&[NotifyState::Reloading]);
-        self.reload_error = self.try_reload(path).err().map(|error| format!("{error:#}"));
+        self.reload_error = self.try_reload(origin).err().map(|error| format!("{error:#}"));
         match &self.reload_error {
             None => tracing::info!("reloaded"),
             Some(error) => {
@@ -146,12 +158,14 @@ impl Node {
         notify(&[NotifyState::Ready]);
     }
 
-    fn try_reload(&mut self, path: &Path) -> anyhow::Result<()> {
-        let (config, identity) = load(path)?;
+    fn try_reload(&mut self, origin: Origin<'_>) -> anyhow::Result<()> {
+        let (config, identity) = load(origin)?;
         let (old, new) = (&self.config.node, &config.node);
         let router_id = |config: &Config| config.rsvp.as_ref().map(|rsvp| rsvp.settings.router_id);
+        let forwarder = |config: &Config| config.rsvp.as_ref().map(|rsvp| rsvp.forwarder.clone());
         let fixed = [
             ("router_id", router_id(&self.config) == router_id(&config)),
+            ("forwarder", forwarder(&self.config) == forwarder(&config)),
             ("workers", old.workers == new.workers),
             ("control_socket", old.control_socket == new.control_socket),
             ("metrics", old.metrics == new.metrics),
@@ -292,19 +306,9 @@ impl Node {
             .tunnels
             .iter()
             .flat_map(|tunnel| tunnel.paths.iter().map(move |path| (tunnel, &path.via)));
-        let transit =
-            self.signalling.iter().flat_map(|signalling| signalling.forwarder.next_hops());
         let own = paths.filter_map(|(tunnel, via)| self.underlay().next_hop(tunnel, via));
-        let wanted: Vec<_> =
-            own.chain(transit.map(|via| (via.interface, via.address.into()))).collect();
-        self.neighbours.follow(now, wanted.into_iter());
-        let changed = self.neighbours.poll(now, &self.host.netlink);
-        if let Some(signalling) = &mut self.signalling {
-            signalling
-                .forwarder
-                .set_macs(|via| self.neighbours.mac((via.interface, via.address.into())));
-        }
-        changed
+        self.neighbours.follow(now, own.collect::<Vec<_>>().into_iter());
+        self.neighbours.poll(now, &self.host.netlink)
     }
 
     fn status(&self) -> Status {

@@ -11,8 +11,8 @@ use braid_codec::Slot;
 use braid_signaling::forwarding::ETHER_TYPE_MPLS;
 use pcap_file::pcap::{PcapPacket, PcapWriter};
 
+use crate::datagram::Datagram;
 use crate::dataplane::Rejected;
-use crate::lab::Datagram;
 
 /// The file ends at this many frames.
 const MAX_FRAMES: usize = 1000;

@@ -1,13 +1,11 @@
 //! The control socket and the metrics endpoint. Both only ever hand out the status.
 
 use std::io::{self, Read};
-use std::os::unix::fs::{DirBuilderExt, FileTypeExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, anyhow, bail};
-use nix::sys::stat::{Mode, umask};
+use anyhow::{Context, anyhow};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream, UnixListener, UnixStream};
 use tokio::sync::{Semaphore, mpsc, oneshot};
@@ -46,8 +44,9 @@ impl Servers {
             ));
         }
         let socket = node.control_socket.clone();
-        let listener = listen(&socket)
+        let listener = crate::sys::unix::listen(&socket, "control_socket")
             .with_context(|| format!("cannot make the control socket {}", socket.display()))?;
+        let listener = UnixListener::from_std(listener)?;
         tokio::spawn(accept(async move || Ok(listener.accept().await?.0), sender, answer_status));
         Ok(Self { socket, requests })
     }
@@ -82,28 +81,6 @@ pub fn ask_status(path: &Path) -> anyhow::Result<Status> {
         .with_context(|| format!("the node on {name} does not answer"))?;
     serde_json::from_slice(&json)
         .with_context(|| format!("what answers on {name} is not a Braid node"))
-}
-
-fn listen(path: &Path) -> anyhow::Result<UnixListener> {
-    if let Some(folder) = path.parent().filter(|folder| !folder.as_os_str().is_empty()) {
-        let made = std::fs::DirBuilder::new().recursive(true).mode(0o755).create(folder);
-        made.context("set `control_socket` to a place that this user can write")?;
-    }
-    match path.symlink_metadata() {
-        Ok(found) if !found.file_type().is_socket() => {
-            bail!("a file is in the way; move it, or change `control_socket`")
-        }
-        Ok(_) if std::os::unix::net::UnixStream::connect(path).is_ok() => {
-            bail!("another node answers there; stop it, or change `control_socket`")
-        }
-        Ok(_) => std::fs::remove_file(path)?,
-        Err(_) => {}
-    }
-    // The socket is born closed to other users; a chmod afterwards would leave a gap.
-    let mask = umask(Mode::from_bits_truncate(0o177));
-    let listener = UnixListener::bind(path);
-    umask(mask);
-    listener.context("set `control_socket` to a place that this user can write")
 }
 
 async fn accept<S, F>(

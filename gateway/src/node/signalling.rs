@@ -5,9 +5,9 @@ use std::io::{self, Read};
 use std::net::{Ipv4Addr, SocketAddrV4};
 use std::time::{Instant, SystemTime};
 
-use anyhow::{Context, anyhow};
+use anyhow::anyhow;
 use braid_codec::wire::Label;
-use braid_signaling::forwarding::{Forwarder, NextHop};
+use braid_signaling::forwarding::{ETHER_TYPE_IPV4, NextHop};
 use braid_signaling::rsvp::{
     self, Action, Interface, LspId, LspStatus, Multipath, Router, Spec, Transmit, wire,
 };
@@ -18,15 +18,16 @@ use socket2::Socket;
 use tracing::{info, warn};
 
 use crate::config;
-use crate::dataplane::Builtin;
-use crate::status::RsvpStatus;
+use crate::forwarder::Forwarder;
+use crate::status::{EntryStatus, RsvpStatus};
 use crate::sys::netlink::{Netlink, interface_index};
 use crate::sys::packet::{self, View};
 use crate::sys::readable::Readable;
 
 /// The most messages taken from one interface before all else has its turn.
 const TURN: usize = 256;
-const ETHER_TYPE_IPV4: u16 = 0x0800;
+/// The most entries that status lists.
+const LISTED: usize = 1000;
 
 pub(super) struct Signalling {
     router: Router,
@@ -34,7 +35,11 @@ pub(super) struct Signalling {
     /// By the interface's number: its sockets for receiving and for sending.
     sockets: BTreeMap<u32, [Socket; 2]>,
     readable: Readable,
-    pub(super) forwarder: Builtin,
+    forwarder: Forwarder,
+    /// The interfaces that the host has up, and those of them that the forwarder carries too.
+    interfaces: BTreeMap<u32, Interface>,
+    carried: Vec<u32>,
+    logged_problem: Option<String>,
     /// By the tunnel's title, with what was last reported of each.
     multipaths: BTreeMap<String, (Multipath, Vec<LspStatus>)>,
     /// The labels that end here, with their interface and LSP.
@@ -81,6 +86,8 @@ impl Signalling {
         })?;
         // RFC 2747, section 3.2: sequence numbers from the wall clock rise across restarts.
         let sequence = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as u64;
+        let (forwarder, readable) = (Forwarder::start(now, &config.forwarder)?, Readable::new()?);
+        forwarder.waker().map_or(Ok(()), |waker| readable.add(waker))?;
         Ok(Self {
             router: Router::new(now, config.settings.clone(), sequence, StdRng::from_os_rng()),
             view: HostView {
@@ -89,8 +96,11 @@ impl Signalling {
                 far_ends: Vec::new(),
             },
             sockets: BTreeMap::new(),
-            readable: Readable::new()?,
-            forwarder: Builtin::start().context("cannot start the forwarder")?,
+            readable,
+            logged_problem: forwarder.problem(),
+            forwarder,
+            interfaces: BTreeMap::new(),
+            carried: Vec::new(),
             multipaths: BTreeMap::new(),
             ends: BTreeMap::new(),
             changed: false,
@@ -105,9 +115,9 @@ impl Signalling {
         config: &config::Rsvp,
         tunnels: &[config::Tunnel],
     ) {
-        let interfaces = self.survey(config);
-        self.forwarder.set_interfaces(interfaces.keys().copied().collect());
-        self.router.configure(now, config.settings.clone(), interfaces);
+        self.interfaces = self.survey(config);
+        self.forwarder.survey(now, |name| config.interfaces.contains_key(name));
+        self.configure_router(now, config.settings.clone());
 
         let mut wanted: BTreeMap<_, _> = tunnels
             .iter()
@@ -138,6 +148,34 @@ impl Signalling {
             let multipath = Multipath::new(now, spec.clone(), router_id, id, rand::random());
             self.multipaths.insert(title, (multipath, Vec::new()));
         }
+    }
+
+    fn carried(&self) -> impl Iterator<Item = (u32, &Interface)> {
+        self.interfaces
+            .iter()
+            .map(|(&index, it)| (index, it))
+            .filter(|&(index, _)| self.forwarder.carries(index))
+    }
+
+    fn configure_router(&mut self, now: Instant, settings: rsvp::Settings) {
+        let interfaces: BTreeMap<_, _> =
+            self.carried().map(|(index, it)| (index, it.clone())).collect();
+        self.carried = interfaces.keys().copied().collect();
+        self.router.configure(now, settings, interfaces);
+    }
+
+    /// Hands the forwarder the router's changes, and follows its ports. Returns when more is due.
+    fn poll_forwarder(&mut self, now: Instant) -> Instant {
+        let due = self.forwarder.poll(now, self.router.table_mut());
+        if !self.carried().map(|(index, _)| index).eq(self.carried.iter().copied()) {
+            self.configure_router(now, self.router.settings().clone());
+        }
+        let problem = self.forwarder.problem();
+        if problem != self.logged_problem {
+            problem.iter().for_each(|problem| warn!("{problem}"));
+            self.logged_problem = problem;
+        }
+        due
     }
 
     /// The configured interfaces that are up and have an address, with their sockets opened.
@@ -199,8 +237,8 @@ impl Signalling {
         for (&index, [receiver, _]) in &self.sockets {
             for turn in 1..=TURN {
                 let Ok(len) = (&*receiver).read(&mut buffer) else { break };
-                if let Some((source, message)) = wire::from_ip(&buffer[..len])
-                    && wire::is_for(&buffer[..len], &self.view.addresses)
+                if let Some((source, message)) =
+                    wire::for_router(&buffer[..len], &self.view.addresses)
                 {
                     self.router.receive(now, &self.view, index, source, message);
                 }
@@ -220,8 +258,11 @@ impl Signalling {
             self.multipaths
                 .values_mut()
                 .for_each(|(multipath, _)| multipath.poll(now, &mut self.router, &self.view));
-            deadline = self.router.poll(now, &self.view);
+            deadline = self.poll_forwarder(now).min(self.router.poll(now, &self.view));
             self.act(now);
+        }
+        if self.router.table().has_changes() && self.logged_problem.is_none() {
+            deadline = deadline.min(now + std::time::Duration::from_millis(5));
         }
         for (title, (multipath, reported)) in &mut self.multipaths {
             let lsps = multipath.lsps();
@@ -270,8 +311,9 @@ impl Signalling {
                         .get(&via.interface)
                         .map(|[_, sender]| sender.send_to(&packet, &to));
                 }
-                Action::Install(label, entry) => self.forwarder.install(label, entry),
-                Action::Remove(label) => self.forwarder.remove(label),
+                Action::Refused(id, why) => {
+                    warn!(ingress = %id.sender.address, "the forwarder refused an LSP: {why}")
+                }
                 Action::Terminate(label, Some(end)) => {
                     self.changed |= self.ends.insert(label, end) != Some(end)
                 }
@@ -320,18 +362,23 @@ impl Signalling {
 
     /// Tears everything down, so that the other routers need not wait to find out.
     pub(super) fn close(&mut self, now: Instant) {
-        self.router.shut_down();
-        self.act(now);
+        let config::Forwarder { kind, retain, .. } = *self.forwarder.settings();
+        if !retain || kind == config::ForwarderKind::Builtin {
+            self.router.shut_down();
+            self.act(now);
+            self.forwarder.withdraw(self.router.table_mut());
+        }
     }
 
     pub(super) fn status(&self) -> RsvpStatus {
         let (
             rsvp::Counts { lsps, labels, reserved, neighbours, received, malformed, unauthentic },
             frames,
-        ) = (self.router.counts(), self.forwarder.counts());
+        ) = (self.router.counts(), self.forwarder.totals());
+        let flows = self.router.table().flows();
         RsvpStatus {
             router_id: self.router.settings().router_id.to_string(),
-            interfaces_up: self.sockets.len(),
+            interfaces_up: self.carried.len(),
             lsps,
             labels,
             neighbors: neighbours,
@@ -339,8 +386,13 @@ impl Signalling {
             messages_received: received,
             messages_malformed: malformed,
             messages_unauthentic: unauthentic,
-            frames_forwarded: frames.forwarded.get(),
-            frames_dropped: frames.dropped.get(),
+            forwarder: self.forwarder.settings().kind.name().to_owned(),
+            forwarder_problem: self.forwarder.problem(),
+            frames_forwarded: frames.forwarded,
+            frames_dropped: frames.dropped,
+            frames_expired: frames.expired,
+            entry_count: flows.len(),
+            entries: flows.take(LISTED).map(EntryStatus::from).collect(),
         }
     }
 }

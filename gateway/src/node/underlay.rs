@@ -6,10 +6,10 @@ use braid_signaling::forwarding::ETHER_TYPE_MPLS;
 use braid_signaling::rsvp::LspStatus;
 
 use super::host::{Host, Local};
-use super::neighbours::{self, Neighbours};
 use super::signalling::Signalling;
 use crate::config::{self, Via};
 use crate::dataplane::{Exit, WiredPath};
+use crate::neighbours::{self, Neighbours};
 use crate::sys::packet;
 
 /// All that a path depends on.

@@ -8,12 +8,13 @@ use braid_codec::wire::Label;
 
 use super::{Problem, Session};
 use crate::config::{Naming, Via};
+use crate::datagram::Datagram;
 use crate::identity::Identity;
 use crate::lab::Side::{A, B};
 use crate::lab::fault::Faults;
 use crate::lab::sim::Simulation;
 use crate::lab::traffic::Payloads;
-use crate::lab::{Blueprint, Datagram, Side};
+use crate::lab::{Blueprint, Side};
 
 const MS: Duration = Duration::from_millis(1);
 

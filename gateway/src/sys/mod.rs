@@ -1,11 +1,13 @@
 //! Linux, in safe terms. Every platform quirk lives here.
 
+pub mod mpls;
 pub mod namespace;
 pub mod netlink;
 pub mod packet;
 pub mod readable;
 pub mod tun;
 pub mod udp;
+pub mod unix;
 
 /// Lets the process open as many files as it is allowed to ask for.
 pub fn allow_many_files() -> nix::Result<()> {

@@ -6,7 +6,7 @@ use std::os::fd::{AsRawFd, BorrowedFd};
 
 use ipnet::IpNet;
 use netlink_packet_core::{
-    NLM_F_ACK, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REQUEST, NetlinkMessage, NetlinkPayload,
+    NLM_F_ACK, NLM_F_CREATE, NLM_F_DUMP, NLM_F_EXCL, NLM_F_REQUEST, NetlinkMessage, NetlinkPayload,
 };
 use netlink_packet_route::address::{AddressAttribute, AddressHeaderFlags, AddressMessage};
 use netlink_packet_route::link::{
@@ -20,6 +20,8 @@ use netlink_packet_route::route::{
 };
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
 
+/// The loopback interface has this number in every namespace.
+pub const LOOPBACK: u32 = 1;
 const CREATE: u16 = NLM_F_CREATE | NLM_F_EXCL;
 
 /// A connection to the network namespace in which it was opened.
@@ -165,14 +167,8 @@ impl Netlink {
     }
 
     /// Sends a request and waits for its acknowledgement. Returns the answer, if there was one.
-    fn request(&self, message: Message, flags: u16) -> io::Result<Option<Message>> {
-        let mut request = NetlinkMessage::from(message);
-        request.header.flags = NLM_F_REQUEST | NLM_F_ACK | flags;
-        request.finalize();
-        let mut bytes = vec![0; request.buffer_len()];
-        request.serialize(&mut bytes);
-        self.0.send(&bytes, 0)?;
-
+    pub(super) fn request(&self, message: Message, flags: u16) -> io::Result<Option<Message>> {
+        self.send(message, NLM_F_ACK | flags)?;
         let mut answer = None;
         loop {
             match NetlinkMessage::deserialize(&self.0.recv_from_full()?.0)
@@ -187,6 +183,50 @@ impl Netlink {
                 Ok(_) | Err(_) => {}
             }
         }
+    }
+
+    /// Asks for a list, and hands over each of its items that can be read.
+    pub(super) fn dump(&self, query: Message, mut take: impl FnMut(Message)) -> io::Result<()> {
+        // With strict checking the kernel filters, which spares reading a full Internet table.
+        self.0.set_netlink_get_strict_chk(true)?;
+        let sent = self.send(query, NLM_F_DUMP);
+        self.0.set_netlink_get_strict_chk(false)?;
+        sent?;
+        loop {
+            let bytes = self.0.recv_from_full()?.0;
+            let mut rest = &bytes[..];
+            while let Some(&len) = rest.first_chunk() {
+                let len =
+                    (u32::from_ne_bytes(len) as usize).next_multiple_of(4).clamp(4, rest.len());
+                match NetlinkMessage::deserialize(&rest[..len]).map(|reply| reply.payload) {
+                    Ok(NetlinkPayload::Done(_)) => return Ok(()),
+                    Ok(NetlinkPayload::Error(error)) => return Err(error.to_io()),
+                    Ok(NetlinkPayload::InnerMessage(message)) => take(message),
+                    Ok(_) | Err(_) => {}
+                }
+                rest = &rest[len..];
+            }
+        }
+    }
+
+    /// Sends a query that has one answer, and returns that answer's body.
+    pub(super) fn ask_raw(&self, kind: u16, body: &[u8]) -> io::Result<Vec<u8>> {
+        const HEADER_LEN: usize = 16;
+        let len = ((HEADER_LEN + body.len()) as u32).to_ne_bytes();
+        let header =
+            [&len[..], [kind, NLM_F_REQUEST].map(u16::to_ne_bytes).as_flattened(), &[0; 8]]
+                .concat();
+        self.0.send(&[&header, body].concat(), 0)?;
+        Ok(self.0.recv_from_full()?.0.get(HEADER_LEN..).unwrap_or_default().to_vec())
+    }
+
+    fn send(&self, message: Message, flags: u16) -> io::Result<()> {
+        let mut request = NetlinkMessage::from(message);
+        request.header.flags = NLM_F_REQUEST | flags;
+        request.finalize();
+        let mut bytes = vec![0; request.buffer_len()];
+        request.serialize(&mut bytes);
+        self.0.send(&bytes, 0).map(drop)
     }
 }
 

@@ -3,6 +3,7 @@
 
 use std::io;
 
+use braid_signaling::forwarding::Mac;
 use libc::sock_filter;
 use socket2::{Domain, SockAddr, SockAddrStorage, Socket, Type};
 
@@ -10,9 +11,6 @@ use super::udp::{set_buffers, set_option};
 
 /// Enough for a burst of frames, or of the refreshes of ten thousand LSPs.
 const BUFFER: usize = 8 << 20;
-
-/// An Ethernet address.
-pub type Mac = [u8; 6];
 
 /// What a receiving socket gives of each frame.
 #[derive(Clone, Copy, PartialEq)]
@@ -49,9 +47,25 @@ pub fn address(index: u32, ether_type: u16, mac: Mac) -> SockAddr {
     unsafe { SockAddr::new(storage, size_of::<libc::sockaddr_ll>() as _) }
 }
 
+/// The same for a whole Ethernet `frame`.
+pub fn address_of_frame(index: u32, frame: &[u8]) -> SockAddr {
+    let ether_type =
+        frame.first_chunk::<14>().map_or(0, |&[.., high, low]| u16::from_be_bytes([high, low]));
+    address(index, ether_type, Mac::default())
+}
+
 /// A socket that sends payloads to any [`address`], and receives nothing.
 pub fn sender() -> io::Result<Socket> {
-    let socket = Socket::new(Domain::PACKET, Type::DGRAM.nonblocking(), None)?;
+    sender_of(Type::DGRAM)
+}
+
+/// The same for whole frames.
+pub fn frame_sender() -> io::Result<Socket> {
+    sender_of(Type::RAW)
+}
+
+fn sender_of(kind: Type) -> io::Result<Socket> {
+    let socket = Socket::new(Domain::PACKET, kind.nonblocking(), None)?;
     set_buffers(&socket, 0, BUFFER / 4)?;
     Ok(socket)
 }

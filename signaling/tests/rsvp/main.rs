@@ -1,5 +1,6 @@
 //! RSVP-TE in whole networks, on a virtual clock.
 
+mod forwarding;
 mod network;
 
 use std::net::Ipv4Addr;
@@ -88,7 +89,7 @@ fn an_lsp_comes_up_with_its_route_and_labels_recorded_and_goes_without_a_trace()
     assert!(recorded.addresses().eq([address(0, 1), address(1, 2), address(2, 3)]));
     assert!(recorded.labels().eq([
         label,
-        network.nodes[1].entries[&label].label,
+        network.nodes[1].entries[&label].replicas()[0].labels[0],
         *network.nodes[3].ends.keys().next().unwrap()
     ]));
     assert_eq!(network.last(3, Kind::RESV).need(), Ok(Style::FIXED_FILTER));
@@ -142,10 +143,8 @@ fn an_egress_without_a_tunnel_gives_a_null_label() {
         network.start(3);
         network.signal(0, lsp(1, 1), along_the_line(1.0));
         network.run(0.1);
-        assert_eq!(
-            network.nodes[2].entries.values().map(|entry| entry.label).collect::<Vec<_>>(),
-            [label]
-        );
+        let swapped = &network.nodes[2].entries.values().next().unwrap().replicas()[0].labels;
+        assert_eq!(*swapped.first().unwrap_or(&Label::IMPLICIT_NULL), label);
     }
 }
 
@@ -515,7 +514,7 @@ fn a_router_that_stalls_does_not_blame_its_neighbours() {
 
 #[test]
 fn only_messages_with_router_alert_are_read_on_their_way_to_another() {
-    let is_read = |kind, to| is_for(&Message::new(kind).in_ip(id(0), to), &[id(1)]);
+    let is_read = |kind, to| for_router(&Message::new(kind).in_ip(id(0), to), &[id(1)]).is_some();
     assert!(is_read(Kind::PATH, id(3)) && is_read(Kind::RESV, id(1)));
     assert!(!is_read(Kind::RESV, id(3)) && !is_read(Kind::HELLO, id(3)));
 }

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use braid_codec::Threshold;
 use braid_codec::wire::Label;
-use braid_signaling::forwarding::{Entry, NextHop};
+use braid_signaling::forwarding::{Header, Key, NextHop, Refusal, Rule, Wish};
 use braid_signaling::plan::Request;
 use braid_signaling::rsvp::wire::{Message, from_ip};
 use braid_signaling::rsvp::*;
@@ -34,7 +34,9 @@ pub struct Node {
     pub settings: Settings,
     pub interfaces: BTreeMap<u32, Interface>,
     pub host: Tables,
-    pub entries: BTreeMap<Label, Entry>,
+    /// What the forwarder holds, and what it answers to a change; `None` if it does not.
+    pub entries: BTreeMap<Label, Rule>,
+    pub answer: fn(Label) -> Option<Result<(), Refusal>>,
     pub ends: BTreeMap<Label, LspId>,
     pub events: Vec<(LspId, Event)>,
     pub multipaths: Vec<Multipath>,
@@ -107,6 +109,7 @@ impl Network {
                     ..Tables::default()
                 },
                 entries: BTreeMap::new(),
+                answer: |_| Some(Ok(())),
                 ends: BTreeMap::new(),
                 events: Vec::new(),
                 multipaths: Vec::new(),
@@ -140,10 +143,17 @@ impl Network {
     /// Starts a router afresh, with its present settings.
     pub fn start(&mut self, at: usize) {
         self.kill(at);
+        self.restart(at);
+    }
+
+    /// The same, but its forwarder keeps what it holds.
+    pub fn restart(&mut self, at: usize) {
         let (node, sequence) = (&mut self.nodes[at], (self.sent.len() as u64) << 32);
         let mut router =
             Router::new(self.now, node.settings.clone(), sequence, StdRng::from_rng(&mut self.rng));
         router.configure(self.now, node.settings.clone(), node.interfaces.clone());
+        let left = node.entries.iter().map(|(&label, rule)| (label, rule.fingerprint()));
+        router.table_mut().recover(self.now, Label::MAX + 1, left);
         node.router = Some(router);
     }
 
@@ -222,17 +232,29 @@ impl Network {
     }
 
     fn serve(&mut self, at: usize, under_way: &mut VecDeque<(usize, u32, Vec<u8>)>) {
-        let Node { router: Some(router), host, entries, ends, events, multipaths, .. } =
+        let Node { router: Some(router), host, entries, answer, ends, events, multipaths, .. } =
             &mut self.nodes[at]
         else {
             return;
         };
+        let table = router.table_mut();
+        table.resolve(|_| Some(Default::default()));
+        for key in table.changes() {
+            let Key::Outer(Header::Label(label)) = key else { continue };
+            match (table.wish(key), answer(label)) {
+                (Wish::Absent, _) => _ = entries.remove(&label),
+                (Wish::Present(_, rule), Some(outcome)) => {
+                    entries.extend(outcome.is_ok().then(|| (label, rule.clone())));
+                    table.settle(key, outcome);
+                }
+                _ => {}
+            }
+        }
         router.poll(self.now, host);
         multipaths.iter_mut().for_each(|multipath| multipath.poll(self.now, router, host));
         while let Some(action) = router.action() {
             match action {
-                Action::Install(label, entry) => _ = entries.insert(label, entry),
-                Action::Remove(label) => _ = entries.remove(&label),
+                Action::Refused(..) => {}
                 Action::Terminate(label, Some((_, lsp))) => _ = ends.insert(label, lsp),
                 Action::Terminate(label, None) => _ = ends.remove(&label),
                 Action::Event(lsp, event) => {
@@ -269,7 +291,8 @@ impl Network {
             if label.get() < Label::FIRST_UNRESERVED || self.nodes[at].ends.contains_key(&label) {
                 return Some(route);
             }
-            Entry { label, via } = *self.nodes[at].entries.get(&label)?;
+            let replica = &self.nodes[at].entries.get(&label)?.replicas()[0];
+            (label, via) = (*replica.labels.first().unwrap_or(&Label::IMPLICIT_NULL), replica.via);
         }
     }
 

@@ -7,7 +7,7 @@ use braid_codec::wire::Label;
 use super::super::wire::*;
 use super::path::MAX_RECORDED;
 use super::{Action, EgressLabel, Event, Host, Incoming, Lsp, LspId, Router, errors, lifetime};
-use crate::forwarding::Entry;
+use crate::forwarding::{Branch, Key, Refusal};
 
 /// A Shared Explicit Resv lists at most this many of a session's senders.
 const MAX_SENDERS: usize = 16;
@@ -106,22 +106,23 @@ impl Router {
         else {
             return Ok(());
         };
-        if lsp.upstream.is_some() && lsp.label.is_none() {
-            lsp.label = Some(self.labels.take().ok_or(Cause::NO_LABEL)?);
+        // Until the forwarder has said what it holds, no label is known to be free. The Path is
+        // sent again meanwhile, and brings this Resv again.
+        if lsp.upstream.is_some() && self.table.label_limit().is_none() {
+            return Ok(());
         }
         let (terms, confirm) = (reservation.terms.clone(), reservation.confirm);
         let before = lsp.reservation.replace(reservation).map(|old| old.terms);
         let changed = before.as_ref() != Some(&terms);
-        if changed {
-            self.actions.push_back(match lsp.label {
-                Some(own) => Action::Install(own, Entry { label: terms.label, via }),
-                None => Action::Event(
-                    id,
-                    Event::Up(terms.label, via, terms.recorded.unwrap_or_default()),
-                ),
-            });
+        let is_ingress = lsp.upstream.is_none();
+        if changed && is_ingress {
+            let event = Event::Up(terms.label, via, terms.recorded.unwrap_or_default());
+            self.actions.push_back(Action::Event(id, event));
+        } else if changed && let Err(cause) = self.connect(id) {
+            self.fail(now, id, cause);
+            return Err(cause);
         }
-        if let Some(confirm) = confirm.filter(|_| lsp.upstream.is_none()) {
+        if let Some(confirm) = confirm.filter(|_| is_ingress) {
             let message = Message::new(Kind::RESV_CONF)
                 .with(&id.session)
                 .with(&self.error_spec(Cause::CONFIRMATION))
@@ -139,6 +140,45 @@ impl Router {
         Ok(())
     }
 
+    /// Writes a transit's entry, under the label that an earlier run had for it if there is one.
+    fn connect(&mut self, id: LspId) -> Result<(), Cause> {
+        let Some(Lsp { label, downstream: Some(via), reservation: Some(reservation), .. }) =
+            self.lsps.get_mut(&id)
+        else {
+            return Ok(());
+        };
+        let branch = Branch { label: reservation.terms.label, via: *via };
+        let own = label
+            .or_else(|| self.table.leftover(branch).filter(|&left| self.labels.claim(left, id)))
+            .or_else(|| self.labels.take(id, &self.table));
+        let own = *label.insert(own.ok_or(Cause::NO_LABEL)?);
+        self.table.connect(own, &[branch]).map_err(|refusal| cause_of(&refusal))
+    }
+
+    /// The forwarder has answered for the entry of `label`. Only now does upstream hear of the label.
+    pub(super) fn on_outcome(&mut self, now: Instant, label: Label, outcome: Result<(), Refusal>) {
+        let Some(id) = self.labels.owner(label) else { return };
+        let cause = match outcome {
+            Ok(()) => return self.send_resv(id),
+            Err(Refusal::Taken) => {
+                self.withdraw_label(id);
+                self.labels.bar(label);
+                self.connect(id).err()
+            }
+            Err(refusal) => {
+                let cause = cause_of(&refusal);
+                self.actions.push_back(Action::Refused(id, refusal));
+                Some(cause)
+            }
+        };
+        cause.into_iter().for_each(|cause| self.fail(now, id, cause));
+    }
+
+    /// The label that upstream may use.
+    fn confirmed_label(&self, lsp: &Lsp) -> Option<Label> {
+        lsp.label.filter(|&label| !self.table.is_pending(label))
+    }
+
     /// Chooses the label with which an LSP ends here.
     pub(super) fn terminate(&mut self, host: &impl Host, id: LspId) -> Result<(), Cause> {
         let Some(Lsp { label, upstream: Some(upstream), .. }) = self.lsps.get_mut(&id) else {
@@ -149,7 +189,7 @@ impl Router {
         }
         *label = Some(match self.settings.egress_label {
             _ if host.has_tunnel_to(id.sender.address) => {
-                let own = self.labels.take().ok_or(Cause::NO_LABEL)?;
+                let own = self.labels.take(id, &self.table).ok_or(Cause::NO_LABEL)?;
                 self.actions.push_back(Action::Terminate(own, Some((upstream.via.interface, id))));
                 own
             }
@@ -162,8 +202,10 @@ impl Router {
     /// Advertises the LSP's label upstream, if it has one. In the shared style a Resv replaces the
     /// last, so it lists the session's other senders from that neighbour too.
     pub(super) fn send_resv(&mut self, id: LspId) {
-        let Some((lsp, upstream)) =
-            self.lsps.get(&id).and_then(|lsp| Some((lsp, lsp.label.and(lsp.upstream)?)))
+        let Some((lsp, upstream)) = self
+            .lsps
+            .get(&id)
+            .and_then(|lsp| Some((lsp, self.confirmed_label(lsp).and(lsp.upstream)?)))
         else {
             return;
         };
@@ -179,8 +221,9 @@ impl Router {
         });
 
         let mut senders = Message::new(Kind::RESV);
-        for (id, lsp, label) in
-            others.chain([(&id, lsp)]).filter_map(|(id, lsp)| Some((id, lsp, lsp.label?)))
+        for (id, lsp, label) in others
+            .chain([(&id, lsp)])
+            .filter_map(|(id, lsp)| Some((id, lsp, self.confirmed_label(lsp)?)))
         {
             let (merged, own) = (&mut flowspec.0, style_and_flowspec(lsp).1.0);
             (merged.rate, merged.size, merged.peak) =
@@ -255,8 +298,17 @@ impl Router {
     pub(super) fn withdraw_label(&mut self, id: LspId) {
         let Some(lsp) = self.lsps.get_mut(&id) else { return };
         if let Some(label) = lsp.label.take().filter(|&label| self.labels.give_back(label)) {
-            self.actions.extend([Action::Remove(label), Action::Terminate(label, None)]);
+            self.table.remove_flow(Key::label(label));
+            self.actions.push_back(Action::Terminate(label, None));
         }
+    }
+}
+
+fn cause_of(refusal: &Refusal) -> Cause {
+    match refusal {
+        Refusal::Full => Cause::TABLE_FULL,
+        Refusal::TooDeep => Cause::TOO_DEEP,
+        _ => Cause::FORWARDER,
     }
 }
 

@@ -53,12 +53,11 @@ pub fn from_ip(packet: &[u8]) -> Option<(Ipv4Addr, &[u8])> {
         .then(|| ([a, b, c, d].into(), body))
 }
 
-/// Whether a router with the addresses `own` is to read `packet`, and not just to route it.
-pub fn is_for(packet: &[u8], own: &[Ipv4Addr]) -> bool {
-    let (Some((_, &[_, kind, ..])), Some(&[a, b, c, d])) = (from_ip(packet), packet.get(16..20))
-    else {
-        return false;
-    };
-    let destination = Ipv4Addr::new(a, b, c, d);
-    Kind(kind).needs_router_alert() || destination.is_multicast() || own.contains(&destination)
+/// The same, if a router with the addresses `own` is to read `packet`, and not just to route it.
+pub fn for_router<'a>(packet: &'a [u8], own: &[Ipv4Addr]) -> Option<(Ipv4Addr, &'a [u8])> {
+    let (source, message) = from_ip(packet)?;
+    let (kind, destination) =
+        (Kind(*message.get(1)?), Ipv4Addr::from(*packet.get(16..)?.first_chunk::<4>()?));
+    (kind.needs_router_alert() || destination.is_multicast() || own.contains(&destination))
+        .then_some((source, message))
 }

@@ -8,7 +8,7 @@ use std::fmt;
 
 use braid_codec::checksum;
 
-pub use self::ip::{from_ip, is_for};
+pub use self::ip::{for_router, from_ip};
 pub use self::objects::*;
 pub use self::route::{ExplicitRoute, Hop, Recorded, RecordedRoute};
 

@@ -130,6 +130,10 @@ impl Cause {
     pub const UNKNOWN_C_TYPE: u8 = 14;
     pub const BAD_TSPEC: Self = Self(21, 4);
     pub const TOO_MUCH_STATE: Self = Self(23, 0);
+    // The values of a system error are the implementation's own.
+    pub const TABLE_FULL: Self = Self(23, 1);
+    pub const TOO_DEEP: Self = Self(23, 2);
+    pub const FORWARDER: Self = Self(23, 3);
     pub const BAD_ROUTE: Self = Self(24, 1);
     pub const BAD_STRICT_NODE: Self = Self(24, 2);
     pub const BAD_LOOSE_NODE: Self = Self(24, 3);
@@ -154,6 +158,9 @@ impl fmt::Display for Cause {
             Self(Self::UNKNOWN_C_TYPE, _) => "unknown object type",
             Self::BAD_TSPEC => "bad traffic specification",
             Self::TOO_MUCH_STATE => "too many LSPs",
+            Self::TABLE_FULL => "the switch's table is full",
+            Self::TOO_DEEP => "the label stack is too deep for the switch",
+            Self::FORWARDER => "the switch refused the entry",
             Self::BAD_ROUTE => "bad explicit route",
             Self::BAD_STRICT_NODE => "the next strict hop is not a neighbour",
             Self::BAD_LOOSE_NODE => "no route to the next loose hop",

@@ -4,17 +4,18 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
+use braid_signaling::forwarding::Mac;
+
 use crate::sys::netlink::Netlink;
-use crate::sys::packet::Mac;
 
 /// A new neighbour is asked after soon, and then less and less often, down to the second of these.
 const INTERVALS: [Duration; 2] = [Duration::from_millis(5), Duration::from_millis(500)];
 
 /// A neighbour: the number of its interface, and its address.
-pub(super) type Key = (u32, IpAddr);
+pub type Key = (u32, IpAddr);
 
 #[derive(Default)]
-pub(super) struct Neighbours(BTreeMap<Key, Known>);
+pub struct Neighbours(BTreeMap<Key, Known>);
 
 struct Known {
     /// Kept when resolution fails: sending to an old address can do no worse than not sending.
@@ -24,12 +25,12 @@ struct Known {
 }
 
 impl Neighbours {
-    pub(super) fn mac(&self, key: Key) -> Option<Mac> {
+    pub fn mac(&self, key: Key) -> Option<Mac> {
         self.0.get(&key)?.mac
     }
 
     /// Follows just these neighbours from now on.
-    pub(super) fn follow(&mut self, now: Instant, wanted: impl Iterator<Item = Key>) {
+    pub fn follow(&mut self, now: Instant, wanted: impl Iterator<Item = Key>) {
         let (mut old, new) =
             (std::mem::take(&mut self.0), || Known { mac: None, due: now, interval: INTERVALS[0] });
         for key in wanted {
@@ -38,7 +39,7 @@ impl Neighbours {
     }
 
     /// Asks the kernel of those that are due. Returns whether an address has changed.
-    pub(super) fn poll(&mut self, now: Instant, netlink: &Netlink) -> bool {
+    pub fn poll(&mut self, now: Instant, netlink: &Netlink) -> bool {
         let mut changed = false;
         for (&(index, address), known) in self.0.iter_mut().filter(|(_, known)| now >= known.due) {
             let mac = netlink.resolve(index, address).or(known.mac);
@@ -50,7 +51,7 @@ impl Neighbours {
         changed
     }
 
-    pub(super) fn deadline(&self) -> Option<Instant> {
+    pub fn deadline(&self) -> Option<Instant> {
         self.0.values().map(|known| known.due).min()
     }
 }
