@@ -129,7 +129,11 @@ fn a_node_needs_no_right_but_cap_net_admin() {
     lab.gateways[B].start().unwrap();
     succeed(Command::new("install").arg(BRAID).arg(lab.folder()));
     succeed(Command::new("chown").args(["-R", "65534"]).arg(lab.folder()));
-    let mut command = lab.host(A).namespace.command("setpriv");
+    // On a machine without udev only root may open the device, so the node gets the usual one in a
+    // mount namespace of its own.
+    let device = "mount -t tmpfs tmpfs /dev/net; mknod -m 666 /dev/net/tun c 10 200; exec \"$@\"";
+    let mut command = lab.host(A).namespace.command("unshare");
+    command.args(["--mount", "sh", "-ec", device, "sh", "setpriv"]);
     let rights = "--reuid=65534 --regid=65534 --clear-groups --inh-caps=+net_admin --ambient-caps=+net_admin";
     command.current_dir(lab.folder()).args(rights.split(' ')).args([
         "--pdeathsig=keep",
