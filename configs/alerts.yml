@@ -34,3 +34,17 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The configuration on disk is not the one that runs"
+
+      - alert: BraidMemberDown
+        expr: braid_member_up == 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.group }} is not flowing for the {{ $labels.role }} {{ $labels.member }}"
+
+      - alert: BraidNoSpareTree
+        expr: braid_member_spare <= 0 and braid_member_up == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The next cut will stop {{ $labels.group }} for the {{ $labels.role }} {{ $labels.member }}"

@@ -46,7 +46,7 @@ fn keygen_writes_a_private_file_prints_only_the_public_key_and_never_overwrites(
 #[test]
 fn every_example_configuration_is_valid() {
     let folder = tempfile::tempdir().unwrap();
-    succeed(&mut braid(folder.path(), "keygen braid.key"));
+    let own_key = succeed(&mut braid(folder.path(), "keygen braid.key"));
     let files = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../configs"))
         .unwrap()
         .map(|entry| entry.unwrap().path());
@@ -61,7 +61,9 @@ fn every_example_configuration_is_valid() {
             .arg(folder.path()),
     );
     for example in examples {
-        fs::copy(&example, folder.path().join("example.toml")).unwrap();
+        let text = fs::read_to_string(example).unwrap();
+        let text = text.replace("ReplaceThisWithThePublicKeyOfLondon00000000=", own_key.trim());
+        fs::write(folder.path().join("example.toml"), text).unwrap();
         assert_has(&succeed(&mut braid(folder.path(), "check example.toml")), &["is valid"]);
     }
 }

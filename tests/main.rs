@@ -9,6 +9,7 @@ mod forwarders;
 mod hopping;
 mod host;
 mod monitoring;
+mod multicast;
 mod native;
 mod order;
 mod paths;

@@ -57,6 +57,29 @@ fn too_few_disjoint_paths_give_a_plan_with_its_weak_points_and_a_suggestion() {
 }
 
 #[test]
+fn trees_name_what_each_receiver_survives_and_who_cannot_be_protected() {
+    let plan = plan("--from Frankfurt --to London,Vienna,Rome --share-rate 128kbit");
+    let field = |name: &str| {
+        Value::from_iter(plan["receivers"].as_array().unwrap().iter().map(|it| it[name].clone()))
+    };
+    assert_eq!([field("survives"), field("max_disjoint")], [json!([1, 1, 0]), json!([3, 3, 1])]);
+    assert_eq!([&plan["unprotected"], &plan["disjoint"]], [&json!(["Rome"]), &json!(false)]);
+    assert!(plan["paths"].as_array().unwrap().len() == 9 && plan["buffer_bits"].as_u64() > Some(0));
+    let sent = ["bandwidth", "one_plus_one_trees", "unicast_tunnels"]
+        .map(|it| plan[it]["sent_factor"].as_f64());
+    assert_eq!(sent, [1.5, 2.0, 4.5].map(Some));
+}
+
+#[test]
+fn shared_trees_pass_the_rendezvous_points_that_are_given() {
+    let plan = plan("--from London,Brussels --to Vienna --rendezvous Munich,Prague,Milan");
+    assert_eq!(plan["rendezvous"], json!(["Munich", "Prague", "Milan"]));
+    let paths =
+        plan["paths"].as_array().unwrap().iter().zip(["Munich", "Prague", "Milan"].iter().cycle());
+    assert_eq!(paths.filter(|(path, root)| path["nodes"].to_string().contains(*root)).count(), 6);
+}
+
+#[test]
 fn each_constraint_is_honoured() {
     let first = |options: &str| {
         plan(&format!("--from Paris --to Munich -n 1 {options}"))["paths"][0]["nodes"].to_string()
@@ -83,6 +106,10 @@ fn no_path_is_a_failed_job_and_all_else_is_bad_input() {
         ("--to Rome --max-delay 1ms", 1, "the fastest takes"),
         ("--to Roma", 2, "--to: no node is called \"Roma\"; the nearest names are \"Rome\""),
         ("--to London", 2, "the same node"),
+        ("--to Rome,Milan,Rome", 2, "names Rome twice"),
+        ("--to Rome,Milan --max-skew 1ms", 2, "for one receiver only"),
+        ("--to Rome --rendezvous Paris,Lyon", 2, "3 trees need 3 routers"),
+        ("--to Rome --rendezvous Paris,Lyon,Rome", 2, "Rome is a member"),
         ("--to Rome -k 4 -n 3", 2, "threshold 4 but only 3 paths"),
         ("--to Rome --exclude-link Rome Paris", 2, "no link joins"),
         ("--to Rome --share-rate fast", 2, "such as 128kbit"),
@@ -128,7 +155,7 @@ fn the_manuals_examples_and_map_are_what_the_commands_give() {
         .skip(1)
         .map(|block| block.split_once("```").unwrap().0)
         .collect();
-    assert_eq!(examples.len(), 3);
+    assert_eq!(examples.len(), 4);
     let map = folder.path().join("map.svg");
     for (line, printed) in examples.iter().map(|example| example.split_once('\n').unwrap()) {
         assert_eq!(

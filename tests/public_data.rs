@@ -289,3 +289,12 @@ fn the_demo_on_abilene_is_carried_by_open_vswitch() {
     };
     assert!(!transit.is_empty() && transit.iter().all(carried), "{report}");
 }
+
+#[test]
+fn the_multicast_demo_on_germany50_loses_nothing_at_any_receiver() {
+    let report = demo("germany50.txt", "--from Hannover --to Koblenz,Karlsruhe,Leipzig");
+    let each =
+        report["receivers"].as_array().unwrap().iter().map(|it| it["delivered"].as_u64().unwrap());
+    assert_eq!(Vec::from_iter(each), [report["sent"].as_u64().unwrap() / 3; 3]);
+    assert!(report["n"] == 3 && report["phases"].as_array().unwrap().len() >= 3);
+}

@@ -9,6 +9,7 @@ mod ipsec;
 mod load;
 mod lsps;
 mod machine;
+mod multicast;
 mod plan;
 mod results;
 mod scale;
@@ -40,8 +41,8 @@ struct Options {
     /// Also run this wireguard-go, such as a newer one than the packaged
     #[arg(long, value_name = "PROGRAM")]
     wireguard_go: Option<PathBuf>,
-    /// For the planner: a GML file to use beside the generated network
-    #[arg(long, value_name = "FILE")]
+    /// For `plan`, GML files to use beside the generated network; for `multicast`, any topologies
+    #[arg(long, value_name = "FILE", num_args = 1..)]
     topology: Vec<PathBuf>,
     /// Where to write the JSON and the chart
     #[arg(long, value_name = "FOLDER", default_value = "target/bench")]
@@ -62,6 +63,8 @@ enum Suite {
     Entries,
     /// Each variant of label hopping beside none
     Hopping,
+    /// A sender with 2 and 20 receivers, and the share of receivers that trees protect
+    Multicast,
 }
 
 impl Options {
@@ -80,6 +83,7 @@ fn main() -> anyhow::Result<()> {
         Suite::Lsps => lsps::run(&options),
         Suite::Entries => entries::run(&options),
         Suite::Hopping => hopping::run(&options),
+        Suite::Multicast => multicast::run(&options),
         Suite::Scale => scale::run(&options),
     }
 }

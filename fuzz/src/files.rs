@@ -2,6 +2,7 @@
 
 use braid::internal::{Config, Identity, PublicKey, Source, decode_text, scenario};
 use braid_codec::Threshold;
+use braid_signaling::plan::trees::{self, Roots, TreeRequest};
 use braid_signaling::plan::{self, Disjoint, Metric, Request};
 use braid_signaling::topology::{NodeId, Topology};
 
@@ -22,6 +23,7 @@ pub fn settings_seeds() -> Vec<Vec<u8>> {
         gateway.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         include_bytes!("../../configs/transit.toml").into(),
         include_bytes!("../../configs/signalled.toml").into(),
+        include_bytes!("../../configs/multicast.toml").into(),
         include_bytes!("../../configs/branch.toml").into(),
         include_bytes!("../../configs/scenarios/skew.toml").into(),
         b"braid-private-key-1:AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA=".into(),
@@ -43,6 +45,13 @@ pub fn topology(bytes: &[u8]) {
             plan::plan(&topology, &request).is_ok(),
             plan::max_disjoint(&topology, &request).0 > 0
         );
+        for roots in [Roots::Source, Roots::Chosen] {
+            let (senders, receivers) =
+                (vec![NodeId(0)], (1..=last).step_by(3).map(NodeId).collect());
+            let group = TreeRequest { senders, receivers, roots, terms: request.clone() };
+            let failed = trees::plan(&topology, &group).map(|it| it.unprotected(&topology, &group));
+            assert!(failed.unwrap_or_default().len() <= group.receivers.len());
+        }
         assert!(
             plan::survey(&topology, Disjoint::Node)
                 .at_least

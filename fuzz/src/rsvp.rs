@@ -135,8 +135,29 @@ pub fn router_seeds() -> Vec<Vec<u8>> {
         bytes[2..4].fill(0);
         piece(&[vec![from], bytes].concat())
     };
-    let all: Vec<_> = messages().into_iter().map(framed).collect();
-    (1..=all.len()).map(|count| all[..count].concat()).collect()
+    // The same, for a tree that ends here and goes on.
+    let of_leaves = |(from, message): (u8, Message)| {
+        let id = LspId::of_path(&messages()[0].1).expect("the first is a Path");
+        [OWN[0], NEIGHBOURS[1]].map(|destination| {
+            let id = LspId {
+                leaf: Some(Leaf { destination, originator: NEIGHBOURS[0], sub_group: 1 }),
+                ..id
+            };
+            let named = [id.session_object(), id.sender_object(), id.filter_object()];
+            let replace = |old: &Object| {
+                named.iter().find(|new| new.class == old.class).unwrap_or(old).clone()
+            };
+            (
+                from,
+                Message::new(message.kind)
+                    .with_all(message.objects.iter().map(replace))
+                    .with_all(id.leaf_object()),
+            )
+        })
+    };
+    let runs = [messages(), messages().into_iter().flat_map(of_leaves).collect()];
+    let runs = runs.map(|run| Vec::from_iter(run.into_iter().map(framed)));
+    runs.iter().flat_map(|all| (1..=all.len()).map(|count| all[..count].concat())).collect()
 }
 
 /// Any bytes as a capture file, as a frame of each link type, and as a frame to be switched.

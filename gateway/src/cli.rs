@@ -71,7 +71,7 @@ enum Command {
         #[arg(long)]
         watch: bool,
     },
-    /// Choose disjoint paths on a topology, and say what they survive
+    /// Choose disjoint paths or multicast trees on a topology, and say what they survive
     Plan(Box<plan::Options>),
     /// Count the pairs of a topology that support each threshold, and find its bottlenecks
     Survey(plan::survey::Options),
@@ -161,9 +161,18 @@ fn check(path: &Path) -> anyhow::Result<()> {
     if let Some(identity) = identity {
         say!("  public key {}", identity.public());
     }
-    for tunnel in &config.tunnels {
+    for tunnel in config.carriers() {
         let (k, n) = (tunnel.threshold.k(), tunnel.threshold.n());
         say!("  {}: {}, any {k} of {n} paths", tunnel.title(), tunnel.scheme);
+    }
+    for group in &config.groups {
+        let (k, n) = (group.threshold().k(), group.threshold().n());
+        let (to, from) = (group.receivers.len(), group.senders.len());
+        say!(
+            "  {}: {}, any {k} of {n} trees, to {to} receivers, from {from} senders",
+            group.name,
+            group.scheme
+        );
     }
     if let Some(rsvp) = &config.rsvp {
         let (id, forwarder) = (rsvp.settings.router_id, rsvp.forwarder.kind.name());

@@ -27,6 +27,7 @@ mod status;
 mod sys;
 mod table;
 mod text;
+mod trial;
 mod units;
 
 pub use cli::main;

@@ -2,7 +2,9 @@
 
 use std::fmt::Write;
 
-use crate::status::{PathState, PathStatus, RsvpStatus, Status, TunnelState, TunnelStatus};
+use crate::status::{
+    GroupStatus, MemberStatus, PathState, PathStatus, RsvpStatus, Status, TunnelState, TunnelStatus,
+};
 
 /// A name, its help, and how to read it. Names that end in `_total` are counters.
 type Metric<T> = (&'static str, &'static str, fn(&T) -> f64);
@@ -71,6 +73,23 @@ const PATH: &[Metric<PathStatus>] = &[
     ("labels_wrong_total", "Shares with other wrong labels", |p| p.shares.labels_wrong as f64),
 ];
 
+#[rustfmt::skip]
+const GROUP: &[Metric<GroupStatus>] = &[
+    ("packets_sent_total", "Packets taken from the host", |g| g.packets_sent as f64),
+    ("packets_dropped_total", "Packets that had no key", |g| g.packets_dropped as f64),
+    ("keys_total", "Keys taken into use for sending", |g| g.keys as f64),
+];
+
+#[rustfmt::skip]
+const MEMBER: &[Metric<MemberStatus>] = &[
+    ("up", "1 if the stream to or from the member flows", |m| flag(m.state != TunnelState::Down)),
+    ("spare", "Live trees less the threshold", |m| m.spare.map_or(f64::NAN, f64::from)),
+    ("connected", "1 if there is a session with it", |m| flag(m.connected)),
+    ("packets_received_total", "Packets rebuilt from a sender", |m| m.packets_received as f64),
+    ("fragments_lost_total", "Fragments of which too few shares came", |m| m.fragments_lost as f64),
+    ("shares_corrupt_total", "Shares that failed their check", |m| m.trees.iter().map(|t| t.shares.shares_corrupt as f64).sum()),
+];
+
 /// The page served at `/metrics`.
 pub fn render(status: &Status) -> String {
     let (mut tunnels, mut paths) = (Vec::new(), Vec::new());
@@ -92,6 +111,19 @@ pub fn render(status: &Status) -> String {
     );
     write_families(&mut page, "braid_tunnel", TUNNEL, &tunnels);
     write_families(&mut page, "braid_path", PATH, &paths);
+    let (mut groups, mut members) = (Vec::new(), Vec::new());
+    for group in &status.groups {
+        let name = escape(&group.name);
+        groups.push((format!("{{group=\"{name}\"}}"), group));
+        members.extend(group.members().map(|(role, member)| {
+            (
+                format!("{{group=\"{name}\",member=\"{}\",role=\"{role}\"}}", escape(&member.name)),
+                member,
+            )
+        }));
+    }
+    write_families(&mut page, "braid_group", GROUP, &groups);
+    write_families(&mut page, "braid_member", MEMBER, &members);
     page
 }
 

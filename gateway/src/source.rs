@@ -66,6 +66,16 @@ impl Source {
             .map_err(|why| self.error(text.span(), format!("{name}: {why}")))
     }
 
+    /// The same for each of a list.
+    pub fn values<T, E: Display>(
+        &self,
+        name: &str,
+        texts: &[Spanned<String>],
+        convert: impl Fn(&str) -> Result<T, E>,
+    ) -> Result<Vec<T>, BadInput> {
+        texts.iter().map(|text| self.value(name, text, &convert)).collect()
+    }
+
     /// The one of `choices` that the setting `name` picks, if it is there.
     pub fn choice<T: Copy>(
         &self,

@@ -38,6 +38,11 @@ impl Label {
     pub fn get(self) -> u32 {
         self.0
     }
+
+    #[inline]
+    fn put(self, entry: &mut [u8; 4]) {
+        *entry = (self.0 << 12 | u32::from_be_bytes(*entry) & 0xfff).to_be_bytes();
+    }
 }
 
 impl fmt::Display for Label {
@@ -88,8 +93,14 @@ impl LabelStack {
     #[inline]
     pub fn set_hops(stack: &mut [u8], hops: Hops) {
         for (entry, label) in stack.as_chunks_mut().0.iter_mut().rev().zip(hops.iter().rev()) {
-            *entry = (label.0 << 12 | u32::from_be_bytes(*entry) & 0xfff).to_be_bytes();
+            label.put(entry);
         }
+    }
+
+    /// Replaces the top label of an encoded `stack`.
+    #[inline]
+    pub fn set_top(stack: &mut [u8], label: Label) {
+        stack.first_chunk_mut().into_iter().for_each(|entry| label.put(entry));
     }
 
     /// The bytes on the wire.

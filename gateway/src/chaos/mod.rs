@@ -7,13 +7,16 @@ mod schedule;
 mod spoofing;
 mod stage;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::ensure;
+use anyhow::{Context, ensure};
 use braid_codec::hopping::Variant;
 use braid_codec::{Scheme, Threshold};
 use clap::{ValueHint, value_parser};
+use rand::SeedableRng;
+use rand::rngs::StdRng;
+use rand::seq::IndexedRandom;
 use serde::Serialize;
 
 use self::play::{Entry, Outcome};
@@ -23,6 +26,7 @@ use crate::lab::{self, Blueprint};
 use crate::output::{self, say};
 use crate::source::{self, BadInput, Source};
 use crate::table::{Table, Tone, paint};
+use crate::trial::{Setup, Trial};
 
 /// The arguments of `braid chaos`.
 #[derive(clap::Args)]
@@ -33,9 +37,19 @@ pub struct Options {
     /// Repeat the schedule of an earlier run [default: random]
     #[arg(long)]
     seed: Option<u64>,
-    /// How many faults; about seven happen each second
-    #[arg(long, default_value_t = 150, value_parser = value_parser!(u32).range(1..=1_000_000))]
-    faults: u32,
+    /// How many faults [default: 150, about seven a second; or 12 with --topology]
+    #[arg(long, value_parser = value_parser!(u32).range(1..=1_000_000))]
+    faults: Option<u32>,
+    /// Strike the routers, links and members of a multicast group on this topology instead
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, requires_all = ["from", "to"],
+        conflicts_with_all = ["scenario", "simulate", "gateway", "hopping", "min_threshold"])]
+    topology: Option<PathBuf>,
+    /// Its sender
+    #[arg(long, value_name = "NODE", requires = "topology")]
+    from: Option<String>,
+    /// Its receivers, with commas between
+    #[arg(long, value_name = "NODES", requires = "topology")]
+    to: Option<String>,
     /// The shares needed
     #[arg(short, default_value_t = 2)]
     k: usize,
@@ -77,6 +91,9 @@ struct Report {
 pub fn run(options: &Options) -> anyhow::Result<()> {
     // Small enough to type, and to pass through any JSON reader.
     let seed = options.seed.unwrap_or_else(|| rand::random::<u32>().into());
+    if let (Some(file), Some(from), Some(to)) = (&options.topology, &options.from, &options.to) {
+        return options.strike_group(file, from, to, seed);
+    }
     let schedule = match &options.scenario {
         Some(file) => scenario::parse(&Source::read(file)?)?,
         None => options.random_schedule(seed)?,
@@ -126,9 +143,39 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
 }
 
 impl Options {
+    fn threshold(&self) -> Result<Threshold, BadInput> {
+        Threshold::new(self.k, self.n).map_err(|why| BadInput(format!("-k and -n give {why}")))
+    }
+
+    /// One fault at a time, each of which strikes the trees as they are then.
+    fn strike_group(&self, file: &Path, from: &str, to: &str, seed: u64) -> anyhow::Result<()> {
+        let (topology, threshold) = (crate::plan::load(file)?, self.threshold()?);
+        ensure!(
+            self.k < self.n,
+            BadInput("-k and -n leave no spare tree, so every fault would lose packets".to_owned())
+        );
+        let (thresholds, settings) =
+            ([threshold], format!("scheme = \"{}\"\nrekey_seconds = 5", self.scheme));
+        let mut trial = Trial::start(Setup {
+            topology: &topology,
+            ends: crate::plan::find_ends(&topology, from, to)?,
+            thresholds: &thresholds,
+            forwarder: Default::default(),
+            settings: &settings,
+            per_second: self.rate,
+            json: self.json,
+        })?;
+        let mut rng = StdRng::seed_from_u64(seed);
+        let played = (0..self.faults.unwrap_or(12)).try_for_each(|_| {
+            trial.faults()?.choose(&mut rng).map_or(Ok(()), |&fault| trial.strike(fault))
+        });
+        played
+            .and_then(|()| trial.finish(Some(seed)))
+            .with_context(|| format!("with --seed {seed}"))
+    }
+
     fn random_schedule(&self, seed: u64) -> Result<Schedule, BadInput> {
-        let threshold = Threshold::new(self.k, self.n)
-            .map_err(|why| BadInput(format!("-k and -n give {why}")))?;
+        let threshold = self.threshold()?;
         let floor = self.min_threshold.unwrap_or(self.k);
         if !(1..=self.k).contains(&floor) {
             return Err(BadInput(format!(
@@ -147,7 +194,7 @@ impl Options {
             delays: (0..self.n as u64)
                 .map(|path| Duration::from_millis(1 + 4 * (path % 4)))
                 .collect(),
-            events: generate::events(seed, self.faults as usize, threshold),
+            events: generate::events(seed, self.faults.unwrap_or(150) as usize, threshold),
         })
     }
 }

@@ -71,16 +71,9 @@ pub fn parse(source: &Source) -> Result<Schedule, BadInput> {
     let threshold = Threshold::new(k as usize, file.delays_ms.len())
         .map_err(|why| source.error(file.threshold.span(), format!("the scenario has {why}")))?;
     let mut blueprint = Blueprint::new(threshold.k(), threshold.n());
-    if let Some(text) = &file.scheme {
-        blueprint.scheme = source
-            .value("scheme", text, |text| source::choose(text, &Scheme::ALL, Scheme::name))?;
-    }
-    if let Some(text) = &file.hopping {
-        blueprint.hopping =
-            Some(source.value("hopping", text, |text| {
-                source::choose(text, &Variant::ALL, Variant::name)
-            })?);
-    }
+    blueprint.scheme =
+        source.choice("scheme", &file.scheme, &Scheme::ALL, Scheme::name)?.unwrap_or_default();
+    blueprint.hopping = source.choice("hopping", &file.hopping, &Variant::ALL, Variant::name)?;
     if let Some(floor) = &file.min_threshold {
         blueprint.tunnel =
             format!("min_threshold = {}", source.number("min_threshold", floor, 1..=k)?);

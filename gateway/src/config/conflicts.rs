@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Endpoint, Naming, Path, Tunnel, Via};
+use super::{Config, Endpoint, Group, Naming, Path, Tunnel, Via};
 use crate::source::BadInput;
 
 /// Refuses what cannot work together, and settles how each tunnel's label is chosen.
-pub(super) fn check(tunnels: &mut [Tunnel]) -> Result<(), BadInput> {
+pub(super) fn check(Config { tunnels, groups, .. }: &mut Config) -> Result<(), BadInput> {
     name_twins(tunnels);
     let (mut names, mut addresses, mut routes) =
         (BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
@@ -28,6 +28,19 @@ pub(super) fn check(tunnels: &mut [Tunnel]) -> Result<(), BadInput> {
             check_distinct(path, &tunnel.paths[..at])?;
             check_no_loop(path, tunnels)?;
         }
+    }
+    let mut ids = BTreeSet::new();
+    for Group { place, name, id, routes: own, .. } in groups.iter() {
+        let why = if !names.insert(name.clone()) {
+            "has the name of a tunnel or an earlier group; rename it".to_owned()
+        } else if !ids.insert(id) {
+            "has the id of an earlier one; set another `id` on all its routers".to_owned()
+        } else if let Some(net) = own.iter().find(|&net| !routes.insert(net)) {
+            format!("repeats the route {net}; a route goes into one tunnel or group, once")
+        } else {
+            continue;
+        };
+        return Err(BadInput(format!("{place}: group \"{name}\" {why}")));
     }
     check_endpoints(tunnels)?;
     check_labels(tunnels)

@@ -11,11 +11,12 @@ use serde::Deserialize;
 use toml::Spanned;
 use zeroize::Zeroizing;
 
-use super::{Config, MAX_WORKERS, rsvp, tunnel};
+use super::{Config, MAX_WORKERS, Tunnel, group, rsvp, tunnel};
 use crate::source::{BadInput, Source};
 use crate::text::TextError;
 
 const MAX_TUNNELS: usize = 1024;
+const MAX_GROUPS: usize = 64;
 /// The size of `sun_path`, less its terminator.
 const MAX_SOCKET_PATH: usize = 107;
 
@@ -32,6 +33,8 @@ struct File {
     node: Node,
     #[serde(default)]
     tunnel: Vec<Spanned<tunnel::Table>>,
+    #[serde(default)]
+    group: Vec<Spanned<group::Table>>,
     rsvp: Option<rsvp::Table>,
 }
 
@@ -78,12 +81,17 @@ impl Context<'_> {
     }
 }
 
-pub(super) fn parse(source: &Source, path: &Path, reader: Reader) -> Result<Config, BadInput> {
+/// The configuration, and the groups' sessions.
+pub(super) fn parse(
+    source: &Source,
+    path: &Path,
+    reader: Reader,
+) -> Result<(Config, Vec<Tunnel>), BadInput> {
     let (file, context) =
         (source.parse::<File>()?, Context { source, path, reader, topologies: RefCell::default() });
     let Node { private_key, control_socket, metrics, workers } = &file.node;
     match (file.tunnel.first(), file.tunnel.get(MAX_TUNNELS)) {
-        (None, _) if file.rsvp.is_none() => {
+        (None, _) if file.rsvp.is_none() && file.group.is_empty() => {
             return Err(
                 source.error(0..0, "there is nothing to run; add a [[tunnel]] or an [rsvp] table")
             );
@@ -120,7 +128,21 @@ pub(super) fn parse(source: &Source, path: &Path, reader: Reader) -> Result<Conf
         .iter()
         .map(|table| tunnel::parse(&context, table, rsvp.as_ref()))
         .collect::<Result<Vec<_>, _>>()?;
-    Ok(Config { node, tunnels: tunnels.concat(), rsvp })
+    let (mut groups, mut sessions) = (Vec::new(), Vec::new());
+    for table in &file.group {
+        let group = group::parse(&context, table, rsvp.as_ref())?;
+        sessions.extend(group.sessions());
+        let fault = if group.own_key.is_some() && private_key.is_none() {
+            "a member needs `private_key` under [node]; make one with `braid keygen`".to_owned()
+        } else if groups.len() == MAX_GROUPS || sessions.len() > MAX_TUNNELS {
+            format!("a node has at most {MAX_GROUPS} groups, and {MAX_TUNNELS} peers in them all")
+        } else {
+            groups.push(group);
+            continue;
+        };
+        return Err(source.error(table.span(), fault));
+    }
+    Ok((Config { node, tunnels: tunnels.concat(), groups, rsvp }, sessions))
 }
 
 pub(super) fn control_socket(source: &Source, path: &Path) -> Result<PathBuf, BadInput> {

@@ -3,6 +3,7 @@
 mod conflicts;
 mod file;
 mod forwarder;
+mod group;
 mod path;
 mod rsvp;
 #[cfg(test)]
@@ -24,6 +25,7 @@ use ipnet::IpNet;
 use ring::digest::{SHA256, digest};
 
 pub use self::forwarder::{Forwarder, ForwarderKind, Listen};
+pub use self::group::{Group, Peer};
 use crate::identity::{self, Identity, PublicKey};
 use crate::source::{BadInput, Source};
 use crate::sys::udp::NO_ADDRESS;
@@ -36,8 +38,9 @@ pub const MAX_WORKERS: usize = 32;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Config {
     pub node: Node,
-    /// Each tunnel, followed by its classes.
+    /// Each tunnel, followed by its classes; and then the groups' sessions.
     pub tunnels: Vec<Tunnel>,
+    pub groups: Vec<Group>,
     pub rsvp: Option<Rsvp>,
 }
 
@@ -62,7 +65,20 @@ pub struct Node {
     pub workers: usize,
 }
 
-/// A `[[tunnel]]` table, or one of its classes.
+/// A TUN device.
+#[derive(Clone, Copy)]
+pub struct Interface<'a> {
+    /// Where its table is, as `file:line`.
+    pub place: &'a str,
+    pub name: &'a str,
+    pub addresses: &'a [IpNet],
+    pub routes: &'a [IpNet],
+    pub mtu: u16,
+    /// Whether it may give and take trains.
+    pub offloads: bool,
+}
+
+/// A `[[tunnel]]` table, one of its classes, or the session between two members of a group.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Tunnel {
     /// Where the table is, as `file:line`.
@@ -112,6 +128,8 @@ pub enum Naming {
     /// a socket with it. The first such tunnel also answers to the label of the key alone, so that
     /// it loses nothing while the two ends gain their second tunnel one after the other.
     ByName { first: bool },
+    /// From the sender's key and this group id. Such a tunnel carries keys, and no packet.
+    Session(u32),
 }
 
 /// A `[[tunnel.path]]` table.
@@ -140,6 +158,11 @@ pub fn lsp_name(place: usize) -> String {
     format!("lsp{}", place + 1)
 }
 
+/// The name of a group's tree.
+pub fn tree_name(tree: usize) -> String {
+    format!("tree{}", tree + 1)
+}
+
 /// Where a path's frames arrive. Paths with the same endpoint share a socket.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Endpoint {
@@ -163,9 +186,37 @@ impl Config {
         path: &std::path::Path,
         reader: file::Reader,
     ) -> Result<Self, BadInput> {
-        let mut config = file::parse(source, path, reader)?;
-        conflicts::check(&mut config.tunnels)?;
+        let (mut config, sessions) = file::parse(source, path, reader)?;
+        conflicts::check(&mut config)?;
+        config.tunnels.extend(sessions);
         Ok(config)
+    }
+
+    /// The tunnels and classes that carry packets.
+    pub fn carriers(&self) -> impl Iterator<Item = &Tunnel> {
+        self.tunnels.iter().filter(|tunnel| !tunnel.is_session())
+    }
+
+    /// The devices of the tunnels, and of the groups of which this node is a member.
+    pub fn interfaces(&self) -> impl Iterator<Item = Interface<'_>> {
+        let tunnels = self.tunnels.iter().filter(|tunnel| tunnel.class.is_none());
+        let tunnels = tunnels.map(|Tunnel { place, name, addresses, routes, mtu, .. }| Interface {
+            place,
+            name,
+            addresses,
+            routes,
+            mtu: *mtu,
+            offloads: true,
+        });
+        let groups = self.groups.iter().filter(|group| group.own_key.is_some());
+        tunnels.chain(groups.map(|Group { place, name, addresses, routes, mtu, .. }| Interface {
+            place,
+            name,
+            addresses,
+            routes,
+            mtu: *mtu,
+            offloads: false,
+        }))
     }
 
     /// Finds the control socket, even if the rest of the file has been edited into a bad state.
@@ -198,6 +249,13 @@ impl Config {
             other => fault(other.to_string()),
         })?;
         let identity: Identity = text.parse().map_err(|e| fault(format!("{e}")))?;
+        let is_wrong = |group: &&Group| group.own_key.is_some_and(|key| key != identity.public());
+        if let Some(Group { place, name, .. }) = self.groups.iter().find(is_wrong) {
+            return Err(BadInput(format!(
+                "{place}: group \"{name}\" lists another key for this router; its own is {}",
+                identity.public()
+            )));
+        }
         match self.tunnels.iter().find(|tunnel| tunnel.peer_key == identity.public()) {
             None => Ok(Some(identity)),
             Some(Tunnel { place, name, .. }) => Err(BadInput(format!(
@@ -226,7 +284,8 @@ impl Config {
                 forwarder.listen
             ));
         }
-        for tunnel @ Tunnel { place, threshold, scheme, lsps, .. } in &self.tunnels {
+        warnings.extend(self.groups.iter().flat_map(Group::warnings));
+        for tunnel @ Tunnel { place, threshold, scheme, lsps, .. } in self.carriers() {
             let name = tunnel.title();
             if lsps
                 .as_ref()
@@ -294,6 +353,11 @@ impl Tunnel {
         format!("{}{}", self.name, self.class_suffix())
     }
 
+    /// Whether it is only the session between two members of a group.
+    pub fn is_session(&self) -> bool {
+        matches!(self.naming, Naming::Session(_))
+    }
+
     /// The bottom label of the frames that this end sends.
     pub fn label(&self, own_key: PublicKey) -> Label {
         match (self.naming, &self.class) {
@@ -301,6 +365,7 @@ impl Tunnel {
             (Naming::Fixed(label), Some(_)) => self.derive_label(&label.get().to_be_bytes(), ""),
             (Naming::ByKey, _) => self.derive_label(&own_key.0, ""),
             (Naming::ByName { .. }, _) => self.derive_label(&own_key.0, &self.name),
+            (Naming::Session(id), _) => group::label("braid group session", own_key, id),
         }
     }
 
@@ -309,7 +374,7 @@ impl Tunnel {
         let [by_key, by_name] =
             ["", &self.name].map(|name| self.derive_label(&self.peer_key.0, name));
         match self.naming {
-            Naming::Fixed(_) => vec![self.label(self.peer_key)],
+            Naming::Fixed(_) | Naming::Session(_) => vec![self.label(self.peer_key)],
             Naming::ByKey | Naming::ByName { first: true } => vec![by_key, by_name],
             Naming::ByName { first: false } => vec![by_name],
         }

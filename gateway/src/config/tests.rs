@@ -165,3 +165,46 @@ fn a_transit_router_needs_nothing_but_its_rsvp_table() {
     assert!(config.identity().unwrap().is_none());
     assert_eq!(config.rsvp.unwrap().interfaces["eth2"], Some(1_000_000_000));
 }
+
+/// The example of a group with one change, and with its topology beside it.
+fn group(from: &str, to: &str) -> Result<Config, String> {
+    let text = include_str!("../../../configs/multicast.toml");
+    assert!(text.contains(from), "{from}");
+    let europe =
+        |_: &_, _| Ok(include_str!("../../../configs/topologies/europe.txt").to_owned().into());
+    let reader: fn(&std::path::Path, u64) -> _ = europe;
+    Config::read(&Source::new("a.toml", &text.replace(from, to)), "a.toml".as_ref(), reader)
+        .map_err(|error| error.0)
+}
+
+#[test]
+fn each_router_finds_its_own_part_in_a_group() {
+    let part = |from, to| {
+        let config = group(from, to).unwrap();
+        let Group { sends, receivers, senders, .. } = &config.groups[0];
+        (*sends, receivers.len(), senders.len(), config.tunnels.len(), config.interfaces().count())
+    };
+    assert_eq!(part("tv0", "tv1"), (true, 2, 0, 2, 1));
+    assert_eq!(part("10.255.0.1\"", "10.255.0.13\""), (false, 0, 1, 1, 1));
+    assert_eq!(part("10.255.0.1\"", "10.255.0.2\""), (false, 0, 0, 0, 0));
+    assert!(group("Zurich =", "Rome =").unwrap().warnings()[0].contains("cannot protect Rome"));
+}
+
+#[test]
+fn each_mistake_in_a_group_is_refused_with_its_cause() {
+    for (from, to, complaint) in [
+        ("239.1.0.0/16", "10.1.0.0/16", "is not within 224.0.0.0/4"),
+        ("239.1.0.0/16", "224.0.0.0/3", "is not within 224.0.0.0/4"),
+        ("threshold = 2", "threshold = 4", "only 3 trees"),
+        ("Vienna =", "Viena =", "the nearest names are \"Vienna\""),
+        ("Vienna =", "\"10.255.0.8\" =", "is there already"),
+        ("OfZurich", "OfVienna", "shares one"),
+        ("\"eth0\"", "\"tv0\"", "the group's own interface"),
+        ("# rendezvous = [\"Amsterdam\",", "rendezvous = [", "name 3 different routers"),
+        ("# rendezvous = [\"Amsterdam\"", "rendezvous = [\"Vienna\"", "is a member"),
+        ("private_key = \"braid.key\"", "", "needs `private_key`"),
+    ] {
+        let error = group(from, to).unwrap_err();
+        assert!(error.starts_with("a.toml:") && error.contains(complaint), "{error}");
+    }
+}

@@ -4,6 +4,7 @@
 //! parent's interface.
 
 use std::net::IpAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use braid_codec::hopping::{Parameters, Variant};
@@ -11,7 +12,7 @@ use braid_codec::wire::Label;
 use braid_codec::{MAX_PATHS, Scheme, Threshold};
 use braid_signaling::plan::{Disjoint, Metric, Request};
 use braid_signaling::rsvp::Spec;
-use braid_signaling::topology::NodeId;
+use braid_signaling::topology::{NodeId, Topology};
 use ipnet::IpNet;
 use serde::Deserialize;
 use toml::Spanned;
@@ -22,6 +23,9 @@ use crate::source::{BadInput, Source};
 use crate::units;
 
 const IPV6_MIN_MTU: u16 = 1280;
+pub(super) const MAX_WAIT: Duration = Duration::from_secs(1);
+pub(super) const BUFFER_MIB: u64 = 32;
+pub(super) const REKEY_SECONDS: u64 = 120;
 const MAX_CLASSES: usize = 7;
 
 #[derive(Deserialize)]
@@ -166,19 +170,17 @@ fn shared_settings(context: &Context<'_>, spanned: &Spanned<Table>) -> Result<Tu
     let label = table.label.as_ref().map(|value| {
         source.number("label", value, Label::FIRST_UNRESERVED.into()..=Label::MAX.into())
     });
-    let addresses = table.address.iter().map(|text| source.value("address", text, prefix));
-    let routes = table.routes.iter().map(|text| source.value("routes", text, route));
-    let tunnel = Tunnel {
+    let addresses = source.values("address", &table.address, prefix)?;
+    let routes = source.values("routes", &table.routes, route)?;
+    Ok(Tunnel {
         place: source.place(spanned.span()),
         name: source.value("name", &table.name, interface_name)?,
         class: None,
-        addresses: addresses.collect::<Result<_, _>>()?,
-        routes: routes.collect::<Result<_, _>>()?,
         peer_key: source.value("peer_key", &table.peer_key, str::parse)?,
         threshold: Threshold::ONE,
         min_threshold: 1,
         scheme: scheme.unwrap_or_default(),
-        mtu: source.number_or("mtu", &table.mtu, 576..=65000, 1500)? as u16,
+        mtu: mtu(source, &table.mtu, addresses.iter().chain(&routes))?,
         naming: label
             .transpose()?
             .and_then(|n| Label::new(n as u32))
@@ -187,33 +189,72 @@ fn shared_settings(context: &Context<'_>, spanned: &Spanned<Table>) -> Result<Tu
             "max_wait_ms",
             &table.max_wait_ms,
             1..=10_000,
-            1000,
+            MAX_WAIT.as_millis() as u64,
         )?),
-        buffer_bytes: (source.number_or("buffer_mib", &table.buffer_mib, 1..=2048, 32)? as usize)
+        buffer_bytes: (source.number_or("buffer_mib", &table.buffer_mib, 1..=2048, BUFFER_MIB)?
+            as usize)
             << 20,
         rekey_after: Duration::from_secs(source.number_or(
             "rekey_seconds",
             &table.rekey_seconds,
             1..=86_400,
-            120,
+            REKEY_SECONDS,
         )?),
         paths: table
             .path
             .iter()
             .map(|table| path::parse(source, table))
             .collect::<Result<_, _>>()?,
+        addresses,
+        routes,
         lsps: None,
         hopping,
         hop_slot_ms: source.number_or("hop_slot_ms", &table.hop_slot_ms, slots, 1000)? as u32,
         rejects_pcap: table.rejects_pcap.as_ref().map(|name| context.locate(name.get_ref().trim())),
-    };
-    let has_ipv6 = tunnel.addresses.iter().chain(&tunnel.routes).any(|net| net.addr().is_ipv6());
-    match &table.mtu {
-        Some(mtu) if has_ipv6 && tunnel.mtu < IPV6_MIN_MTU => {
-            Err(source.error(mtu.span(), format!("IPv6 needs an mtu of at least {IPV6_MIN_MTU}")))
+    })
+}
+
+/// The MTU of an interface that has these addresses and routes.
+pub(super) fn mtu<'a>(
+    source: &Source,
+    setting: &Option<Number>,
+    mut nets: impl Iterator<Item = &'a IpNet>,
+) -> Result<u16, BadInput> {
+    let mtu = source.number_or("mtu", setting, 576..=65000, 1500)? as u16;
+    match setting {
+        Some(setting) if mtu < IPV6_MIN_MTU && nets.any(|net| net.addr().is_ipv6()) => {
+            Err(source
+                .error(setting.span(), format!("IPv6 needs an mtu of at least {IPV6_MIN_MTU}")))
         }
-        _ => Ok(tunnel),
+        _ => Ok(mtu),
     }
+}
+
+/// The topology that `file` names, and this router in it.
+pub(super) fn locate(
+    context: &Context<'_>,
+    file: &Text,
+    rsvp: &Rsvp,
+) -> Result<(Arc<Topology>, NodeId), BadInput> {
+    let (topology, id) = (
+        context.source.value("topology", file, |name| context.topology(name))?,
+        rsvp.settings.router_id,
+    );
+    let own =
+        topology.nodes().iter().position(|node| node.router_id == Some(id)).ok_or_else(|| {
+            let why = format!("no node of the topology has this router's router_id, {id}; add it");
+            context.source.error(file.span(), why)
+        })?;
+    Ok((topology, NodeId(own)))
+}
+
+/// The router called `name`, which must have a router id.
+pub(super) fn router(topology: &Topology, name: &str) -> Result<NodeId, String> {
+    let node = topology.find(name).map_err(|error| error.to_string())?;
+    let nameless = || {
+        format!("\"{name}\" cannot be signalled, as the topology gives it no router_id; add one")
+    };
+    topology[node].router_id.map(|_| node).ok_or_else(nameless)
 }
 
 /// The topology and the two ends, if the tunnel names them. The rest is yet to be set.
@@ -234,24 +275,10 @@ fn network(
                 "a signalled tunnel needs all of `topology`, `to` and `lsps`, and an [rsvp] table",
             )),
         };
-    let (topology, router_id) =
-        (source.value("topology", file, |name| context.topology(name))?, rsvp.settings.router_id);
-    let from =
-        topology.nodes().iter().position(|node| node.router_id == Some(router_id)).map(NodeId);
-    let from = from.ok_or_else(|| {
-        source.error(
-            file.span(),
-            format!("no node of the topology has this router's router_id, {router_id}; add it"),
-        )
-    })?;
-    let to = source.value("to", far_end, |name| {
-        match topology.find(name).map_err(|error| error.to_string())? {
-            to if to == from => Err("it is this router; name the far end".to_owned()),
-            to if topology[to].router_id.is_none() => {
-                Err("the topology gives it no router_id; add one".to_owned())
-            }
-            to => Ok(to),
-        }
+    let (topology, from) = locate(context, file, rsvp)?;
+    let to = source.value("to", far_end, |name| match router(&topology, name)? {
+        to if to == from => Err("it is this router; name the far end".to_owned()),
+        to => Ok(to),
     })?;
     let disjoint = source.choice("disjoint", &table.disjoint, &Disjoint::ALL, Disjoint::name)?;
     let metric = source.choice("metric", &table.metric, &Metric::ALL, Metric::name)?;
@@ -268,13 +295,7 @@ fn complete(
     network: Option<&Spec>,
 ) -> Result<Tunnel, BadInput> {
     let count = source.number_or("lsps", own.lsps, 0..=MAX_PATHS as u64, 0)? as usize;
-    let lsp = |place| Path {
-        place: tunnel.place.clone(),
-        name: lsp_name(place),
-        via: Via::Lsp(place),
-        labels: Vec::new(),
-    };
-    tunnel.paths.extend((0..count).map(lsp).collect::<Vec<_>>());
+    tunnel.paths.extend(lsp_paths(&tunnel.place, count));
 
     let k = usize::try_from(*own.threshold.get_ref())
         .or_else(|_| source.number("threshold", own.threshold, 1..=16).map(|k| k as usize))?;
@@ -323,6 +344,16 @@ fn complete(
     Ok(Tunnel { lsps: Some(spec), ..tunnel })
 }
 
+pub(super) fn lsp_paths(place: &str, count: usize) -> Vec<Path> {
+    let lsp = |at| Path {
+        place: place.to_owned(),
+        name: lsp_name(at),
+        via: Via::Lsp(at),
+        labels: Vec::new(),
+    };
+    (0..count).map(lsp).collect()
+}
+
 fn parse_class(
     source: &Source,
     spanned: &Spanned<ClassTable>,
@@ -356,13 +387,13 @@ fn parse_class(
     Ok(Class { name: source.value("name", &table.name, short_name)?, dscp, tc })
 }
 
-fn prefix(text: &str) -> Result<IpNet, String> {
+pub(super) fn prefix(text: &str) -> Result<IpNet, String> {
     text.parse().map_err(|_| {
         format!("\"{text}\" is not an address with a prefix length, such as \"10.77.0.1/30\"")
     })
 }
 
-fn route(text: &str) -> Result<IpNet, String> {
+pub(super) fn route(text: &str) -> Result<IpNet, String> {
     let net = text.parse::<IpAddr>().map(IpNet::from).or_else(|_| prefix(text))?;
     match net.trunc() {
         network if network == net => Ok(net),

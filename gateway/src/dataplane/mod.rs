@@ -4,7 +4,10 @@
 //! a [`Directive`]. They hand control frames back to it.
 
 mod listener;
+mod path;
 mod port;
+pub mod relay;
+mod scope;
 mod tunnel;
 mod worker;
 
@@ -16,9 +19,11 @@ use std::thread::JoinHandle;
 use braid_codec::wire::Label;
 use braid_codec::{Counter, Counters, Scheme, Slot};
 use nix::sys::eventfd::{EfdFlags, EventFd};
+use socket2::SockAddr;
 use tokio::sync::watch;
 
 pub use self::port::{Exit, Port, Senders};
+pub use self::scope::Scope;
 use self::worker::Worker;
 use crate::session::Directive;
 use crate::sys::tun::Device;
@@ -36,6 +41,8 @@ pub struct Wiring {
     pub name: String,
     /// For a class, the DSCPs that it takes of the tunnel that has the same device: bit i for DSCP i.
     pub dscp: Option<u64>,
+    /// The only packets that it takes and gives, if it does not carry all.
+    pub scope: Option<Scope>,
     pub scheme: Scheme,
     pub device: Arc<Device>,
     /// One for each worker.
@@ -62,6 +69,8 @@ pub struct WiredPath {
     pub learning: bool,
     /// `None` while it has no interface, neighbour or label.
     pub exit: Option<Exit>,
+    /// Where a tree branches here: the neighbours that get a copy, each with its own top label.
+    pub copies: Vec<(SockAddr, Label)>,
     /// The ports on which its frames come, each with their top label if that tells them apart.
     pub arrivals: Vec<(Arc<Port>, Option<Label>)>,
 }
@@ -129,7 +138,8 @@ impl Workers {
     }
 
     /// Replaces the set of tunnels. Those whose ids stay keep their state, and lose nothing.
-    pub fn wire(&self, tunnels: Vec<Wiring>) {
+    pub fn wire(&self, mut tunnels: Vec<Wiring>) {
+        tunnels.sort_by_key(|tunnel| tunnel.id);
         let tunnels: Arc<[Wiring]> = tunnels.into();
         self.mailboxes.iter().for_each(|mailbox| mailbox.send(Mail::Wire(tunnels.clone())));
     }

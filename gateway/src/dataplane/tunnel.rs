@@ -8,13 +8,14 @@ use std::time::{Duration, Instant};
 use braid_codec::hopping::Gate;
 use braid_codec::wire::{Channel, ChannelHeader, Outline};
 use braid_codec::{
-    Coalescer, Counters, Egress, Frames, Ingress, MAX_PATHS, Packet, Reject, Slot, Transport,
+    Coalescer, Counters, Egress, Ingress, MAX_PATHS, Packet, Reject, Slot, Transport,
 };
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 use tokio::sync::watch;
 
-use super::{Exit, Rejected, TunnelId, Wiring};
+use super::path::Path;
+use super::{Rejected, Scope, TunnelId, Wiring};
 use crate::pacer::Pacer;
 use crate::session::Directive;
 use crate::sys::tun::{Device, Queue};
@@ -54,18 +55,11 @@ pub(super) struct Tunnel {
     warned_of_loop: bool,
 }
 
-#[derive(Default)]
-struct Path {
-    exit: Option<Exit>,
-    gso: bool,
-    /// For control frames from unknown and known sources, sealed and QUIC.
-    control: [[Pacer; 2]; 2],
-}
-
 /// The way to the host, through the TUN device.
 struct Host {
     writer: Writer,
     coalescer: Coalescer,
+    scope: Option<Scope>,
 }
 
 struct Writer {
@@ -105,7 +99,11 @@ impl Tunnel {
             rejects: None,
             sampling: Pacer::default(),
             egress: Egress::new(wiring.scheme, counters.clone()),
-            host: Host { writer, coalescer: Coalescer::new(wiring.device.offloads.udp) },
+            host: Host {
+                writer,
+                coalescer: Coalescer::new(wiring.device.offloads.udp),
+                scope: None,
+            },
             warned_of_loop: false,
             counters,
         };
@@ -120,14 +118,11 @@ impl Tunnel {
         self.directive.mark_changed();
         self.rejects = wiring.rejects.clone();
         let mut old = std::mem::take(&mut self.paths);
-        for super::WiredPath { slot, exit, .. } in &wiring.paths {
-            let Path { exit: before, gso, control } = std::mem::take(&mut old[slot.index()]);
-            let gso = exit.as_ref().is_some_and(|exit| match before {
-                Some(before) if Arc::ptr_eq(&before.senders, &exit.senders) => gso,
-                _ => exit.neighbour.is_none() && udp::has_gso(&exit.senders.sockets[0]),
-            });
-            self.paths[slot.index()] = Path { exit: exit.clone(), gso, control };
+        for path in &wiring.paths {
+            self.paths[path.slot.index()] =
+                std::mem::take(&mut old[path.slot.index()]).rewired(path);
         }
+        self.host.scope = wiring.scope.clone();
         self.refresh(now);
     }
 
@@ -158,6 +153,9 @@ impl Tunnel {
     /// Adds a packet to the batch: pack, split, seal. Returns whether the batch is now full.
     #[inline]
     pub(super) fn push(&mut self, packet: Packet<'_>) -> bool {
+        if !self.host.admits(packet) {
+            return false;
+        }
         match self.is_own_frame(packet.bytes) {
             true => self.counters.packets_dropped.add(1),
             false => self.ingress.push(packet),
@@ -296,36 +294,18 @@ fn udp_addresses(packet: &[u8]) -> Option<(IpAddr, SocketAddr)> {
     }
 }
 
-impl Path {
-    /// Sends what the socket takes without waiting, and returns how many bytes that was.
-    fn send(&mut self, tunnel: &str, lane: usize, remote: SocketAddr, frames: Frames<'_>) -> usize {
-        let Some(exit) = &self.exit else { return 0 };
-        let (socket, to, mut sent) = (&exit.senders.sockets[lane], &exit.target(remote), 0);
-        while sent < frames.bytes.len() {
-            let send = |gso| udp::send(socket, to, &frames.bytes[sent..], frames.stride, gso);
-            sent += match send(self.gso) {
-                Ok(bytes) => bytes,
-                Err(refusal)
-                    if self.gso
-                        && matches!(refusal.raw_os_error(), Some(libc::EIO | libc::EINVAL)) =>
-                {
-                    // Unless the frames go singly, GSO was not the trouble.
-                    let Ok(bytes) = send(false) else { break };
-                    tracing::warn!(tunnel, %remote, "UDP GSO was refused ({refusal}); sending singly");
-                    self.gso = false;
-                    bytes
-                }
-                Err(_) => break,
-            };
-        }
-        sent
-    }
-}
-
 impl Host {
     #[inline]
     fn deliver(&mut self, packet: Packet<'_>) {
-        self.coalescer.push(packet, &mut |packet| self.writer.write(packet));
+        match self.admits(packet) {
+            true => self.coalescer.push(packet, &mut |packet| self.writer.write(packet)),
+            false => self.writer.counters.packets_dropped.add(packet.count()),
+        }
+    }
+
+    #[inline]
+    fn admits(&self, packet: Packet<'_>) -> bool {
+        self.scope.as_ref().is_none_or(|scope| scope.admits(packet.bytes))
     }
 }
 

@@ -6,8 +6,8 @@ use std::net::{IpAddr, Ipv4Addr};
 use braid_codec::TAG_LEN;
 use braid_codec::wire::{Channel, ChannelHeader, Label, PORT, ShareHeader};
 use braid_signaling::rsvp::wire::{
-    self as rsvp, ErrorSpec, ExplicitRoute, Filter, Hop, Message, RecordedRoute, Sender, Session,
-    Tspec,
+    self as rsvp, ErrorSpec, ExplicitRoute, Filter, Hop, LspId, Message, RecordedRoute, Sender,
+    Session, Tspec,
 };
 use serde::Serialize;
 
@@ -30,6 +30,7 @@ pub struct Packet {
     labels: Option<Vec<u32>>,
 
     endpoint: Option<Ipv4Addr>,
+    p2mp_id: Option<u32>,
     tunnel_id: Option<u16>,
     lsp_id: Option<u16>,
     explicit_route: Option<Vec<Ipv4Addr>>,
@@ -167,9 +168,13 @@ impl Packet {
         let fields = |(message, intact): (Message, bool)| {
             let (session, filter) =
                 (message.get::<Session>()?, message.get()?.map(|Filter(sender)| sender));
-            (self.endpoint, self.tunnel_id) =
-                session.map(|session| (session.endpoint, session.tunnel_id)).unzip();
-            self.lsp_id = message.get::<Sender>()?.or(filter).map(|sender| sender.lsp_id);
+            let of_resv = LspId::of_resv(&message).ok().and_then(|all| Some(all.first()?.1));
+            let of_tree = LspId::of_path(&message).ok().or(of_resv).filter(|id| id.leaf.is_some());
+            self.p2mp_id = of_tree.map(|id| id.session.endpoint.to_bits());
+            self.endpoint = of_tree.map(|id| id.destination()).or(session.map(|it| it.endpoint));
+            self.tunnel_id = of_tree.map(|id| id.session).or(session).map(|it| it.tunnel_id);
+            let sender = of_tree.map(|id| id.sender).or(message.get::<Sender>()?).or(filter);
+            self.lsp_id = sender.map(|sender| sender.lsp_id);
             self.explicit_route = message
                 .get()?
                 .map(|ExplicitRoute(hops)| hops.iter().filter_map(Hop::address).collect());
@@ -222,6 +227,7 @@ impl fmt::Display for Packet {
                     .zip(self.endpoint)
                     .map(|(id, endpoint)| format!("{id} to {endpoint}")),
             ),
+            one("P2MP ID", self.p2mp_id),
             one("LSP", self.lsp_id),
             one("label", self.label),
             self.bits_per_second.map(|rate| format!("{rate} bit/s")),

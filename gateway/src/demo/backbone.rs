@@ -1,7 +1,6 @@
 //! `braid demo --topology`: a tunnel over signalled LSPs, while transit routers are killed.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail, ensure};
@@ -14,15 +13,12 @@ use crate::config::ForwarderKind;
 use crate::lab::traffic::{Counts, Flow, Payloads};
 use crate::lab::{self, Backbone, Side};
 use crate::output::{self, say};
-use crate::source::BadInput;
 use crate::status::{Status, TunnelState, TunnelStatus};
 use crate::table::Table;
 
 const PACKETS_PER_SECOND: u32 = 1000;
 /// A phase goes on for this long after it has reached its goal.
 const LINGER: Duration = Duration::from_secs(1);
-/// A larger topology gets only the routers that the LSPs and their repairs are likely to use.
-const MAX_ROUTERS: usize = 128;
 
 #[derive(Serialize)]
 struct Report {
@@ -61,20 +57,13 @@ struct Demo<'a> {
 
 /// Runs the demo, and fails if a packet was harmed.
 pub fn run(
-    file: &Path,
-    from: &str,
-    to: &str,
+    topology: &Topology,
+    ends: [NodeId; 2],
     forwarder: ForwarderKind,
     json: bool,
 ) -> anyhow::Result<()> {
-    let topology = crate::plan::load(file)?;
-    let ends =
-        [crate::plan::find(&topology, "--from", from)?, crate::plan::find(&topology, "--to", to)?];
-    ensure!(
-        ends[0] != ends[1],
-        BadInput("--from and --to name the same node; name two".to_owned())
-    );
-    let n = plan::max_disjoint(&topology, &Request::new(ends[0], ends[1], Threshold::ONE)).0.min(3);
+    let [from, to] = ends.map(|end| &topology[end].name);
+    let n = plan::max_disjoint(topology, &Request::new(ends[0], ends[1], Threshold::ONE)).0.min(3);
     ensure!(
         n >= 2,
         "no two disjoint paths join {from} and {to}, so nothing can protect them; `braid plan` shows why"
@@ -82,10 +71,10 @@ pub fn run(
     let (k, request) = (n - 1, Request::new(ends[0], ends[1], Threshold::new(n - 1, n)?));
 
     lab::catch_interrupts()?;
-    let chosen = routers_to_build(&topology, &request)?;
+    let chosen = routers_to_build(topology, &request)?;
     let mut backbone = Backbone::build(
         &std::env::current_exe()?,
-        &topology,
+        topology,
         |node| chosen.contains(&node),
         "hello_ms = 250",
     )?;
@@ -103,8 +92,7 @@ pub fn run(
     let [sender, receiver] = ends.map(|end| &backbone.routers[&end].host);
     let flow =
         Flow::start(sender, receiver, Side::B.inner(false), PACKETS_PER_SECOND, Payloads::MIXED)?;
-    let mut demo =
-        Demo { flow, backbone, topology: &topology, request, json, phases: Vec::new(), counted: 0 };
+    let mut demo = Demo { flow, backbone, topology, request, json, phases: Vec::new(), counted: 0 };
     demo.play()?;
     let (counts, altered) = (demo.flow.counts(0..demo.counted), demo.flow.altered());
     let switch_frames = demo.backbone.switch_frames()?;
@@ -135,7 +123,7 @@ pub fn run(
 }
 
 fn routers_to_build(topology: &Topology, request: &Request) -> anyhow::Result<BTreeSet<NodeId>> {
-    if topology.nodes().len() <= MAX_ROUTERS {
+    if topology.nodes().len() <= Backbone::MAX_ROUTERS {
         return Ok((0..topology.nodes().len()).map(NodeId).collect());
     }
     let routes = plan::plan(topology, request)?.routes;

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::ensure;
+use braid_codec::Threshold;
 use braid_codec::wire::{Outline, Payload, ShareHeader};
 use serde::Serialize;
 
@@ -17,6 +18,7 @@ use crate::lab::{self, Blueprint, Lab, Side, path_name};
 use crate::output::{self, say};
 use crate::status::{PathState, TunnelState, TunnelStatus};
 use crate::table::{self, Table, Tone, paint};
+use crate::trial::{Fault, Setup, Trial};
 
 const PATHS: usize = 3;
 const PACKETS_PER_SECOND: u32 = 1000;
@@ -32,7 +34,7 @@ pub struct Options {
     /// The node at one end of the tunnel
     #[arg(long, value_name = "NODE", requires = "topology")]
     from: Option<String>,
-    /// The node at the other
+    /// The node at the other; or for multicast several receivers, with commas between
     #[arg(long, value_name = "NODE", requires = "topology")]
     to: Option<String>,
     /// What switches frames in the transit routers: builtin, openflow or kernel
@@ -86,12 +88,33 @@ struct Demo {
 /// Runs the demo, and fails if Braid broke a promise.
 pub fn run(options: &Options) -> anyhow::Result<()> {
     let &Options { ref topology, ref from, ref to, forwarder, json } = options;
-    match (topology, from, to) {
-        (Some(file), Some(from), Some(to)) => {
-            backbone::run(file, from, to, forwarder.unwrap_or_default(), json)
+    let (Some(file), Some(from), Some(to)) = (topology, from, to) else { return three_paths(json) };
+    let (topology, forwarder) = (crate::plan::load(file)?, forwarder.unwrap_or_default());
+    match crate::plan::find_ends(&topology, from, to)? {
+        [from, to] if from.len() + to.len() == 2 => {
+            backbone::run(&topology, [from[0], to[0]], forwarder, json)
         }
-        _ => three_paths(json),
+        ends => multicast(Setup {
+            topology: &topology,
+            ends,
+            thresholds: &[Threshold::new(2, 3)?, Threshold::new(1, 2)?],
+            forwarder,
+            settings: "bandwidth = \"100mbit\"",
+            per_second: PACKETS_PER_SECOND,
+            json,
+        }),
     }
+}
+
+/// Kills the router, and then cuts the link, that most receivers depend on.
+fn multicast(setup: Setup<'_>) -> anyhow::Result<()> {
+    let mut trial = Trial::start(setup)?;
+    let kinds: [fn(&Fault) -> bool; 2] =
+        [|it| matches!(it, Fault::Router(_)), |it| matches!(it, Fault::Link(_))];
+    for is_kind in kinds {
+        trial.faults()?.into_iter().find(is_kind).map_or(Ok(()), |fault| trial.strike(fault))?;
+    }
+    trial.finish(None)
 }
 
 fn three_paths(json: bool) -> anyhow::Result<()> {
@@ -222,7 +245,8 @@ impl Tap {
     }
 }
 
-fn print_switch_frames(frames: &std::collections::BTreeMap<String, u64>) {
+/// Prints what each Open vSwitch has carried, if there were any.
+pub fn print_switch_frames(frames: &std::collections::BTreeMap<String, u64>) {
     let mut table = Table::new(["by Open vSwitch's own counters", "frames"], 1);
     frames.iter().for_each(|(router, count)| table.row([router, count]));
     if !frames.is_empty() {

@@ -29,6 +29,9 @@ pub struct Backbone {
 }
 
 impl Backbone {
+    /// Of a larger topology, the demos build only the routers that are likely to be used.
+    pub const MAX_ROUTERS: usize = 128;
+
     /// Builds the routers that `keep` accepts and the links between them. Each has an `[rsvp]` table,
     /// with `settings` in it, last in its configuration. None is started.
     pub fn build(
@@ -132,9 +135,11 @@ impl Backbone {
         }
     }
 
-    /// Starts every router: those with a tunnel last, once the others listen on all their links.
+    /// Starts every router: those with a tunnel or a group last, once the others listen on all their links.
     pub fn start(&mut self) -> anyhow::Result<()> {
-        let has_tunnel = |node: &NodeId| self.routers[node].config.contains("[[tunnel]]");
+        let has_tunnel = |node: &NodeId| {
+            ["[[tunnel]]", "[[group]]"].iter().any(|it| self.routers[node].config.contains(it))
+        };
         let (last, first): (Vec<_>, Vec<_>) = self.routers.keys().copied().partition(has_tunnel);
         for group in [first, last] {
             group.iter().try_for_each(|&node| self.start_router(node))?;
@@ -167,6 +172,12 @@ impl Backbone {
         Ok(())
     }
 
+    /// Brings a link up, or down.
+    pub fn set_link(&self, topology: &Topology, link: LinkId, up: bool) -> anyhow::Result<()> {
+        let end = &self.routers[&topology[link].ends[0]];
+        Ok(end.host.netlink.set_up(&format!("l{}", link.0), up)?)
+    }
+
     /// By the router's name, the frames that each switch that has had any says it has sent on.
     pub fn switch_frames(&mut self) -> anyhow::Result<BTreeMap<String, u64>> {
         let mut frames = BTreeMap::new();
@@ -185,6 +196,11 @@ impl Backbone {
     /// If it was not built.
     pub fn router(&mut self, node: NodeId) -> &mut Gateway {
         self.routers.get_mut(&node).expect("the router was built")
+    }
+
+    /// What status and settings call a router.
+    pub fn name(&self, node: NodeId) -> &str {
+        &self.names[&node]
     }
 
     /// The router that status calls `name`.

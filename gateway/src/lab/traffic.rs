@@ -78,6 +78,14 @@ impl AddAssign for Counts {
     }
 }
 
+impl std::iter::Sum for Counts {
+    fn sum<I: Iterator<Item = Self>>(all: I) -> Self {
+        let mut sum = Self::default();
+        all.for_each(|counts| sum += counts);
+        sum
+    }
+}
+
 /// The receiver's record of a flow.
 pub struct Tally {
     payloads: Payloads,
@@ -137,7 +145,8 @@ impl Tally {
     }
 }
 
-/// Numbered UDP packets at a steady rate between two hosts, until dropped.
+/// Numbered UDP packets at a steady rate from one host to others, until dropped. Counts take each
+/// packet once for each receiver.
 pub struct Flow {
     shared: Arc<Shared>,
     threads: Vec<JoinHandle<()>>,
@@ -147,7 +156,8 @@ struct Shared {
     sent: AtomicU64,
     sending: AtomicBool,
     receiving: AtomicBool,
-    tally: Mutex<Tally>,
+    /// One for each receiver.
+    tallies: Vec<Mutex<Tally>>,
 }
 
 impl Flow {
@@ -170,21 +180,58 @@ impl Flow {
     ) -> io::Result<Self> {
         let any = if address.is_ipv4() { IpAddr::from([0; 4]) } else { IpAddr::from([0u8; 16]) };
         let (sender, receiver) = (from.udp((any, 0))?, to.udp((any, 0))?);
-        receiver.set_read_timeout(Some(Duration::from_millis(20)))?;
         let target = (address, receiver.local_addr()?.port());
-        let tally = Mutex::new(Tally::new(payloads.clone()));
+        Self::between(sender, target, vec![receiver], per_second, payloads)
+    }
+
+    /// A flow to a multicast `group` and port, which each of `to` joins as any program would.
+    pub fn multicast(
+        from: &Host,
+        to: &[&Host],
+        group: (IpAddr, u16),
+        per_second: u32,
+    ) -> io::Result<Self> {
+        const TTL: u32 = 8;
+        let any = if group.0.is_ipv4() { IpAddr::from([0; 4]) } else { IpAddr::from([0u8; 16]) };
+        let join = |host: &&Host| {
+            let receiver = host.udp((any, group.1))?;
+            match group.0 {
+                IpAddr::V4(group) => receiver.join_multicast_v4(&group, &0.into())?,
+                IpAddr::V6(group) => receiver.join_multicast_v6(&group, 0)?,
+            }
+            Ok(receiver)
+        };
+        let (sender, receivers) =
+            (from.udp((any, 0))?, to.iter().map(join).collect::<io::Result<_>>()?);
+        match group.0 {
+            IpAddr::V4(_) => sender.set_multicast_ttl_v4(TTL)?,
+            IpAddr::V6(_) => socket2::SockRef::from(&sender).set_multicast_hops_v6(TTL)?,
+        }
+        Self::between(sender, group, receivers, per_second, Payloads::MIXED)
+    }
+
+    fn between(
+        sender: UdpSocket,
+        target: (IpAddr, u16),
+        receivers: Vec<UdpSocket>,
+        per_second: u32,
+        payloads: Payloads,
+    ) -> io::Result<Self> {
+        receivers.iter().try_for_each(|it| it.set_read_timeout(Some(Duration::from_millis(20))))?;
+        let tallies = receivers.iter().map(|_| Mutex::new(Tally::new(payloads.clone()))).collect();
         let shared = Arc::new(Shared {
             sent: 0.into(),
             sending: true.into(),
             receiving: true.into(),
-            tally,
+            tallies,
         });
-
-        let (sending, receiving) = (shared.clone(), shared.clone());
-        let threads = vec![
-            std::thread::spawn(move || sending.send(&sender, target, per_second, &payloads)),
-            std::thread::spawn(move || receiving.receive(&receiver)),
-        ];
+        let sending = shared.clone();
+        let mut threads =
+            vec![std::thread::spawn(move || sending.send(&sender, target, per_second, &payloads))];
+        for (at, receiver) in receivers.into_iter().enumerate() {
+            let receiving = shared.clone();
+            threads.push(std::thread::spawn(move || receiving.receive(at, &receiver)));
+        }
         Ok(Self { shared, threads })
     }
 
@@ -195,17 +242,26 @@ impl Flow {
 
     /// What has become of the packets `numbers` so far.
     pub fn counts(&self, numbers: Range<u64>) -> Counts {
-        self.shared.tally().counts(numbers)
+        self.each(numbers).into_iter().sum()
+    }
+
+    /// The same for each receiver.
+    pub fn each(&self, numbers: Range<u64>) -> Vec<Counts> {
+        self.tallies().map(|tally| tally.counts(numbers.clone())).collect()
+    }
+
+    fn tallies(&self) -> impl Iterator<Item = MutexGuard<'_, Tally>> {
+        (0..self.shared.tallies.len()).map(|at| self.shared.tally(at))
     }
 
     /// How many packets came with other contents than were sent.
     pub fn altered(&self) -> u64 {
-        self.shared.tally().altered
+        self.tallies().map(|tally| tally.altered).sum()
     }
 
     /// The longest wait between two packets.
     pub fn longest_gap(&self) -> Duration {
-        self.shared.tally().longest_gap
+        self.tallies().map(|tally| tally.longest_gap).max().unwrap_or_default()
     }
 
     /// Waits until `numbers` have come or cannot be expected any more, and counts them.
@@ -245,8 +301,8 @@ impl Shared {
     /// nothing.
     const CATCH_UP: Duration = Duration::from_millis(20);
 
-    fn tally(&self) -> MutexGuard<'_, Tally> {
-        self.tally.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
+    fn tally(&self, at: usize) -> MutexGuard<'_, Tally> {
+        self.tallies[at].lock().unwrap_or_else(|poisoned| poisoned.into_inner())
     }
 
     fn send(
@@ -267,11 +323,11 @@ impl Shared {
         }
     }
 
-    fn receive(&self, socket: &UdpSocket) {
+    fn receive(&self, at: usize, socket: &UdpSocket) {
         let mut buffer = vec![0; 1 << 16];
         while self.receiving.load(SeqCst) {
             if let Ok(len) = socket.recv(&mut buffer) {
-                self.tally().record(Instant::now(), &buffer[..len], self.sent.load(SeqCst));
+                self.tally(at).record(Instant::now(), &buffer[..len], self.sent.load(SeqCst));
             }
         }
     }

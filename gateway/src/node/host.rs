@@ -30,7 +30,7 @@ struct Held {
     indices: BTreeMap<String, Option<u32>>,
     devices: BTreeMap<String, Arc<Device>>,
     ports: BTreeMap<Local, Arc<Port>>,
-    /// By the tunnel's title.
+    /// By the tunnel's title, or the group's name.
     senders: BTreeMap<(String, Via), Arc<Senders>>,
     settings: BTreeSet<(Setting, u32)>,
 }
@@ -72,8 +72,8 @@ impl Host {
     }
 
     /// A path's sockets; `None` while its interface does not exist.
-    pub(super) fn senders(&self, tunnel: &config::Tunnel, via: &Via) -> Option<&Arc<Senders>> {
-        self.held.senders.get(&(tunnel.title(), via.clone()))
+    pub(super) fn senders(&self, title: &str, via: &Via) -> Option<&Arc<Senders>> {
+        self.held.senders.get(&(title.to_owned(), via.clone()))
     }
 
     /// Follows interfaces that have come, gone, or been down and lost their routes. A failure with
@@ -106,9 +106,8 @@ impl Host {
                 .difference(&self.held.settings)
                 .for_each(|&item| drop(self.set(item, false)));
             self.held.settings.iter().for_each(|&item| drop(self.set(item, true)));
-            let owner =
-                config.tunnels.iter().find(|tunnel| new.indices[&tunnel.name] == Some(index));
-            let place = owner.map_or("", |tunnel| &tunnel.place);
+            let owner = config.interfaces().find(|it| new.indices[it.name] == Some(index));
+            let place = owner.map_or("", |it| it.place);
             return Err(explain_setting(setting, error).context(place.to_owned()));
         }
         self.held = new;
@@ -118,9 +117,15 @@ impl Host {
     /// Opens all the devices and sockets that it can, and says why not the others.
     fn acquire(&self, config: &Config) -> (Held, Vec<anyhow::Error>) {
         let mut new = Held::default();
-        let with_devices = config.tunnels.iter().filter(|tunnel| tunnel.class.is_none());
         let mut errors: Vec<_> =
-            with_devices.filter_map(|tunnel| self.provide_device(&mut new, tunnel).err()).collect();
+            config.interfaces().filter_map(|it| self.provide_device(&mut new, it).err()).collect();
+        for group in config.groups.iter().filter(|group| group.sends) {
+            let provide = |tree| self.provide_ethernet(&mut new, &group.name, &Via::Lsp(tree), []);
+            let outcome = (0..group.threshold().n()).try_for_each(provide);
+            errors.extend(
+                outcome.err().map(|error| explain_socket(error).context(group.place.clone())),
+            );
+        }
         for (tunnel, path) in config
             .tunnels
             .iter()
@@ -129,12 +134,12 @@ impl Host {
             let outcome = match &path.via {
                 Via::Udp { local, .. } => self.provide_udp(&mut new, tunnel, &path.via, local),
                 Via::Native { interface, .. } => {
-                    self.provide_ethernet(&mut new, tunnel, &path.via, [interface])
+                    self.provide_ethernet(&mut new, &tunnel.title(), &path.via, [interface])
                 }
                 // An LSP may come to arrive by any of them.
                 Via::Lsp(_) => self.provide_ethernet(
                     &mut new,
-                    tunnel,
+                    &tunnel.title(),
                     &path.via,
                     config.rsvp.iter().flat_map(|rsvp| rsvp.interfaces.keys()),
                 ),
@@ -156,32 +161,36 @@ impl Host {
         self.held.indices.get(name) == Some(&interface_index(name).ok())
     }
 
-    fn provide_device(&self, new: &mut Held, tunnel: &config::Tunnel) -> anyhow::Result<()> {
-        let config::Tunnel { place, name, .. } = tunnel;
+    fn provide_device(
+        &self,
+        new: &mut Held,
+        interface: config::Interface<'_>,
+    ) -> anyhow::Result<()> {
+        let config::Interface { place, name, addresses, routes, mtu, offloads } = interface;
         let create = || {
-            let device = Device::create(name, self.workers)?;
+            let device = Device::create(name, self.workers, offloads)?;
             self.netlink.set_queue_len(name, QUEUE_LEN)?;
             self.netlink.set_up(name, true)?;
-            if !device.offloads.tcp {
+            if offloads && !device.offloads.tcp {
                 tracing::info!(tunnel = name, "the TUN device has no offloads; reading singly");
             }
             Ok(Arc::new(device))
         };
-        let kept = self.device(name).filter(|_| self.is_unchanged(name)).cloned();
+        let serves = |it: &&Arc<Device>| self.is_unchanged(name) && (offloads || !it.offloads.tcp);
+        let kept = self.device(name).filter(serves).cloned();
         let device = kept.map_or_else(create, Ok).map_err(explain_device);
         let device =
             device.with_context(|| format!("{place}: cannot create the interface {name}"))?;
         let index = interface_index(name)?;
 
-        let addresses = tunnel.addresses.iter().copied().map(Setting::Address);
         // An address brings the route to its own network.
-        let implied = |route: &&IpNet| tunnel.addresses.iter().any(|net| net.trunc() == **route);
-        let routes =
-            tunnel.routes.iter().filter(|route| !implied(route)).copied().map(Setting::Route);
-        let settings = [Setting::Mtu(tunnel.mtu)].into_iter().chain(addresses).chain(routes);
+        let implied = |route: &&IpNet| addresses.iter().any(|net| net.trunc() == **route);
+        let routes = routes.iter().filter(|route| !implied(route)).copied().map(Setting::Route);
+        let addresses = addresses.iter().copied().map(Setting::Address);
+        let settings = [Setting::Mtu(mtu)].into_iter().chain(addresses).chain(routes);
         new.settings.extend(settings.map(|setting| (setting, index)));
-        new.indices.insert(name.clone(), Some(index));
-        new.devices.insert(name.clone(), device);
+        new.indices.insert(name.to_owned(), Some(index));
+        new.devices.insert(name.to_owned(), device);
         Ok(())
     }
 
@@ -211,7 +220,7 @@ impl Host {
         let open = || Senders::udp(local, self.workers, may_spread(tunnel, via));
         new.senders.insert(
             (tunnel.title(), via.clone()),
-            kept_or(self.senders(tunnel, via).filter(|_| unchanged), open)?,
+            kept_or(self.senders(&tunnel.title(), via).filter(|_| unchanged), open)?,
         );
         Ok(())
     }
@@ -219,13 +228,13 @@ impl Host {
     fn provide_ethernet<'a>(
         &self,
         new: &mut Held,
-        tunnel: &config::Tunnel,
+        title: &str,
         via: &Via,
         interfaces: impl IntoIterator<Item = &'a String>,
     ) -> io::Result<()> {
         new.senders.insert(
-            (tunnel.title(), via.clone()),
-            kept_or(self.senders(tunnel, via), || Senders::ethernet(self.workers))?,
+            (title.to_owned(), via.clone()),
+            kept_or(self.senders(title, via), || Senders::ethernet(self.workers))?,
         );
         for name in interfaces {
             let Some(index) = new.look_up(name) else { continue };

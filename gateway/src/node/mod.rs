@@ -1,7 +1,9 @@
 //! A running node: the control plane's event loop, which joins sessions to the data plane.
 
 mod diagnose;
+mod group;
 mod host;
+mod lsps;
 mod rejects;
 mod serve;
 mod signalling;
@@ -18,7 +20,9 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc;
 
 use self::diagnose::Diagnosis;
+use self::group::Group;
 use self::host::Host;
+use self::lsps::Silence;
 use self::serve::Servers;
 pub use self::serve::ask_status;
 use self::signalling::Signalling;
@@ -111,6 +115,8 @@ struct Node {
     neighbours: Neighbours,
     signalling: Option<Signalling>,
     tunnels: BTreeMap<TunnelId, Tunnel>,
+    /// By name.
+    groups: BTreeMap<String, Group>,
     next_id: u64,
     next_housekeeping: Instant,
     /// Why the last reload was refused, if it was.
@@ -138,6 +144,7 @@ impl Node {
             host,
             neighbours: Neighbours::default(),
             tunnels: BTreeMap::new(),
+            groups: BTreeMap::new(),
             next_id: 0,
             next_housekeeping: now + HOUSEKEEPING,
             reload_error: None,
@@ -178,6 +185,7 @@ impl Node {
         (self.config, self.identity) = (config, identity);
         if self.public_key() != old_key {
             self.tunnels.clear();
+            self.groups.clear();
         }
         self.follow_host(Instant::now());
         Ok(())
@@ -190,17 +198,18 @@ impl Node {
     /// Takes up a change of the configuration, or of the host's interfaces.
     fn follow_host(&mut self, now: Instant) {
         if let Some((signalling, rsvp)) = self.signalling.as_mut().zip(self.config.rsvp.as_ref()) {
-            signalling.configure(now, rsvp, &self.config.tunnels);
+            signalling.configure(now, rsvp, &self.config);
         }
+        self.follow_neighbours(now);
         self.align_tunnels(now);
     }
 
-    /// Makes the tunnels those of the configuration, on the sockets and LSPs that there are now.
+    /// Makes the tunnels and groups those of the configuration, on the sockets and LSPs that there are now.
     fn align_tunnels(&mut self, now: Instant) {
         let underlay = Underlay {
             host: &self.host,
             neighbours: &self.neighbours,
-            signalling: self.signalling.as_ref(),
+            lsps: self.signalling.as_ref().map(|signalling| &signalling.lsps),
         };
         let old = std::mem::take(&mut self.tunnels).into_iter();
         let mut old: BTreeMap<_, _> =
@@ -231,19 +240,31 @@ impl Node {
             self.tunnels.insert(id, tunnel);
         }
         old.values_mut().for_each(|(_, tunnel)| tunnel.close(now));
-        self.workers.wire(
-            self.tunnels
-                .iter_mut()
-                .filter_map(|(&id, tunnel)| tunnel.wire(now, id, underlay))
-                .collect(),
-        );
+        // What cannot be wired starts afresh: the workers forget its counters, so its keys must go too.
+        let mut wirings = Vec::new();
+        self.tunnels.retain(|&id, tunnel| {
+            tunnel.wire(now, id, underlay).map(|it| wirings.push(it)).is_some()
+        });
+        let mut old = std::mem::take(&mut self.groups);
+        for config in &self.config.groups {
+            let kept = old.remove(&config.name).filter(|group| group.can_become(config));
+            let mut group = kept.unwrap_or_else(|| {
+                Group::new(now, config, self.config.node.workers, &mut self.next_id)
+            });
+            group.reconfigure(now, config, &self.tunnels, &mut self.next_id);
+            if let Some(own) = group.wire(now, underlay) {
+                wirings.extend(own);
+                self.groups.insert(config.name.clone(), group);
+            }
+        }
+        self.workers.wire(wirings);
     }
 
     fn underlay(&self) -> Underlay<'_> {
         Underlay {
             host: &self.host,
             neighbours: &self.neighbours,
-            signalling: self.signalling.as_ref(),
+            lsps: self.signalling.as_ref().map(|signalling| &signalling.lsps),
         }
     }
 
@@ -268,14 +289,16 @@ impl Node {
         }
         let (signalling_due, lsps_changed) =
             self.signalling.as_mut().map(|signalling| signalling.poll(now)).unzip();
-        if self.resolve_neighbours(now) || lsps_changed == Some(true) {
+        if lsps_changed == Some(true) {
+            self.follow_neighbours(now);
+        }
+        if self.neighbours.poll(now, &self.host.netlink) || lsps_changed == Some(true) {
             self.align_tunnels(now);
         }
-        let deadlines = self.tunnels.values_mut().map(|tunnel| tunnel.poll(now));
-        deadlines
-            .chain(signalling_due)
-            .chain(self.neighbours.deadline())
-            .fold(self.next_housekeeping, Instant::min)
+        let mut deadline = self.next_housekeeping;
+        self.tunnels.values_mut().for_each(|tunnel| deadline = deadline.min(tunnel.poll(now)));
+        let groups = self.groups.values_mut().map(|group| group.poll(now, &mut self.tunnels));
+        groups.chain(signalling_due).chain(self.neighbours.deadline()).fold(deadline, Instant::min)
     }
 
     fn keep_house(&mut self, now: Instant) {
@@ -285,30 +308,35 @@ impl Node {
         let underlay = Underlay {
             host: &self.host,
             neighbours: &self.neighbours,
-            signalling: self.signalling.as_ref(),
+            lsps: self.signalling.as_ref().map(|signalling| &signalling.lsps),
         };
         let diagnosis = Diagnosis::new(underlay);
         self.tunnels.values_mut().for_each(|tunnel| tunnel.diagnose(now, &diagnosis));
-        if let Some(signalling) = &mut self.signalling {
-            for tunnel in self.tunnels.values_mut() {
-                tunnel
-                    .silent_lsps(now)
-                    .into_iter()
-                    .for_each(|place| signalling.on_silence(now, &tunnel.title, place));
+        self.groups.values_mut().for_each(|group| group.log_changes(now, underlay, &self.tunnels));
+        let Some(signalling) = &mut self.signalling else { return };
+        for tunnel in self.tunnels.values_mut() {
+            for place in tunnel.silent_lsps(now) {
+                signalling.on_silence(now, Silence::Path(&tunnel.title, place));
             }
         }
+        self.groups
+            .values()
+            .flat_map(Group::silent_legs)
+            .for_each(|leg| signalling.on_silence(now, leg));
     }
 
-    /// Keeps the next hops' Ethernet addresses up to date. Returns whether one has changed.
-    fn resolve_neighbours(&mut self, now: Instant) -> bool {
+    /// Has the Ethernet addresses of just the next hops in use kept up to date.
+    fn follow_neighbours(&mut self, now: Instant) {
         let paths = self
             .config
             .tunnels
             .iter()
             .flat_map(|tunnel| tunnel.paths.iter().map(move |path| (tunnel, &path.via)));
         let own = paths.filter_map(|(tunnel, via)| self.underlay().next_hop(tunnel, via));
-        self.neighbours.follow(now, own.collect::<Vec<_>>().into_iter());
-        self.neighbours.poll(now, &self.host.netlink)
+        let branches = self.underlay().lsps.into_iter().flat_map(|lsps| lsps.all_branches());
+        let all: Vec<_> =
+            own.chain(branches.map(|it| (it.via.interface, it.via.address.into()))).collect();
+        self.neighbours.follow(now, all.into_iter());
     }
 
     fn status(&self) -> Status {
@@ -317,7 +345,7 @@ impl Node {
             self.tunnels.values().map(|tunnel| (&tunnel.title, tunnel)).collect::<BTreeMap<_, _>>(),
         );
         let mut tunnels = Vec::<TunnelStatus>::new();
-        for config in &self.config.tunnels {
+        for config in self.config.carriers() {
             let status =
                 by_title.get(&config.title()).map(|tunnel| tunnel.status(now, self.underlay()));
             match tunnels.last_mut().filter(|_| config.class.is_some()) {
@@ -333,6 +361,11 @@ impl Node {
             logs_suppressed: crate::logging::suppressed(),
             rsvp: self.signalling.as_ref().map(Signalling::status),
             tunnels,
+            groups: self
+                .groups
+                .values()
+                .map(|it| it.status(self.underlay(), &self.tunnels))
+                .collect(),
         }
     }
 }

@@ -1,22 +1,20 @@
-//! RSVP-TE on this host: the router and its multi-path LSPs, joined to sockets and the forwarder.
+//! RSVP-TE on this host: the router and its own LSPs, joined to sockets and the forwarder.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::io::{self, Read};
 use std::net::{Ipv4Addr, SocketAddrV4};
 use std::time::{Instant, SystemTime};
 
 use anyhow::anyhow;
-use braid_codec::wire::Label;
 use braid_signaling::forwarding::{ETHER_TYPE_IPV4, NextHop};
-use braid_signaling::rsvp::{
-    self, Action, Interface, LspId, LspStatus, Multipath, Router, Spec, Transmit, wire,
-};
+use braid_signaling::rsvp::{self, Action, Interface, Router, Spec, Transmit, wire};
 use nix::net::if_::InterfaceFlags;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 use socket2::Socket;
-use tracing::{info, warn};
+use tracing::warn;
 
+use super::lsps::{Lsps, Silence};
 use crate::config;
 use crate::forwarder::Forwarder;
 use crate::status::{EntryStatus, RsvpStatus};
@@ -40,12 +38,7 @@ pub(super) struct Signalling {
     interfaces: BTreeMap<u32, Interface>,
     carried: Vec<u32>,
     logged_problem: Option<String>,
-    /// By the tunnel's title, with what was last reported of each.
-    multipaths: BTreeMap<String, (Multipath, Vec<LspStatus>)>,
-    /// The labels that end here, with their interface and LSP.
-    ends: BTreeMap<Label, (u32, LspId)>,
-    /// Whether the tunnels' LSPs have changed since the last poll.
-    changed: bool,
+    pub(super) lsps: Lsps,
     logged_unauthentic: u64,
 }
 
@@ -101,53 +94,20 @@ impl Signalling {
             forwarder,
             interfaces: BTreeMap::new(),
             carried: Vec::new(),
-            multipaths: BTreeMap::new(),
-            ends: BTreeMap::new(),
-            changed: false,
+            lsps: Lsps::new(now),
             logged_unauthentic: 0,
         })
     }
 
-    /// Takes the settings and the tunnels, and looks at the interfaces again.
-    pub(super) fn configure(
-        &mut self,
-        now: Instant,
-        config: &config::Rsvp,
-        tunnels: &[config::Tunnel],
-    ) {
+    /// Takes the settings, the tunnels and the groups, and looks at the interfaces again.
+    pub(super) fn configure(&mut self, now: Instant, config: &config::Rsvp, all: &config::Config) {
         self.interfaces = self.survey(config);
         self.forwarder.survey(now, |name| config.interfaces.contains_key(name));
         self.configure_router(now, config.settings.clone());
 
-        let mut wanted: BTreeMap<_, _> = tunnels
-            .iter()
-            .filter_map(|tunnel| Some((tunnel.title(), tunnel.lsps.as_ref()?)))
-            .collect();
-        self.view.far_ends = wanted.values().map(|spec| spec.far_end()).collect();
-        let router_id = config.settings.router_id;
-        for (title, (mut multipath, reported)) in std::mem::take(&mut self.multipaths) {
-            let session = multipath.session();
-            let has_same_ends = |spec: &Spec| {
-                (router_id, spec.far_end()) == (session.extended_id, session.endpoint)
-            };
-            let Some(spec) = wanted.get(&title).copied().filter(|spec| has_same_ends(spec)) else {
-                multipath.close(&mut self.router);
-                continue;
-            };
-            if spec != multipath.spec() {
-                multipath.respecify(now, &mut self.router, spec.clone());
-            }
-            self.multipaths.insert(title, (multipath, reported));
-        }
-        let taken: BTreeSet<_> =
-            self.multipaths.values().map(|(other, _)| other.session().tunnel_id).collect();
-        wanted.retain(|title, _| !self.multipaths.contains_key(title));
-        for ((title, spec), id) in
-            wanted.into_iter().zip((1..=u16::MAX).filter(|id| !taken.contains(id)))
-        {
-            let multipath = Multipath::new(now, spec.clone(), router_id, id, rand::random());
-            self.multipaths.insert(title, (multipath, Vec::new()));
-        }
+        self.view.far_ends =
+            all.tunnels.iter().flat_map(|it| &it.lsps).map(Spec::far_end).collect();
+        self.lsps.configure(now, &mut self.router, all);
     }
 
     fn carried(&self) -> impl Iterator<Item = (u32, &Interface)> {
@@ -255,36 +215,13 @@ impl Signalling {
         let mut deadline = now;
         // What a multi-path LSP does gives the router work, whose outcome is news to it in turn.
         for _ in 0..2 {
-            self.multipaths
-                .values_mut()
-                .for_each(|(multipath, _)| multipath.poll(now, &mut self.router, &self.view));
+            self.lsps.poll(now, &mut self.router, &self.view);
             deadline = self.poll_forwarder(now).min(self.router.poll(now, &self.view));
             self.act(now);
         }
+        let (due, changed) = self.lsps.review(now, &mut self.router);
         if self.router.table().has_changes() && self.logged_problem.is_none() {
             deadline = deadline.min(now + std::time::Duration::from_millis(5));
-        }
-        for (title, (multipath, reported)) in &mut self.multipaths {
-            let lsps = multipath.lsps();
-            for (at, lsp) in
-                lsps.iter().enumerate().filter(|&(at, lsp)| reported.get(at) != Some(lsp))
-            {
-                let (path, problem_before) = (
-                    config::lsp_name(at),
-                    reported.get(at).and_then(|before| before.problem.as_ref()),
-                );
-                match &lsp.problem {
-                    _ if lsp.exit.is_some() => {
-                        info!(tunnel = title, path, route = lsp.route.join(" > "), "LSP up")
-                    }
-                    Some(problem) if Some(problem) != problem_before => {
-                        warn!(tunnel = title, path, "LSP down: {problem}")
-                    }
-                    _ => {}
-                }
-                self.changed = true;
-            }
-            *reported = lsps;
         }
         let unauthentic = self.router.counts().unauthentic;
         if unauthentic > 2 * self.logged_unauthentic {
@@ -294,7 +231,7 @@ impl Signalling {
             );
             self.logged_unauthentic = unauthentic;
         }
-        (deadline, std::mem::take(&mut self.changed))
+        (due.map_or(deadline, |due| due.min(deadline)), changed)
     }
 
     fn act(&mut self, now: Instant) {
@@ -314,50 +251,15 @@ impl Signalling {
                 Action::Refused(id, why) => {
                     warn!(ingress = %id.sender.address, "the forwarder refused an LSP: {why}")
                 }
-                Action::Terminate(label, Some(end)) => {
-                    self.changed |= self.ends.insert(label, end) != Some(end)
-                }
-                Action::Terminate(label, None) => {
-                    self.changed |= self.ends.remove(&label).is_some()
-                }
-                Action::Event(id, event) => {
-                    if let Some((multipath, _)) = self
-                        .multipaths
-                        .values_mut()
-                        .find(|(multipath, _)| multipath.session() == id.session)
-                    {
-                        multipath.on_event(now, &mut self.router, id, event);
-                    }
-                }
+                Action::Terminate(label, end) => self.lsps.on_end(label, end),
+                Action::Event(id, event) => self.lsps.on_event(now, &mut self.router, id, event),
             }
         }
     }
 
-    /// Probes find that one of a tunnel's LSPs carries nothing.
-    pub(super) fn on_silence(&mut self, now: Instant, title: &str, place: usize) {
-        if let Some((multipath, _)) = self.multipaths.get_mut(title) {
-            multipath.on_silence(now, &mut self.router, place);
-        }
-    }
-
-    /// One of a tunnel's outgoing LSPs.
-    pub(super) fn lsp(&self, title: &str, place: usize) -> Option<&LspStatus> {
-        self.multipaths.get(title)?.1.get(place)
-    }
-
-    /// The interfaces and labels by which the LSPs of `ingress` in this `place` end here.
-    pub(super) fn arrivals(
-        &self,
-        ingress: Ipv4Addr,
-        place: usize,
-    ) -> impl Iterator<Item = (u32, Label)> {
-        let is_it = move |id: &LspId| {
-            id.sender.address == ingress && Multipath::place_of(id.sender.lsp_id) == place
-        };
-        self.ends
-            .iter()
-            .filter(move |(_, (_, id))| is_it(id))
-            .map(|(&label, &(interface, _))| (interface, label))
+    /// Probes, or a receiver, find that an LSP carries nothing.
+    pub(super) fn on_silence(&mut self, now: Instant, silence: Silence<'_>) {
+        self.lsps.on_silence(now, &mut self.router, silence);
     }
 
     /// Tears everything down, so that the other routers need not wait to find out.

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use braid_codec::hopping::Refusal;
-use braid_codec::{Counter, PathCounters, Slot};
+use braid_codec::{Counter, Counters, PathCounters, Slot};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 use tokio::sync::watch;
@@ -15,9 +16,10 @@ use super::diagnose::Diagnosis;
 use super::rejects::Sample;
 use super::underlay::Underlay;
 use crate::config::{self, Via};
-use crate::dataplane::{Exit, TunnelId, Wiring};
+use crate::dataplane::{Exit, Scope, TunnelId, Wiring};
 use crate::identity::Identity;
-use crate::session::{Directive, Path, Problem, Session, Transmit};
+use crate::session::group::GroupMessage;
+use crate::session::{self, Directive, Path, Problem, Session, Transmit};
 use crate::status::{LspStatus, PathState, PathStatus, Shares, TunnelState, TunnelStatus};
 
 /// How long a new tunnel's paths have to come up before the log complains.
@@ -34,7 +36,7 @@ const TAMPER_REMINDER: Duration = Duration::from_secs(60);
 
 pub(super) struct Tunnel {
     pub(super) title: String,
-    session: Session,
+    pub(super) session: Session,
     directive: watch::Sender<Directive>,
     paths: BTreeMap<Slot, PathExtras>,
     rejects: Option<Sample>,
@@ -89,7 +91,8 @@ impl Tunnel {
     /// Whether the session can go on under `config`.
     pub(super) fn can_become(&self, config: &config::Tunnel) -> bool {
         let old = self.session.config();
-        (old.peer_key, old.scheme) == (config.peer_key, config.scheme)
+        (old.peer_key, old.scheme, old.is_session())
+            == (config.peer_key, config.scheme, config.is_session())
     }
 
     pub(super) fn reconfigure(&mut self, now: Instant, config: &config::Tunnel) {
@@ -121,7 +124,7 @@ impl Tunnel {
                         via: via.clone(),
                         exit: None,
                         unheard_since: None,
-                        before: shares(&self.session, slot, Shares::default()),
+                        before: shares(self.session.counters(), slot, Shares::default()),
                         cause: None,
                         logged_up: None,
                         logged_corrupt: (0, now),
@@ -137,6 +140,7 @@ impl Tunnel {
             id,
             name: self.title.clone(),
             dscp: config.class.as_ref().map(|class| class.dscp),
+            scope: config.is_session().then(Scope::default),
             scheme: config.scheme,
             device: underlay.host.device(&config.name)?.clone(),
             counters: self.session.counters().to_vec(),
@@ -165,6 +169,12 @@ impl Tunnel {
             self.sample_rejects();
         }
         self.deadline
+    }
+
+    /// Sends a message of its group's.
+    pub(super) fn tell_member(&mut self, now: Instant, message: GroupMessage) {
+        self.session.tell_member(message);
+        self.deadline = now;
     }
 
     pub(super) fn close(&mut self, now: Instant) {
@@ -210,7 +220,7 @@ impl Tunnel {
             }
             extras.cause = cause;
 
-            let counts = shares(&self.session, slot, extras.before);
+            let counts = shares(self.session.counters(), slot, extras.before);
             let is_news = |count, logged: &mut (u64, Instant)| {
                 let is_due = count > logged.0 && now >= logged.1;
                 is_due.then(|| *logged = (count, now + TAMPER_REMINDER)).is_some()
@@ -284,11 +294,7 @@ impl Tunnel {
         let count =
             |works: fn(&Path) -> bool| self.session.paths().filter(|(_, path)| works(path)).count();
         let live = count(Path::brings_shares).min(count(Path::heard_by_peer));
-        let state = match live {
-            _ if live < threshold.k() || !self.session.has_keys() => TunnelState::Down,
-            _ if live < threshold.n() => TunnelState::Degraded,
-            _ => TunnelState::Up,
-        };
+        let state = TunnelState::of(live, threshold, self.session.has_keys());
         (state, threshold.k(), live as i32 - threshold.k() as i32)
     }
 
@@ -303,7 +309,7 @@ impl Tunnel {
             lsp: underlay.lsp(config, &path.config.via).map(LspStatus::from),
             rtt_ms: path.round_trip().map(|rtt| rtt.as_micros() as f64 / 1000.0),
             mtu: path.mtu(),
-            shares: shares(&self.session, slot, extras.before),
+            shares: shares(self.session.counters(), slot, extras.before),
         };
         let mut paths: Vec<_> = session.paths().zip(self.paths.values()).map(path_status).collect();
         paths.sort_by_key(|status| config.paths.iter().position(|path| path.name == status.name));
@@ -338,8 +344,10 @@ impl Tunnel {
     }
 }
 
-fn shares(session: &Session, slot: Slot, before: Shares) -> Shares {
-    let total = |counter: fn(&PathCounters) -> &Counter| session.total(|c| counter(c.path(slot)));
+/// What all `lanes` have counted of a path, less what they had `before`.
+pub(super) fn shares(lanes: &[Arc<Counters>], slot: Slot, before: Shares) -> Shares {
+    let total =
+        |counter: fn(&PathCounters) -> &Counter| session::total(lanes, |c| counter(c.path(slot)));
     Shares {
         shares_sent: total(|c| &c.sent) - before.shares_sent,
         shares_dropped: total(|c| &c.dropped) - before.shares_dropped,

@@ -1,14 +1,17 @@
 //! How each path reaches the wire now: its sockets, its neighbour and its labels.
 
+use std::sync::Arc;
+
 use braid_codec::Slot;
 use braid_codec::wire::Label;
-use braid_signaling::forwarding::ETHER_TYPE_MPLS;
+use braid_signaling::forwarding::{Branch, ETHER_TYPE_MPLS};
 use braid_signaling::rsvp::LspStatus;
+use socket2::SockAddr;
 
 use super::host::{Host, Local};
-use super::signalling::Signalling;
+use super::lsps::Lsps;
 use crate::config::{self, Via};
-use crate::dataplane::{Exit, WiredPath};
+use crate::dataplane::{Exit, Port, WiredPath};
 use crate::neighbours::{self, Neighbours};
 use crate::sys::packet;
 
@@ -17,14 +20,14 @@ use crate::sys::packet;
 pub(super) struct Underlay<'a> {
     pub(super) host: &'a Host,
     pub(super) neighbours: &'a Neighbours,
-    pub(super) signalling: Option<&'a Signalling>,
+    pub(super) lsps: Option<&'a Lsps>,
 }
 
 impl Underlay<'_> {
     /// The outgoing LSP of a signalled path.
     pub(super) fn lsp(&self, tunnel: &config::Tunnel, via: &Via) -> Option<&LspStatus> {
         let &Via::Lsp(place) = via else { return None };
-        self.signalling?.lsp(&tunnel.title(), place)
+        self.lsps?.lsp(&tunnel.title(), place)
     }
 
     /// `tunnel`, with the labels that its LSPs have been given.
@@ -53,8 +56,6 @@ impl Underlay<'_> {
 
     /// The path, for the workers.
     pub(super) fn wire(&self, tunnel: &config::Tunnel, slot: Slot, via: &Via) -> WiredPath {
-        let on_ethernet =
-            |(index, label)| Some((self.host.port(&Local::Ethernet(index))?.clone(), label));
         let arrivals = match *via {
             Via::Udp { ref local, .. } => self
                 .host
@@ -65,28 +66,66 @@ impl Underlay<'_> {
             Via::Native { ref interface, in_label, .. } => self
                 .host
                 .index(interface)
-                .and_then(|index| on_ethernet((index, in_label)))
+                .and_then(|index| self.on_ethernet(index, in_label))
                 .into_iter()
                 .collect(),
             Via::Lsp(place) => {
-                let ends = self.signalling.zip(tunnel.lsps.as_ref()).into_iter();
-                let ends =
-                    ends.flat_map(|(signalling, spec)| signalling.arrivals(spec.far_end(), place));
-                ends.filter_map(|(index, label)| on_ethernet((index, Some(label)))).collect()
+                let ends = self.lsps.zip(tunnel.lsps.as_ref()).into_iter();
+                let ends = ends.flat_map(|(lsps, spec)| lsps.arrivals(spec.far_end(), place));
+                ends.filter_map(|(index, label)| self.on_ethernet(index, Some(label))).collect()
             }
         };
-        let neighbour = self.next_hop(tunnel, via).and_then(|key| {
-            Some(packet::address(key.0, ETHER_TYPE_MPLS, self.neighbours.mac(key)?))
-        });
+        let neighbour = self.next_hop(tunnel, via).and_then(|key| self.address(key));
         let senders = self
             .host
-            .senders(tunnel, via)
+            .senders(&tunnel.title(), via)
             .filter(|_| neighbour.is_some() || via.endpoint().is_some());
         WiredPath {
             slot,
             learning: via.remote().is_none(),
             exit: senders.map(|senders| Exit { senders: senders.clone(), neighbour }),
+            copies: Vec::new(),
             arrivals,
         }
+    }
+
+    /// The way down one of a group's trees, and the label for its first branch.
+    pub(super) fn wire_tree(
+        &self,
+        group: &config::Group,
+        slot: Slot,
+    ) -> (WiredPath, Option<Label>) {
+        let branches = self.lsps.map_or(&[][..], |lsps| lsps.branches(&group.name, slot.index()));
+        let resolved = |it: &Branch| {
+            Some((self.address((it.via.interface, it.via.address.into()))?, it.label))
+        };
+        let mut copies: Vec<_> = branches.iter().filter_map(resolved).collect();
+        let (neighbour, label) = copies.pop().unzip();
+        let senders =
+            self.host.senders(&group.name, &Via::Lsp(slot.index())).filter(|_| label.is_some());
+        let exit = senders.map(|senders| Exit { senders: senders.clone(), neighbour });
+        (WiredPath { slot, learning: false, exit, copies, arrivals: Vec::new() }, label)
+    }
+
+    /// The way in for the shares of `sender` on one of a group's trees.
+    pub(super) fn wire_leaf(
+        &self,
+        group: &config::Group,
+        sender: &config::Peer,
+        slot: Slot,
+    ) -> WiredPath {
+        let root = (!group.is_shared()).then_some(sender.router_id);
+        let ends = self.lsps.into_iter().flat_map(|lsps| lsps.leaves(group.id, root, slot.index()));
+        let arrivals =
+            ends.filter_map(|(index, label)| self.on_ethernet(index, Some(label))).collect();
+        WiredPath { slot, learning: false, exit: None, copies: Vec::new(), arrivals }
+    }
+
+    fn on_ethernet(&self, index: u32, label: Option<Label>) -> Option<(Arc<Port>, Option<Label>)> {
+        Some((self.host.port(&Local::Ethernet(index))?.clone(), label))
+    }
+
+    fn address(&self, neighbour: neighbours::Key) -> Option<SockAddr> {
+        Some(packet::address(neighbour.0, ETHER_TYPE_MPLS, self.neighbours.mac(neighbour)?))
     }
 }

@@ -1,4 +1,4 @@
-//! The network as SVG, with each path in its own colour and the weak points marked.
+//! The network as SVG, with each path or tree in its own colour and the weak points marked.
 
 use std::fmt::Write;
 
@@ -29,8 +29,11 @@ struct Map<'a> {
     body: String,
 }
 
-/// Draws `routes` over `topology`.
-pub(super) fn draw(topology: &Topology, routes: &[Route], weak: &[Element], title: &str) -> String {
+/// A path or a tree: what the legend says of it, and its routes.
+pub(super) type Line = (String, Vec<Route>);
+
+/// Draws `lines` over `topology`.
+pub(super) fn draw(topology: &Topology, lines: &[Line], weak: &[Element], title: &str) -> String {
     let mut points = layout::place(
         topology,
         (AREA_FOR_A_NODE * topology.nodes().len() as f64).clamp(AREA[0], AREA[1]),
@@ -46,22 +49,15 @@ pub(super) fn draw(topology: &Topology, routes: &[Route], weak: &[Element], titl
 
     let mut map = Map { topology, points, room: Room::new(page), body: String::new() };
     map.draw_links(weak);
-    map.draw_routes(routes);
-    map.draw_nodes(routes, weak);
+    map.draw_routes(lines);
+    map.draw_nodes(&Vec::from_iter(lines.iter().flat_map(|(_, routes)| routes)), weak);
 
     let mut legend =
         format!("<text x='12' y='24' font-size='15' font-weight='bold'>{}</text>\n", escape(title));
-    let describe = |(number, route): (usize, &Route)| {
-        format!(
-            "path {number}: {} hops, {:.2} ms",
-            route.links.len(),
-            crate::units::millis(route.delay(topology))
-        )
-    };
     let warning =
         (!weak.is_empty()).then(|| ("a single point of failure or interception".to_owned(), WEAK));
     let mut y = 28.0;
-    for (text, colour) in (1..).zip(routes).map(describe).zip(COLOURS).chain(warning) {
+    for (text, colour) in lines.iter().map(|(text, _)| escape(text)).zip(COLOURS).chain(warning) {
         y += LEGEND_ROW;
         let _ = writeln!(
             legend,
@@ -105,12 +101,13 @@ impl Map<'_> {
     }
 
     /// Paths between the same two nodes run side by side.
-    fn draw_routes(&mut self, routes: &[Route]) {
+    fn draw_routes(&mut self, lines: &[Line]) {
         let mut hops = std::collections::BTreeMap::<_, Vec<_>>::new();
-        for (route, colour) in routes.iter().zip(COLOURS) {
-            route.nodes.windows(2).for_each(|hop| {
-                hops.entry([hop[0].min(hop[1]), hop[0].max(hop[1])]).or_default().push(colour)
-            });
+        for ((_, routes), colour) in lines.iter().zip(COLOURS) {
+            for hop in routes.iter().flat_map(|route| route.nodes.windows(2)) {
+                let colours = hops.entry([hop[0].min(hop[1]), hop[0].max(hop[1])]).or_default();
+                colours.extend(Some(colour).filter(|colour| colours.last() != Some(colour)));
+            }
         }
         for (ends, colours) in hops {
             let [from, to] = ends.map(|end| self.points[end.0]);
@@ -126,7 +123,7 @@ impl Map<'_> {
     }
 
     /// Labels go to the ends first, then to the paths' nodes, then to the others as far as they fit.
-    fn draw_nodes(&mut self, routes: &[Route], weak: &[Element]) {
+    fn draw_nodes(&mut self, routes: &[&Route], weak: &[Element]) {
         let mut ranks = vec![2; self.points.len()];
         for route in routes {
             route.nodes.iter().for_each(|node| ranks[node.0] = 1);

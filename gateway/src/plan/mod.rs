@@ -5,12 +5,14 @@ mod layout;
 mod map;
 mod report;
 pub mod survey;
+mod trees;
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::Context;
 use braid_codec::{Scheme, Threshold};
+use braid_signaling::plan::trees::{MAX_MEMBERS, Roots, TreeRequest};
 use braid_signaling::plan::{self, Chances, Disjoint, Element, Metric, Request};
 use braid_signaling::topology::{GroupId, NodeId, Topology};
 use clap::ValueHint;
@@ -29,12 +31,18 @@ pub struct Options {
     /// GML, GraphML, SNDlib, node-link JSON, FRR's JSON, or Braid's plain format
     #[arg(value_hint = ValueHint::FilePath)]
     topology: PathBuf,
-    /// The ingress: a name, an id or a router id
+    /// The ingress: a name, an id or a router id; or several senders, with commas between
     #[arg(long, value_name = "NODE")]
     from: String,
-    /// The egress
+    /// The egress; or for multicast trees several receivers, with commas between
     #[arg(long, value_name = "NODE")]
     to: String,
+    /// Plan shared trees, and choose their rendezvous points, as several senders do
+    #[arg(long)]
+    shared: bool,
+    /// Plan shared trees with these rendezvous points, one for each
+    #[arg(long, value_name = "NODES")]
+    rendezvous: Option<String>,
     /// The shares needed [default: 2, or 1 with fewer than 3 paths]
     #[arg(short)]
     k: Option<usize>,
@@ -103,47 +111,121 @@ pub fn find(topology: &Topology, flag: &str, name: &str) -> Result<NodeId, BadIn
     topology.find(name).map_err(|error| BadInput(format!("{flag}: {error}")))
 }
 
+/// The nodes that the option `flag` lists. A name that has a comma in it is taken whole.
+pub fn find_all(topology: &Topology, flag: &str, names: &str) -> Result<Vec<NodeId>, BadInput> {
+    let (mut parts, mut nodes) = (&Vec::from_iter(names.split(','))[..], Vec::new());
+    if parts.len() > MAX_MEMBERS {
+        return Err(BadInput(format!("{flag}: a group has at most {MAX_MEMBERS} of them")));
+    }
+    while let Some(first) = parts.first() {
+        let longer = (2..=parts.len().min(3))
+            .rev()
+            .find_map(|len| Some((len, topology.find(&parts[..len].join(",")).ok()?)));
+        let (len, node) =
+            longer.map_or_else(|| find(topology, flag, first).map(|node| (1, node)), Ok)?;
+        if nodes.contains(&node) {
+            return Err(BadInput(format!("{flag} names {} twice", topology[node].name)));
+        }
+        nodes.push(node);
+        parts = &parts[len..];
+    }
+    Ok(nodes)
+}
+
+/// The senders and the receivers that `--from` and `--to` list. A sole sender is no receiver.
+pub fn find_ends(topology: &Topology, from: &str, to: &str) -> Result<[Vec<NodeId>; 2], BadInput> {
+    match [find_all(topology, "--from", from)?, find_all(topology, "--to", to)?] {
+        [from, to] if from.len() == 1 && to.contains(&from[0]) => {
+            Err(BadInput("--from and --to name the same node; name two".to_owned()))
+        }
+        ends => Ok(ends),
+    }
+}
+
 /// Runs `braid plan`.
 pub fn run(options: &Options) -> anyhow::Result<()> {
     let topology = load(&options.topology)?;
-    let request = options.request(&topology)?;
-    let [from, to] = [request.from, request.to].map(|end| &topology[end].name);
-    let plan = plan::plan(&topology, &request).with_context(|| format!("from {from} to {to}"))?;
-
+    let [senders, receivers] = find_ends(&topology, &options.from, &options.to)?;
+    let request = options.request(&topology, senders[0], receivers[0])?;
     let &Options { link_failure, node_failure, srlg_failure: group_failure, tap, scheme, .. } =
         options;
-    let report = Report::new(
-        &topology,
-        &request,
-        &plan,
-        scheme,
-        Chances { link_failure, node_failure, group_failure, tap },
+    let chances = Chances { link_failure, node_failure, group_failure, tap };
+    let roots = options.roots(&topology, [&senders, &receivers], request.threshold.n())?;
+    if roots == Roots::Source && receivers.len() == 1 {
+        let [from, to] = [request.from, request.to].map(|end| &topology[end].name);
+        let plan =
+            plan::plan(&topology, &request).with_context(|| format!("from {from} to {to}"))?;
+        let report = Report::new(&topology, &request, &plan, scheme, chances);
+        let draw = || {
+            map::draw(&topology, &report.lines(&plan), &report.weak_elements(), &report.headline())
+        };
+        return options.show(&report, draw);
+    }
+    anyhow::ensure!(
+        options.max_delay.or(options.max_skew).is_none(),
+        BadInput(
+            "--max-delay and --max-skew are for one receiver only; try --metric delay".to_owned()
+        )
     );
-    if let Some(file) = &options.svg {
-        let same = |other: &Path| other.canonicalize().ok() == file.canonicalize().ok();
-        anyhow::ensure!(
-            !same(&options.topology),
-            BadInput("--svg names the topology itself; name another file".to_owned())
-        );
-        let svg = map::draw(&topology, &plan.routes, &report.weak_elements(), &report.headline());
-        std::fs::write(file, svg).with_context(|| format!("cannot write {}", file.display()))?;
-    }
-    match options.json {
-        true => output::json(&report),
-        false => say!("{}", report.to_string().trim_end()),
-    }
-    Ok(())
+    let request = TreeRequest { senders, receivers, roots, terms: request };
+    let planned =
+        plan::trees::plan(&topology, &request).with_context(|| format!("from {}", options.from))?;
+    let report = trees::Report::new(&topology, &request, &planned, scheme, chances);
+    let draw = || {
+        map::draw(&topology, &report.lines(&planned), &report.weak_elements(), &report.headline())
+    };
+    options.show(&report, draw)
 }
 
 impl Options {
-    fn request(&self, topology: &Topology) -> Result<Request, BadInput> {
+    fn show(
+        &self,
+        report: &(impl serde::Serialize + std::fmt::Display),
+        draw: impl Fn() -> String,
+    ) -> anyhow::Result<()> {
+        if let Some(file) = &self.svg {
+            anyhow::ensure!(
+                self.topology.canonicalize().ok() != file.canonicalize().ok(),
+                BadInput("--svg names the topology itself; name another file".to_owned())
+            );
+            std::fs::write(file, draw())
+                .with_context(|| format!("cannot write {}", file.display()))?;
+        }
+        match self.json {
+            true => output::json(report),
+            false => say!("{}", report.to_string().trim_end()),
+        }
+        Ok(())
+    }
+
+    fn roots(
+        &self,
+        topology: &Topology,
+        members: [&[NodeId]; 2],
+        n: usize,
+    ) -> Result<Roots, BadInput> {
+        let Some(names) = &self.rendezvous else {
+            return Ok(if self.shared || members[0].len() > 1 {
+                Roots::Chosen
+            } else {
+                Roots::Source
+            });
+        };
+        let roots = find_all(topology, "--rendezvous", names)?;
+        let why = match roots.iter().find(|root| members.concat().contains(root)) {
+            Some(&root) => {
+                format!("{} is a member; name a router that is not", topology[root].name)
+            }
+            None if roots.len() != n => format!("{n} trees need {n} routers, not {}", roots.len()),
+            None => return Ok(Roots::Given(roots)),
+        };
+        Err(BadInput(format!("--rendezvous: {why}")))
+    }
+
+    fn request(&self, topology: &Topology, from: NodeId, to: NodeId) -> Result<Request, BadInput> {
         let k = self.k.unwrap_or(if self.n.is_some_and(|n| n < 3) { 1 } else { 2 });
         let threshold = Threshold::new(k, self.n.unwrap_or(k.saturating_add(1)))
             .map_err(|why| BadInput(format!("-k and -n give {why}")))?;
-        let (from, to) = (find(topology, "--from", &self.from)?, find(topology, "--to", &self.to)?);
-        if from == to {
-            return Err(BadInput("--from and --to name the same node; name two".to_owned()));
-        }
         let mut excluded = Vec::new();
         for name in &self.exclude_node {
             excluded.push(Element::Node(find(topology, "--exclude-node", name)?));

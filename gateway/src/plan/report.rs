@@ -7,11 +7,12 @@ use braid_signaling::plan::{self, Chances, Disjoint, Element, Plan, Request, SEA
 use braid_signaling::topology::Topology;
 use serde::Serialize;
 
+use super::map::Line;
 use crate::table::{Table, Tone, paint};
 use crate::units::millis;
 
 /// The most weak points that the text lists; JSON has them all.
-const LISTED: usize = 12;
+pub(super) const LISTED: usize = 12;
 
 #[derive(Serialize)]
 pub(super) struct Report {
@@ -41,8 +42,8 @@ pub(super) struct Report {
 }
 
 #[derive(Serialize)]
-struct PathReport {
-    nodes: Vec<String>,
+pub(super) struct PathReport {
+    pub(super) nodes: Vec<String>,
     hops: usize,
     delay_ms: f64,
     cost: f64,
@@ -50,9 +51,9 @@ struct PathReport {
 
 /// An element that alone can stop the tunnel, or that sees enough shares to matter.
 #[derive(Serialize)]
-struct WeakPoint {
+pub(super) struct WeakPoint {
     #[serde(skip)]
-    id: Element,
+    pub(super) id: Element,
     element: String,
     shares: usize,
     outage: bool,
@@ -108,12 +109,6 @@ impl Report {
         let (found, most_is_proven) = plan::max_disjoint(topology, request);
         let max_disjoint = found.max(if plan.disjoint { n } else { 1 });
         let suggestion = Suggestion { k: k.min(max_disjoint - 1).max(1), n: max_disjoint.min(n) };
-        let path = |route: &plan::Route| PathReport {
-            nodes: route.nodes.iter().map(|&node| topology[node].name.clone()).collect(),
-            hops: route.links.len(),
-            delay_ms: millis(route.delay(topology)),
-            cost: route.cost(topology),
-        };
         let proven = plan.proven && most_is_proven;
         Self {
             from: topology[request.from].name.clone(),
@@ -122,7 +117,7 @@ impl Report {
             n,
             disjoint_by: request.disjoint.name(),
             metric: request.metric.name(),
-            paths: plan.routes.iter().map(path).collect(),
+            paths: PathReport::all(topology, plan),
             disjoint: plan.disjoint,
             max_disjoint,
             proven,
@@ -143,6 +138,16 @@ impl Report {
         self.weak_points.iter().map(|point| point.id).collect()
     }
 
+    pub(super) fn lines(&self, plan: &Plan) -> Vec<Line> {
+        let line = |((number, path), route): ((usize, &PathReport), &plan::Route)| {
+            (
+                format!("path {number}: {} hops, {:.2} ms", path.hops, path.delay_ms),
+                vec![route.clone()],
+            )
+        };
+        (1..).zip(&self.paths).zip(&plan.routes).map(line).collect()
+    }
+
     pub(super) fn headline(&self) -> String {
         let Self { from, to, k, n, disjoint_by, .. } = self;
         let verdict = if self.disjoint { "" } else { "not " };
@@ -150,9 +155,36 @@ impl Report {
     }
 }
 
+impl PathReport {
+    pub(super) fn all(topology: &Topology, plan: &Plan) -> Vec<Self> {
+        let path = |route: &plan::Route| Self {
+            nodes: route.nodes.iter().map(|&node| topology[node].name.clone()).collect(),
+            hops: route.links.len(),
+            delay_ms: millis(route.delay(topology)),
+            cost: route.cost(topology),
+        };
+        plan.routes.iter().map(path).collect()
+    }
+}
+
+impl fmt::Display for WeakPoint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let harms = [(self.outage, "failure"), (self.leak, "interception")];
+        let harms: Vec<_> =
+            harms.into_iter().filter(|(applies, _)| *applies).map(|(_, harm)| harm).collect();
+        write!(
+            f,
+            "{} carries {} shares: a single point of {}",
+            self.element,
+            self.shares,
+            harms.join(" and ")
+        )
+    }
+}
+
 /// Only what paths share is listed: at k = 1 every element sees enough, and at k = n every one can
 /// stop the tunnel, whatever the plan.
-fn weak_points(topology: &Topology, plan: &Plan, k: usize) -> Vec<WeakPoint> {
+pub(super) fn weak_points(topology: &Topology, plan: &Plan, k: usize) -> Vec<WeakPoint> {
     let n = plan.routes.len();
     let shared = plan
         .usage(topology)
@@ -169,7 +201,7 @@ fn weak_points(topology: &Topology, plan: &Plan, k: usize) -> Vec<WeakPoint> {
     shared.map(point).filter(|point| point.outage || point.leak).collect()
 }
 
-fn notes(
+pub(super) fn notes(
     topology: &Topology,
     request: &Request,
     [plan_proven, most_proven]: [bool; 2],
@@ -234,14 +266,7 @@ impl fmt::Display for Report {
             }
             None => writeln!(f),
         }?;
-        for WeakPoint { element, shares, outage, leak, .. } in self.weak_points.iter().take(LISTED)
-        {
-            let harms = [(*outage, "failure"), (*leak, "interception")]
-                .into_iter()
-                .filter(|(applies, _)| *applies);
-            let harms = harms.map(|(_, harm)| harm).collect::<Vec<_>>().join(" and ");
-            writeln!(f, "  {element} carries {shares} shares: a single point of {harms}")?;
-        }
+        self.weak_points.iter().take(LISTED).try_for_each(|point| writeln!(f, "  {point}"))?;
         if self.weak_points.len() > LISTED {
             writeln!(f, "  and {} more, which --json lists", self.weak_points.len() - LISTED)?;
         }

@@ -6,6 +6,7 @@ use std::time::Instant;
 use braid_codec::wire::VERSION;
 use rand::Rng;
 
+use super::group::News;
 use super::hopping::Hopping;
 use super::keys::{Chain, Gatherer, Keyring, Offer};
 use super::message::{Hello, Message};
@@ -114,6 +115,7 @@ impl Session {
         }
         self.offer_hopping();
         self.renew_hopping(now);
+        self.news.extend(self.config.is_session().then_some(News::Connected));
         self.sessions += 1;
         self.problem = None;
         (self.next_probe, self.next_dial) = (now, now + 2 * DIAL_INTERVAL);

@@ -7,6 +7,7 @@ use braid_codec::wire::VERSION;
 use serde::{Deserialize, Serialize};
 
 use super::Problem;
+use super::group::GroupMessage;
 use crate::config;
 
 /// One line of the stream.
@@ -25,6 +26,8 @@ pub enum Message {
     Hop { generation: u64, terms: Option<HopTerms> },
     /// The sender now labels its shares so.
     HopInUse { generation: u64 },
+    /// Between two members of a multicast group.
+    Group(GroupMessage),
     /// Another node has shown the receiver's key.
     SharedKey,
     #[serde(other)]

@@ -6,6 +6,7 @@
 //! said hello. Data keys outlive a session, so traffic flows while it is replaced.
 
 mod clock;
+pub mod group;
 mod handshake;
 mod hopping;
 mod keys;
@@ -33,6 +34,7 @@ use braid_codec::{
 use rand::Rng;
 use rand::rngs::StdRng;
 
+use self::group::{GroupMessage, News};
 use self::handshake::{Established, Handshake};
 use self::hopping::Hopping;
 use self::keys::{Keyring, Offer};
@@ -94,6 +96,7 @@ pub struct Session {
     dials: usize,
     problem: Option<(Problem, Instant)>,
     transmits: VecDeque<Transmit>,
+    news: VecDeque<News>,
     /// Control frames that were turned away.
     pub rejected: u64,
     /// Sessions established.
@@ -141,6 +144,7 @@ impl Session {
             dials: 0,
             problem: None,
             transmits: VecDeque::new(),
+            news: VecDeque::new(),
             rejected: 0,
             sessions: 0,
             keys: 0,
@@ -200,6 +204,16 @@ impl Session {
     /// peer that a key is ready.
     pub fn transmit(&mut self) -> Option<Transmit> {
         self.transmits.pop_front()
+    }
+
+    /// The next thing that the group must hear, if this is a group's session.
+    pub fn news(&mut self) -> Option<News> {
+        self.news.pop_front()
+    }
+
+    /// Sends a message of the group's at the next poll. Without a connection it is lost.
+    pub fn tell_member(&mut self, message: GroupMessage) {
+        self.tell(&Message::Group(message));
     }
 
     /// Tells the peer that this end is stopping.
@@ -295,7 +309,8 @@ impl Session {
         Terms::new(&self.config, self.counters.len() as u8)
     }
 
-    fn hears_peer(&self) -> bool {
+    /// Whether there is a connection, and the peer is heard on some path.
+    pub fn hears_peer(&self) -> bool {
         self.established.is_some() && self.paths.iter().any(|(_, path)| path.hears_peer())
     }
 
@@ -419,7 +434,10 @@ impl Session {
             Message::Hop { generation, terms } => self.on_hop(generation, terms),
             Message::HopInUse { generation } => self.on_hop_in_use(now, generation),
             Message::SharedKey => self.problem = Some((Problem::SharedKey, now)),
-            Message::Hello(_) | Message::Unknown => {}
+            Message::Group(message) if self.config.is_session() => {
+                self.news.push_back(News::Message(message))
+            }
+            Message::Hello(_) | Message::Group(_) | Message::Unknown => {}
         }
     }
 
@@ -459,6 +477,7 @@ impl Session {
     }
 }
 
-fn total(lanes: &[Arc<Counters>], counter: impl Fn(&Counters) -> &Counter) -> u64 {
+/// The sum of one counter over all `lanes`.
+pub fn total(lanes: &[Arc<Counters>], counter: impl Fn(&Counters) -> &Counter) -> u64 {
     lanes.iter().map(|counters| counter(counters).get()).sum()
 }

@@ -98,7 +98,10 @@ impl Netlink {
         present: bool,
     ) -> io::Result<()> {
         let mut route = route(net);
-        route.header.table = RouteHeader::RT_TABLE_MAIN;
+        // Every interface has a route for all of IPv6's multicast in the local table, which is read first.
+        let is_local = net.addr().is_ipv6() && net.addr().is_multicast();
+        route.header.table =
+            if is_local { libc::RT_TABLE_LOCAL } else { RouteHeader::RT_TABLE_MAIN };
         route.header.protocol = RouteProtocol::Static;
         route.header.kind = RouteType::Unicast;
         route.attributes.push(RouteAttribute::Oif(index));

@@ -89,21 +89,33 @@ pub fn open(
         set_option(&socket, libc::SOL_PACKET, libc::PACKET_VNET_HDR, 1)?;
     }
     if let Some(filter) = filter {
-        let for_this_host = [
-            op(
-                libc::BPF_LD | libc::BPF_W | libc::BPF_ABS,
-                (libc::SKF_AD_OFF + libc::SKF_AD_PKTTYPE) as usize,
-                0,
-                0,
-            ),
-            op(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, libc::PACKET_HOST.into(), 1, 0),
-            keep(false),
-        ];
-        attach(&socket, &mut [&for_this_host[..], filter].concat())?;
+        attach(&socket, &mut [&addressed_to(libc::PACKET_HOST)[..], filter].concat())?;
         socket.set_nonblocking(true)?;
     }
     socket.bind(&address(index, ether_type, Mac::default()))?;
     Ok(socket)
+}
+
+/// A socket for all the multicast frames of `ether_type` that come on an Ethernet interface, whether
+/// or not the host has joined their groups. It does not block.
+pub fn multicast(index: u32, ether_type: u16) -> io::Result<Socket> {
+    let socket = open(index, ether_type, View::FrameAndOffloads, Some(&[keep(false)]))?;
+    attach(&socket, &mut [&addressed_to(libc::PACKET_MULTICAST)[..], &[keep(true)]].concat())?;
+    let mr_type = libc::PACKET_MR_ALLMULTI as u16;
+    let all =
+        libc::packet_mreq { mr_ifindex: index as i32, mr_type, mr_alen: 0, mr_address: [0; 8] };
+    set_option(&socket, libc::SOL_PACKET, libc::PACKET_ADD_MEMBERSHIP, all)?;
+    Ok(socket)
+}
+
+/// The start of a filter that drops the frames of any other packet type.
+fn addressed_to(packet_type: u8) -> [sock_filter; 3] {
+    let at = (libc::SKF_AD_OFF + libc::SKF_AD_PKTTYPE) as usize;
+    [
+        op(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, at, 0, 0),
+        op(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, packet_type.into(), 1, 0),
+        keep(false),
+    ]
 }
 
 /// A socket that sends whole IPv4 packets out of `interface`, to whichever neighbour is named.

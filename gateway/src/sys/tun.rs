@@ -44,8 +44,9 @@ pub struct Queue {
 }
 
 impl Device {
-    /// Creates the device `name`, which must not exist, with whatever offloads the kernel has.
-    pub fn create(name: &str, queues: usize) -> io::Result<Self> {
+    /// Creates the device `name`, which must not exist, with whatever `offloads` the kernel has, or
+    /// with none.
+    pub fn create(name: &str, queues: usize, offloads: bool) -> io::Result<Self> {
         let several = queues > 1;
         let flags =
             libc::IFF_TUN | libc::IFF_VNET_HDR | if several { libc::IFF_MULTI_QUEUE } else { 0 };
@@ -65,8 +66,8 @@ impl Device {
             unsafe { libc::ioctl(fd, libc::TUNSETOFFLOAD, libc::c_ulong::from(offloads)) == 0 }
         };
         let tcp = libc::TUN_F_CSUM | libc::TUN_F_TSO4 | libc::TUN_F_TSO6;
-        let udp = offer(tcp | libc::TUN_F_USO4 | libc::TUN_F_USO6);
-        let offloads = Offloads { tcp: udp || offer(tcp), udp };
+        let udp = offloads && offer(tcp | libc::TUN_F_USO4 | libc::TUN_F_USO6);
+        let offloads = Offloads { tcp: udp || offloads && offer(tcp), udp };
         Ok(Self { queues, offloads })
     }
 }

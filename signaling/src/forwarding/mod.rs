@@ -22,7 +22,8 @@ pub use self::table::{Table, Wish};
 pub const ETHER_TYPE_MPLS: u16 = 0x8847;
 /// The Ethernet type of IPv4.
 pub const ETHER_TYPE_IPV4: u16 = 0x0800;
-const ETHER_TYPE_IPV6: u16 = 0x86dd;
+/// The Ethernet type of IPv6.
+pub const ETHER_TYPE_IPV6: u16 = 0x86dd;
 
 /// An Ethernet address.
 pub type Mac = [u8; 6];

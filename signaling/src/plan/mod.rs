@@ -11,6 +11,7 @@ mod model;
 mod risk;
 mod search;
 mod survey;
+pub mod trees;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -84,7 +85,7 @@ pub enum Element {
     Group(GroupId),
 }
 
-/// A way from the ingress to the egress that visits no node twice.
+/// A way from the ingress to the egress. It visits no node twice, unless by way of a rendezvous point.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Route {
     /// Both ends and all between.
@@ -113,6 +114,11 @@ pub enum NoPlan {
     /// The links that are left do not join them, or have no room for all shares.
     #[error("the exclusions and the bandwidth leave no way for all the shares")]
     NoRoom,
+    /// Too few routers are left to be rendezvous points.
+    #[error(
+        "too few routers that are not members can be reached; each tree needs its own rendezvous point"
+    )]
+    NoRendezvous,
     /// With the least delay of any path.
     #[error("no paths are within the bounds on delay; the fastest takes {:.2} ms", .0.as_secs_f64() * 1000.0)]
     TooSlow(Duration),
@@ -125,6 +131,16 @@ impl Disjoint {
     /// The name in options and settings.
     pub fn name(self) -> &'static str {
         ["link", "node", "srlg"][self as usize]
+    }
+
+    /// Whether paths are to keep apart on this kind of element.
+    #[inline]
+    fn counts(self, element: Element) -> bool {
+        match element {
+            Element::Link(_) => true,
+            Element::Node(_) => self != Self::Link,
+            Element::Group(_) => self == Self::Srlg,
+        }
     }
 }
 
@@ -231,7 +247,9 @@ impl Route {
 
     /// Its inner nodes, its links and their groups, each once.
     pub fn elements(&self, topology: &Topology) -> Vec<Element> {
-        let inner = self.nodes[1..self.nodes.len() - 1].iter().copied().map(Element::Node);
+        let ends = [self.nodes[0], self.nodes[self.links.len()]];
+        let inner =
+            self.nodes.iter().filter(|node| !ends.contains(node)).copied().map(Element::Node);
         let groups =
             self.links.iter().flat_map(|&link| &topology[link].groups).copied().map(Element::Group);
         let mut elements: Vec<_> =

@@ -25,6 +25,15 @@ impl Weight {
     pub(super) const WORST_DISJOINT: Self =
         Self { excess: 0, overlap: 0, metric: i64::MAX, hops: 0 };
 
+    pub(super) fn metric(self) -> i64 {
+        self.metric
+    }
+
+    /// How much it offends against disjointness.
+    pub(super) fn harm(self) -> i32 {
+        self.excess + self.overlap
+    }
+
     pub(super) fn is_disjoint(self) -> bool {
         self.overlap == 0
     }
@@ -127,11 +136,7 @@ impl<'a> Model<'a> {
     /// Whether paths are to keep apart on this kind of element.
     #[inline]
     pub(super) fn counts(&self, element: Element) -> bool {
-        match element {
-            Element::Link(_) => true,
-            Element::Node(_) => self.request.disjoint != Disjoint::Link,
-            Element::Group(_) => self.request.disjoint == Disjoint::Srlg,
-        }
+        self.request.disjoint.counts(element)
     }
 
     /// What one more path on `element` adds, when `used` are there; `None` if there is no room.

@@ -4,9 +4,9 @@
 //! before that, once more than n − k do, and paths that share an element fail together. Both are
 //! counted here, exactly, taking the elements to be independent of each other.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Element, Plan};
+use super::{Disjoint, Element, Plan};
 use crate::topology::Topology;
 
 /// The probabilities to assume where the topology gives none.
@@ -47,6 +47,21 @@ impl Plan {
             all_down: down[n],
             leak: tapped[k..].iter().sum(),
         }
+    }
+
+    /// How many failures, wherever they are, leave `k` paths. Only the elements that paths are to keep
+    /// apart on count.
+    pub fn survives(&self, topology: &Topology, k: usize, disjoint: Disjoint) -> usize {
+        let usage =
+            self.usage(topology).into_iter().filter(|&(element, _)| disjoint.counts(element));
+        let losses: BTreeSet<_> = usage.map(|(_, paths)| paths.0).collect();
+        let (spare, mut lost) = (self.routes.len() - k, BTreeSet::from([0u16]));
+        let is_survived = |_: &usize| {
+            lost =
+                lost.iter().flat_map(|lost| losses.iter().map(move |more| lost | more)).collect();
+            lost.iter().all(|lost| lost.count_ones() as usize <= spare)
+        };
+        (0..spare).take_while(is_survived).count()
     }
 
     /// For each number from 0 to n, the probability that just so many paths have an element hit.

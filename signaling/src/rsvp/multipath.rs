@@ -2,26 +2,17 @@
 //!
 //! Traffic never waits for any of this. It only restores the spare that a failure has used up.
 
-use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 use std::time::{Duration, Instant};
 
 use braid_codec::MAX_PATHS;
 use braid_codec::wire::Label;
 
-use super::wire::{Cause, ErrorSpec, RecordedRoute, Sender, Session};
+use super::blame::{Blame, Failure, REPLAN, SETUP_LIMIT};
+use super::wire::{Cause, RecordedRoute, Sender, Session};
 use super::{Event, Host, LspId, Router, Spec};
 use crate::forwarding::NextHop;
 use crate::plan::{Element, Route};
-
-/// An LSP that has no answer by then has failed.
-const SETUP_LIMIT: Duration = Duration::from_secs(5);
-/// A link at which an LSP failed is not tried for this long,
-const BARRED: Duration = Duration::from_secs(2);
-/// and it and whatever else may be to blame are avoided, if possible, for this long.
-const SUSPECT: Duration = Duration::from_secs(60);
-/// How often to look for a route while there is none.
-const REPLAN: Duration = Duration::from_secs(1);
 
 /// One of the n LSPs, for status and for the data plane.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -45,8 +36,7 @@ pub struct Multipath {
     places: Vec<Place>,
     /// Whether the whole network has disjoint routes, so that a replacement must be disjoint too.
     can_be_disjoint: bool,
-    /// When each element was last blamed, and whether for certain.
-    blamed: BTreeMap<Element, (Instant, bool)>,
+    blame: Blame,
     generation: u16,
     next_plan: Instant,
     /// How long to wait after the next LSP that is refused.
@@ -83,7 +73,7 @@ impl Multipath {
             session: Session { endpoint: spec.far_end(), tunnel_id, extended_id: router_id },
             places: (0..spec.request.threshold.n()).map(|_| Place::default()).collect(),
             can_be_disjoint: spec.plan(Vec::new(), []).is_ok_and(|plan| plan.disjoint),
-            blamed: BTreeMap::new(),
+            blame: Blame::default(),
             generation,
             next_plan: now,
             backoff: REPLAN / 10,
@@ -121,9 +111,7 @@ impl Multipath {
                 failed.take().into_iter().for_each(|old| router.remove(old.id));
                 self.backoff = REPLAN / 10;
             }
-            Event::Down(error) => {
-                self.fail(now, router, at, error, "its reservation was withdrawn")
-            }
+            Event::Down(error) => self.fail(now, router, at, Failure::Down(error)),
         }
     }
 
@@ -135,7 +123,7 @@ impl Multipath {
             .and_then(|place| place.current.as_ref())
             .is_some_and(|attempt| now >= attempt.since + SETUP_LIMIT)
         {
-            self.fail(now, router, at, None, "it is signalled, but carries nothing");
+            self.fail(now, router, at, Failure::Silent);
         }
     }
 
@@ -147,7 +135,7 @@ impl Multipath {
                 .as_ref()
                 .is_some_and(|attempt| attempt.up.is_none() && now >= attempt.since + SETUP_LIMIT)
             {
-                self.fail(now, router, at, None, "no answer to its Path");
+                self.fail(now, router, at, Failure::Unanswered);
             }
         }
         if now >= self.next_plan && self.places.iter().any(|place| place.current.is_none()) {
@@ -205,9 +193,7 @@ impl Multipath {
                 route: route.map(|&node| self.spec.topology[node].name.clone()).collect(),
                 exit: up.map(|&(label, via, _)| (label, via)),
                 labels: up
-                    .map(|(label, _, recorded)| {
-                        [*label].into_iter().chain(recorded.labels().skip(1)).collect()
-                    })
+                    .map(|(label, _, recorded)| recorded.labels_from(*label))
                     .unwrap_or_default(),
                 problem: problem.clone(),
             }
@@ -215,55 +201,20 @@ impl Multipath {
         self.places.iter().map(status).collect()
     }
 
-    fn fail(
-        &mut self,
-        now: Instant,
-        router: &mut Router,
-        at: usize,
-        error: Option<ErrorSpec>,
-        otherwise: &str,
-    ) {
+    fn fail(&mut self, now: Instant, router: &mut Router, at: usize, failure: Failure) {
         let place = &mut self.places[at];
         let Some(attempt) = place.current.take() else { return };
         let (route, was_up) = (attempt.route.clone(), attempt.up.is_some());
         place.failed.take().into_iter().for_each(|old| router.remove(old.id));
         // One that never worked, or that has lost its bandwidth, is not worth keeping meanwhile.
-        if was_up && error.is_none_or(|error| error.cause != Cause::PREEMPTED) {
+        if was_up && !failure.is(Cause::PREEMPTED) {
             place.failed = Some(Attempt { hold: None, ..attempt });
         } else {
             router.remove(attempt.id);
         }
 
-        let position = error.and_then(|error| self.spec.position(&route, error.node));
-        place.problem = Some(match (error, position) {
-            (Some(error), Some(position)) => {
-                format!("{} at {}", error.cause, self.spec.topology[route.nodes[position]].name)
-            }
-            (Some(error), None) => format!("{} at {}", error.cause, error.node),
-            (None, _) => otherwise.to_owned(),
-        });
-        match position.map(|position| position.min(route.links.len() - 1)) {
-            Some(position) => {
-                self.blamed.insert(Element::Link(route.links[position]), (now, true));
-                let has_no_room = error.is_some_and(|error| {
-                    [Cause::NO_BANDWIDTH, Cause::PREEMPTED].contains(&error.cause)
-                });
-                let next = Some(route.nodes[position + 1])
-                    .filter(|&node| node != self.spec.request.to && !has_no_room);
-                self.blamed.extend(next.map(|node| (Element::Node(node), (now, false))));
-            }
-            None => {
-                // The links at the ends are few, and nearly every route needs one of them. The
-                // routers behind them stand for them.
-                let links = match &route.links[..] {
-                    [_, inner @ .., _] => inner,
-                    direct => direct,
-                };
-                let nodes = route.nodes[1..route.links.len()].iter().copied().map(Element::Node);
-                let suspects = links.iter().copied().map(Element::Link).chain(nodes);
-                self.blamed.extend(suspects.map(|element| (element, (now, false))));
-            }
-        }
+        place.problem = Some(failure.describe(Some(&self.spec.topology)));
+        self.blame.note(now, &self.spec.topology, &route, failure);
         if was_up {
             self.next_plan = now;
         } else {
@@ -272,10 +223,8 @@ impl Multipath {
         }
     }
 
-    /// Finds routes for the empty places, avoiding as much of what is blamed as it can: first all of
-    /// it, then less and less, forgiving the oldest suspicions first, and routers before links.
+    /// Finds routes for the empty places, avoiding as much of what is blamed as it can.
     fn fill_places(&mut self, now: Instant) {
-        self.blamed.retain(|_, (when, _)| now < *when + SUSPECT);
         let survivors: Vec<_> = self
             .places
             .iter()
@@ -283,29 +232,17 @@ impl Multipath {
             .collect();
         let in_use: Vec<_> =
             survivors.iter().flat_map(|route| route.elements(&self.spec.topology)).collect();
-        let mut suspects: Vec<_> =
-            self.blamed.iter().filter(|(element, _)| !in_use.contains(element)).collect();
-        let is_barred = |&(when, certain): &(Instant, bool)| certain && now < when + BARRED;
-        suspects.sort_by_key(|&(element, blame)| {
-            std::cmp::Reverse((is_barred(blame), *blame, matches!(element, Element::Link(_))))
-        });
-        let barred = suspects.iter().filter(|(_, blame)| is_barred(blame)).count();
-
-        let halved = std::iter::successors(Some(suspects.len()), |&count| {
-            (count > barred).then(|| barred + (count - barred) / 2)
-        });
-        let mut plans = halved.filter_map(|count| {
-            self.spec
-                .plan(survivors.clone(), suspects[..count].iter().map(|(element, _)| **element))
-                .ok()
-        });
+        let exclusions = self.blame.exclusions(now, &in_use);
+        let mut plans = exclusions
+            .iter()
+            .filter_map(|excluded| self.spec.plan(survivors.clone(), excluded.clone()).ok());
         let empty = self.places.iter_mut().enumerate().filter(|(_, place)| place.current.is_none());
         let Some(mut plan) = plans.find(|plan| plan.disjoint || !self.can_be_disjoint) else {
             // Not all at once, then. If some place can be filled, that is better than none.
             return self.fill_one_place(
                 now,
                 survivors,
-                suspects[..barred].iter().map(|(element, _)| **element).collect(),
+                exclusions.last().cloned().unwrap_or_default(),
             );
         };
         self.generation = self.generation.wrapping_add(1);
@@ -343,7 +280,11 @@ impl Attempt {
         let lsp_id =
             (generation % (u16::MAX / MAX_PATHS as u16)) * MAX_PATHS as u16 + at as u16 + 1;
         Self {
-            id: LspId { session, sender: Sender { address: session.extended_id, lsp_id } },
+            id: LspId {
+                session,
+                sender: Sender { address: session.extended_id, lsp_id },
+                leaf: None,
+            },
             route,
             hold: None,
             since: now,

@@ -43,11 +43,7 @@ impl Spec {
         };
         let (from, to) =
             (self.request.from.min(self.request.to), self.request.from.max(self.request.to));
-        // A router with no address cannot be named in a route.
-        let nameless = (0..self.topology.nodes().len())
-            .map(NodeId)
-            .filter(|&node| self.topology[node].router_id.is_none());
-        let excluded = excluded.into_iter().chain(nameless.map(Element::Node)).collect();
+        let excluded = excluded.into_iter().chain(nameless(&self.topology)).collect();
         let plan = plan::plan(
             &self.topology,
             &Request { from, to, excluded, beside: turned(beside), ..self.request.clone() },
@@ -76,35 +72,25 @@ impl Spec {
     pub(super) fn lsp(&self, route: &Route, hold: u8, rate: f64) -> LspRequest {
         let (setup, name) = (self.setup_priority, self.name.clone().into_bytes());
         let attribute = Attribute { setup, hold, flags: Attribute::RECORD_LABELS, name };
-        LspRequest { route: self.explicit_route(route), rate, attribute }
+        LspRequest { route: explicit_route(&self.topology, route), rate, attribute }
     }
+}
 
-    /// Each router by its address on the link in where that is known, and the egress by its id too.
-    fn explicit_route(&self, route: &Route) -> ExplicitRoute {
-        let address = |(&link, &node)| {
-            let link: &Link = &self.topology[link];
-            link.addresses[usize::from(link.ends[1] == node)].or(self.topology[node].router_id)
-        };
-        let mut addresses: Vec<_> = route
-            .links
-            .iter()
-            .zip(&route.nodes[1..])
-            .filter_map(address)
-            .chain([self.far_end()])
-            .collect();
-        addresses.dedup();
-        ExplicitRoute(addresses.into_iter().map(Hop::strict).collect())
-    }
+/// Each router by its address on the link in where that is known, and the egress by its id too.
+pub(crate) fn explicit_route(topology: &Topology, route: &Route) -> ExplicitRoute {
+    let address = |(&link, &node)| {
+        let link: &Link = &topology[link];
+        link.addresses[usize::from(link.ends[1] == node)].or(topology[node].router_id)
+    };
+    let egress = topology[route.nodes[route.links.len()]].router_id;
+    let hops = route.links.iter().zip(&route.nodes[1..]).filter_map(address);
+    let mut addresses: Vec<_> = hops.chain(egress).collect();
+    addresses.dedup();
+    ExplicitRoute(addresses.into_iter().map(Hop::strict).collect())
+}
 
-    /// How many links along `route` the router with `address` lies.
-    pub(super) fn position(&self, route: &Route, address: Ipv4Addr) -> Option<usize> {
-        let has_it = |node: &NodeId| {
-            let links = self.topology.adjacent(*node).iter().map(|&(link, _)| &self.topology[link]);
-            let mut addresses =
-                links.map(|link| link.addresses[usize::from(link.ends[1] == *node)]);
-            self.topology[*node].router_id == Some(address)
-                || addresses.any(|own| own == Some(address))
-        };
-        route.nodes.iter().position(has_it)
-    }
+/// The routers that have no address, and so cannot be named in a route.
+pub(crate) fn nameless(topology: &Topology) -> impl Iterator<Item = Element> {
+    let nodes = (0..topology.nodes().len()).map(NodeId);
+    nodes.filter(|&node| topology[node].router_id.is_none()).map(Element::Node)
 }

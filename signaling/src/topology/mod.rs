@@ -189,6 +189,18 @@ impl Topology {
             })
     }
 
+    /// Whether `address` is the router id of `node`, or that of one of its interfaces.
+    pub fn has_address(&self, node: NodeId, address: Ipv4Addr) -> bool {
+        let links = self.adjacent(node).iter().map(|&(link, _)| &self[link]);
+        let own = links.map(|link| link.addresses[usize::from(link.ends[1] == node)]);
+        own.chain([self[node].router_id]).any(|own| own == Some(address))
+    }
+
+    /// The node that has `address`.
+    pub fn owner(&self, address: Ipv4Addr) -> Option<NodeId> {
+        (0..self.nodes.len()).map(NodeId).find(|&node| self.has_address(node, address))
+    }
+
     /// A node's name and its neighbours, by which to tell it from its namesakes.
     fn describe(&self, node: NodeId) -> String {
         let label = |&(_, other): &(LinkId, NodeId)| {

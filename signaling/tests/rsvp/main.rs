@@ -2,6 +2,7 @@
 
 mod forwarding;
 mod network;
+mod trees;
 
 use std::net::Ipv4Addr;
 
@@ -23,6 +24,7 @@ fn lsp(tunnel_id: u16, lsp_id: u16) -> LspId {
     LspId {
         session: Session { endpoint: id(3), tunnel_id, extended_id: id(0) },
         sender: Sender { address: id(0), lsp_id },
+        leaf: None,
     }
 }
 

@@ -25,7 +25,7 @@ pub struct Network {
     /// Every message sent, with its sender.
     pub sent: Vec<(usize, Transmit)>,
     links: Vec<[usize; 2]>,
-    topology: Arc<Topology>,
+    pub topology: Arc<Topology>,
     rng: StdRng,
 }
 
@@ -40,6 +40,7 @@ pub struct Node {
     pub ends: BTreeMap<Label, LspId>,
     pub events: Vec<(LspId, Event)>,
     pub multipaths: Vec<Multipath>,
+    pub forest: Option<Forest>,
 }
 
 #[derive(Default)]
@@ -113,6 +114,7 @@ impl Network {
                 ends: BTreeMap::new(),
                 events: Vec::new(),
                 multipaths: Vec::new(),
+                forest: None,
             }
         };
         let nodes = (0..count).map(|at| format!("node {at} router_id={}\n", id(at)));
@@ -159,7 +161,7 @@ impl Network {
 
     pub fn kill(&mut self, at: usize) {
         let node = &mut self.nodes[at];
-        (node.router, node.entries, node.ends, node.multipaths) = Default::default();
+        (node.router, node.entries, node.ends, node.multipaths, node.forest) = Default::default();
     }
 
     pub fn router(&mut self, at: usize) -> &mut Router {
@@ -227,13 +229,22 @@ impl Network {
         }
     }
 
-    fn across(&self, link: usize, from: usize) -> usize {
+    pub fn across(&self, link: usize, from: usize) -> usize {
         self.links[link].iter().sum::<usize>() - from
     }
 
     fn serve(&mut self, at: usize, under_way: &mut VecDeque<(usize, u32, Vec<u8>)>) {
-        let Node { router: Some(router), host, entries, answer, ends, events, multipaths, .. } =
-            &mut self.nodes[at]
+        let Node {
+            router: Some(router),
+            host,
+            entries,
+            answer,
+            ends,
+            events,
+            multipaths,
+            forest,
+            ..
+        } = &mut self.nodes[at]
         else {
             return;
         };
@@ -252,6 +263,12 @@ impl Network {
         }
         router.poll(self.now, host);
         multipaths.iter_mut().for_each(|multipath| multipath.poll(self.now, router, host));
+        if let Some(forest) = forest {
+            forest.poll(self.now, router, host);
+            for &lsp in ends.values() {
+                forest.onward(lsp).inspect(|branches| router.splice(lsp, branches));
+            }
+        }
         while let Some(action) = router.action() {
             match action {
                 Action::Refused(..) => {}
@@ -264,6 +281,7 @@ impl Network {
                     owners.for_each(|multipath| {
                         multipath.on_event(self.now, router, lsp, event.clone())
                     });
+                    forest.iter_mut().for_each(|it| it.on_event(self.now, router, lsp, &event));
                     events.push((lsp, event));
                 }
                 Action::Send(transmit) => {

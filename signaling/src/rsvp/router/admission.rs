@@ -3,14 +3,18 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
 
-use super::super::wire::{Sender, Session};
+use super::super::wire::{Leaf, Sender, Session};
 use super::LspId;
 
-/// The first and the last sender, for ranges.
-pub(super) const ALL_SENDERS: [Sender; 2] = [
-    Sender { address: Ipv4Addr::UNSPECIFIED, lsp_id: 0 },
-    Sender { address: Ipv4Addr::BROADCAST, lsp_id: u16::MAX },
-];
+/// The first and the last LSP that a session can have, for ranges.
+pub(super) fn bounds(session: Session) -> [LspId; 2] {
+    let (low, high) = (Ipv4Addr::UNSPECIFIED, Ipv4Addr::BROADCAST);
+    let last = Leaf { destination: high, originator: high, sub_group: u16::MAX };
+    [
+        LspId { session, sender: Sender { address: low, lsp_id: 0 }, leaf: None },
+        LspId { session, sender: Sender { address: high, lsp_id: u16::MAX }, leaf: Some(last) },
+    ]
+}
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Booking {
@@ -27,7 +31,7 @@ pub(super) struct Ledger {
     /// Those that hold any bandwidth, by their holding priority.
     by_priority: BTreeSet<(u8, LspId)>,
     /// The shared ones, so that a session's largest is its last.
-    shared: BTreeSet<(Session, u64, Sender)>,
+    shared: BTreeSet<(Session, u64, LspId)>,
     total: u128,
 }
 
@@ -75,7 +79,7 @@ impl Ledger {
     pub(super) fn release(&mut self, id: LspId) -> Option<Booking> {
         let booking = self.bookings.remove(&id)?;
         self.by_priority.remove(&(booking.hold, id));
-        self.shared.remove(&(id.session, booking.rate, id.sender));
+        self.shared.remove(&(id.session, booking.rate, id));
         self.total -= self.extra(id, booking);
         Some(booking)
     }
@@ -84,14 +88,13 @@ impl Ledger {
         self.total += self.extra(id, booking);
         self.bookings.insert(id, booking);
         self.by_priority.extend((booking.rate > 0).then_some((booking.hold, id)));
-        self.shared.extend(booking.shared.then_some((id.session, booking.rate, id.sender)));
+        self.shared.extend(booking.shared.then_some((id.session, booking.rate, id)));
     }
 
     /// What `booking` needs beyond what the others hold.
     fn extra(&self, id: LspId, booking: Booking) -> u128 {
-        let mut session = self
-            .shared
-            .range((id.session, 0, ALL_SENDERS[0])..=(id.session, u64::MAX, ALL_SENDERS[1]));
+        let [first, last] = bounds(id.session);
+        let mut session = self.shared.range((id.session, 0, first)..=(id.session, u64::MAX, last));
         booking
             .rate
             .saturating_sub(

@@ -6,7 +6,7 @@ use braid_codec::wire::Label;
 
 use super::super::integrity;
 use super::super::wire::*;
-use super::{Action, Event, Incoming, LspId, Router, resv};
+use super::{Action, Event, Incoming, Router};
 use crate::forwarding::NextHop;
 
 const POLICY_DATA: u8 = 14;
@@ -15,7 +15,9 @@ const POLICY_DATA: u8 = 14;
 /// only skipped or passed on.
 fn known_c_types(class: u8) -> Option<&'static [u8]> {
     Some(match class {
-        Session::CLASS | Sender::CLASS | Filter::CLASS => &[7],
+        Session::CLASS => &[7, 13],
+        Sender::CLASS | Filter::CLASS => &[7, 12],
+        Leaf::CLASS => &[1],
         Tspec::CLASS | Flowspec::CLASS => &[2],
         RsvpHop::CLASS | TimeValues::CLASS | ErrorSpec::CLASS | Style::CLASS | Confirm::CLASS => {
             &[1]
@@ -59,12 +61,11 @@ impl Router {
             Kind::PATH => Message::new(Kind::PATH_ERR)
                 .with_all(message.copy(&[Session::CLASS]))
                 .with(&self.error_spec(cause))
-                .with_all(message.copy(&[Sender::CLASS, Tspec::CLASS])),
+                .with_all(message.copy(&[Sender::CLASS, Tspec::CLASS, Leaf::CLASS])),
             Kind::RESV => {
-                let described = message
-                    .objects
-                    .iter()
-                    .filter(|object| [Flowspec::CLASS, Filter::CLASS].contains(&object.class));
+                let described = message.objects.iter().filter(|object| {
+                    [Flowspec::CLASS, Filter::CLASS, Leaf::CLASS].contains(&object.class)
+                });
                 self.resv_err(from, message, cause).with_all(described.cloned())
             }
             _ => return,
@@ -91,11 +92,11 @@ impl Router {
         };
         self.send(
             upstream.via,
-            Message::new(Kind::PATH_ERR)
-                .with(&id.session)
+            id.message(Kind::PATH_ERR)
                 .with(&error)
-                .with(&id.sender)
-                .with(&lsp.path.tspec),
+                .with_all([id.sender_object()])
+                .with(&lsp.path.tspec)
+                .with_all(id.leaf_object()),
         );
         self.send_resv_tear(id);
         self.remove(id);
@@ -103,7 +104,8 @@ impl Router {
 
     /// A PathErr changes no state on its way to the ingress.
     pub(super) fn on_path_err(&mut self, incoming: &Incoming<'_>) -> Result<(), Malformed> {
-        let (id, error) = (incoming.lsp_id()?, incoming.message.need::<ErrorSpec>()?);
+        let (id, error) =
+            (LspId::of_path(incoming.message)?, incoming.message.need::<ErrorSpec>()?);
         match self.lsps.get(&id).filter(|_| self.goes_to(id, incoming)).map(|lsp| lsp.upstream) {
             Some(Some(upstream)) => self.send(upstream.via, relayed(incoming.message, None)),
             Some(None) if error.cause.0 != Cause::NOTIFY => {
@@ -119,7 +121,7 @@ impl Router {
         &mut self,
         &Incoming { from, message, .. }: &Incoming<'_>,
     ) -> Result<(), Malformed> {
-        let lsps = resv::lsps_of(message)?.into_iter().filter_map(|id| self.lsps.get(&id));
+        let lsps = LspId::of_resv(message)?.into_iter().filter_map(|(_, id)| self.lsps.get(&id));
         let lsps = lsps.filter(|lsp| {
             lsp.upstream.is_some_and(|upstream| upstream.via.interface == from.interface)
         });

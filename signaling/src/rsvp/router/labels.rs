@@ -44,9 +44,8 @@ impl Labels {
         *self.owners.get(&label)?
     }
 
-    /// Returns whether it was one of these, and not a null label.
-    pub(super) fn give_back(&mut self, label: Label) -> bool {
-        self.owners.remove(&label).is_some()
+    pub(super) fn give_back(&mut self, label: Label) {
+        self.owners.remove(&label);
     }
 
     /// Never gives `label` out again.

@@ -4,6 +4,7 @@
 //! the label, the bandwidth and the timer, which is why none of them can leak.
 
 mod admission;
+mod entry;
 mod errors;
 mod hello;
 mod labels;
@@ -26,8 +27,8 @@ use self::path::PathState;
 use self::resv::Reservation;
 pub use self::types::*;
 use super::integrity::Seen;
-use super::wire::{Kind, Malformed, Message, RsvpHop};
-use crate::forwarding::{Flow, Key, NextHop, Table};
+use super::wire::{Kind, LspId, Malformed, Message, RsvpHop};
+use crate::forwarding::{Branch, Flow, Key, NextHop, Table};
 
 /// A Path that has no answer is sent again after about this long, then twice that, and so on.
 const RETRY: Duration = Duration::from_millis(250);
@@ -64,8 +65,10 @@ struct Lsp {
     /// `None` at the egress.
     downstream: Option<NextHop>,
     reservation: Option<Reservation>,
-    /// What has been advertised upstream.
+    /// What has been advertised upstream. The sub-LSPs of one tree have the same.
     label: Option<Label>,
+    /// Where frames go on to, although it ends here.
+    spliced: Vec<Branch>,
     next_refresh: Instant,
     retry: Duration,
     /// Its entry in the timers.
@@ -211,8 +214,8 @@ impl Router {
 
     /// Ends an LSP here and downstream, and gives back all that it held.
     pub fn remove(&mut self, id: LspId) {
-        self.leave_downstream(id);
         self.withdraw_label(id);
+        self.leave_downstream(id);
         if let Some(lsp) = self.lsps.remove(&id) {
             self.timers.remove(&(lsp.due, id));
             lsp.upstream.inspect(|upstream| self.unlink(upstream.via, id, true));
@@ -341,13 +344,6 @@ impl Router {
         if self.interfaces.contains_key(&via.interface) {
             self.actions.push_back(Action::Send(Transmit { via, source, destination, message }));
         }
-    }
-}
-
-impl Incoming<'_> {
-    /// The LSP that a message in the Path's direction, or a PathErr, is about.
-    fn lsp_id(&self) -> Result<LspId, Malformed> {
-        Ok(LspId { session: self.message.need()?, sender: self.message.need()? })
     }
 }
 

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::super::wire::*;
 use super::{
-    Host, Incoming, Lsp, LspId, LspRequest, RETRY, Router, Upstream, admission, errors, in_prefix,
+    Host, Incoming, Lsp, LspRequest, RETRY, Router, Upstream, admission, errors, in_prefix,
     lifetime,
 };
 use crate::forwarding::NextHop;
@@ -69,7 +69,7 @@ impl Router {
         host: &impl Host,
         incoming: &Incoming<'_>,
     ) -> Result<(), Malformed> {
-        let (&Incoming { now, from, message }, id) = (incoming, incoming.lsp_id()?);
+        let (&Incoming { now, from, message }, id) = (incoming, LspId::of_path(incoming.message)?);
         let (hop, TimeValues(refresh)) = (message.need::<RsvpHop>()?, message.need()?);
         message.need::<LabelRequest>()?;
         let mut path = match self.read_path(host, id, from, message)? {
@@ -137,6 +137,16 @@ impl Router {
         {
             return Ok(Err(Cause::TOO_MUCH_STATE));
         }
+        if message.copy(&[Leaf::CLASS]).len() > 1 {
+            return Ok(Err(Cause::CANNOT_BRANCH));
+        }
+        // Two ways into one router would bring every frame twice.
+        if self
+            .siblings(id)
+            .any(|(&other, lsp)| other != id && lsp.upstream.is_none_or(|it| it.via != from))
+        {
+            return Ok(Err(Cause::REMERGE));
+        }
         let tspec = match message.need() {
             Err(Malformed::Contents(_)) => return Ok(Err(Cause::BAD_TSPEC)),
             other => other?,
@@ -148,7 +158,9 @@ impl Router {
         let Attribute { setup, hold, flags, .. } =
             attribute.unwrap_or(Attribute { setup: 7, hold: 0, flags: 0, name: Vec::new() });
         Ok(route.and_then(|route| {
-            let ends_here = is_own(id.session.endpoint);
+            let ends_here = is_own(id.destination());
+            // The leaves of a tree cross a link as one, whatever they ask.
+            let flags = if id.leaf.is_some() { flags | Attribute::SHARED } else { flags };
             let mut before = message.copy(&[LabelRequest::CLASS, Attribute::CLASS]);
             before.extend(errors::to_pass_on(message));
             let ttl = message
@@ -195,6 +207,7 @@ impl Router {
             downstream,
             reservation,
             label,
+            spliced: Vec::new(),
             next_refresh: now,
             retry: RETRY,
             due: now,
@@ -231,7 +244,7 @@ impl Router {
 
     fn go_downstream(&mut self, now: Instant, host: &impl Host, id: LspId) -> Result<(), Cause> {
         let Lsp { path, downstream, .. } = &self.lsps[&id];
-        let (via, path) = (self.next_hop(host, id.session.endpoint, &path.route)?, path.clone());
+        let (via, path) = (self.next_hop(host, id.destination(), &path.route)?, path.clone());
         if *downstream != Some(via) {
             self.lose_reservation(now, id, None);
             self.leave_downstream(id);
@@ -290,12 +303,12 @@ impl Router {
             return;
         };
         let address = self.address_towards(via);
-        let mut message =
-            Message::new(kind).with(&id.session).with(&RsvpHop { address, handle: via.interface });
+        let mut message = id.message(kind).with(&RsvpHop { address, handle: via.interface });
         message.ttl = path.ttl;
         if kind == Kind::PATH_TEAR {
-            message = message.with(&id.sender).with(&path.tspec);
-            return self.send_past(via, id.sender.address, id.session.endpoint, message);
+            message =
+                message.with_all([id.sender_object()]).with(&path.tspec).with_all(id.leaf_object());
+            return self.send_past(via, id.sender.address, id.destination(), message);
         }
         // The next router must find itself first, so a loose hop beyond it gets a strict one before.
         let beyond = matches!(path.route.first(), Some(&Hop::Ipv4 { address, loose: true, .. }) if address != via.address);
@@ -315,11 +328,12 @@ impl Router {
             .with(&TimeValues(self.settings.refresh))
             .with_some(Some(&route).filter(|route| !route.0.is_empty()))
             .with_all(before)
-            .with(&id.sender)
+            .with_all([id.sender_object()])
             .with(&path.tspec)
             .with_all(after)
-            .with_some(recorded.as_ref());
-        self.send_past(via, id.sender.address, id.session.endpoint, message);
+            .with_some(recorded.as_ref())
+            .with_all(id.leaf_object());
+        self.send_past(via, id.sender.address, id.destination(), message);
     }
 
     /// Tears down what lies after this router, and frees the bandwidth on the way there.
@@ -334,12 +348,11 @@ impl Router {
     }
 
     pub(super) fn on_path_tear(&mut self, incoming: &Incoming<'_>) -> Result<(), Malformed> {
-        // Without a sender it is about all of the session's.
-        let (session, sender) = (incoming.message.need()?, incoming.message.get::<Sender>()?);
-        let named = sender.map_or_else(
-            || self.session_lsps(session).map(|(&id, _)| id).collect(),
-            |sender| vec![LspId { session, sender }],
-        );
+        let named = match (incoming.message.get()?, incoming.message.get::<Sender>()?) {
+            // Without a sender it is about all of the session's.
+            (Some(session), None) => self.session_lsps(session).map(|(&id, _)| id).collect(),
+            _ => vec![LspId::of_path(incoming.message)?],
+        };
         for id in named {
             if self
                 .lsps
@@ -354,7 +367,14 @@ impl Router {
     }
 
     pub(super) fn session_lsps(&self, session: Session) -> impl Iterator<Item = (&LspId, &Lsp)> {
-        let [first, last] = admission::ALL_SENDERS.map(|sender| LspId { session, sender });
+        let [first, last] = admission::bounds(session);
         self.lsps.range(first..=last)
+    }
+
+    /// The LSP `id`; or if it is a sub-LSP, all those of its tree.
+    pub(super) fn siblings(&self, id: LspId) -> impl Iterator<Item = (&LspId, &Lsp)> {
+        let last = LspId { leaf: id.leaf.and(admission::bounds(id.session)[1].leaf), ..id };
+        let all = self.lsps.range(LspId { leaf: None, ..id }..=last);
+        all.filter(move |(other, _)| other.leaf.is_some() == id.leaf.is_some())
     }
 }

@@ -6,8 +6,8 @@ use braid_codec::wire::Label;
 
 use super::super::wire::*;
 use super::path::MAX_RECORDED;
-use super::{Action, EgressLabel, Event, Host, Incoming, Lsp, LspId, Router, errors, lifetime};
-use crate::forwarding::{Branch, Key, Refusal};
+use super::{Action, Event, Incoming, Lsp, Router, errors, lifetime};
+use crate::forwarding::Branch;
 
 /// A Shared Explicit Resv lists at most this many of a session's senders.
 const MAX_SENDERS: usize = 16;
@@ -29,9 +29,9 @@ struct Terms {
     carried: Vec<Object>,
 }
 
-/// One sender of a Resv's list, with the objects that belong to it.
+/// One LSP of a Resv's list, with the objects that belong to it.
 struct Descriptor {
-    sender: Sender,
+    id: LspId,
     flowspec: Option<Flowspec>,
     label: Option<Label>,
     recorded: Option<RecordedRoute>,
@@ -39,38 +39,43 @@ struct Descriptor {
 
 /// A flowspec holds until the next; a label and a recorded route follow their sender.
 fn descriptors(message: &Message) -> Result<Vec<Descriptor>, Malformed> {
-    let (mut all, mut flowspec) = (Vec::<Descriptor>::new(), None);
-    for object in &message.objects {
-        flowspec = object.read().transpose()?.or(flowspec);
-        if let Some(Filter(sender)) = object.read().transpose()? {
-            all.push(Descriptor { sender, flowspec, label: None, recorded: None });
-        } else if let Some(last) = all.last_mut() {
-            last.label = last.label.or(object.read().and_then(Result::ok));
-            last.recorded = last.recorded.take().or(object.read().transpose()?);
-        }
+    let describe = |(at, id): (usize, LspId)| {
+        let (before, after) = message.objects.split_at(at + 1);
+        let own = || after.iter().take_while(|object| object.class != Filter::CLASS);
+        Ok(Descriptor {
+            id,
+            flowspec: before.iter().rev().find_map(Object::read).transpose()?,
+            label: own().find_map(|object| object.read()?.ok()),
+            recorded: own().find_map(Object::read).transpose()?,
+        })
+    };
+    LspId::of_resv(message)?.into_iter().map(describe).collect()
+}
+
+impl Lsp {
+    /// The way on that downstream has given it.
+    pub(super) fn branch(&self) -> Option<Branch> {
+        Some(Branch { label: self.reservation.as_ref()?.terms.label, via: self.downstream? })
     }
-    Ok(all)
 }
 
 impl Router {
     pub(super) fn on_resv(&mut self, incoming: &Incoming<'_>) -> Result<(), Malformed> {
         let &Incoming { now, from, message } = incoming;
-        let (session, TimeValues(refresh), style) =
-            (message.need()?, message.need()?, message.need::<Style>()?);
+        let (TimeValues(refresh), style) = (message.need()?, message.need::<Style>()?);
         let (confirm, carried) = (message.get()?, errors::to_pass_on(message));
         if ![Style::FIXED_FILTER, Style::SHARED_EXPLICIT].contains(&style) {
             self.refuse(incoming, Cause::UNKNOWN_STYLE);
             return Ok(());
         }
-        for Descriptor { sender, flowspec, label, recorded } in descriptors(message)? {
-            let (id, flowspec) =
-                (LspId { session, sender }, flowspec.ok_or(Malformed::Missing(Flowspec::NAME))?);
+        for Descriptor { id, flowspec, label, recorded } in descriptors(message)? {
+            let flowspec = flowspec.ok_or(Malformed::Missing(Flowspec::NAME))?;
             let usable = |label: &Label| {
                 label.get() >= Label::FIRST_UNRESERVED
                     || [Label::IMPLICIT_NULL, Label::EXPLICIT_NULL].contains(label)
             };
             let outcome = match (self.goes_to(id, incoming), label.filter(usable)) {
-                (false, _) if self.session_lsps(session).next().is_none() => Err(Cause::NO_PATH),
+                (false, _) if self.session_lsps(id.session).next().is_none() => Err(Cause::NO_PATH),
                 (false, _) => Err(Cause::NO_SENDER),
                 (true, None) => Err(Cause::BAD_LABEL),
                 (true, Some(label)) => {
@@ -85,7 +90,7 @@ impl Router {
             };
             if let Err(cause) = outcome {
                 let answer =
-                    self.resv_err(from, message, cause).with(&flowspec).with(&Filter(sender));
+                    self.resv_err(from, message, cause).with(&flowspec).with_all(named(id));
                 self.send(from, answer);
             }
         }
@@ -123,11 +128,11 @@ impl Router {
             return Err(cause);
         }
         if let Some(confirm) = confirm.filter(|_| is_ingress) {
-            let message = Message::new(Kind::RESV_CONF)
-                .with(&id.session)
+            let message = id
+                .message(Kind::RESV_CONF)
                 .with(&self.error_spec(Cause::CONFIRMATION))
                 .with(&confirm);
-            let message = message.with(&terms.style).with(&terms.flowspec).with(&Filter(id.sender));
+            let message = message.with(&terms.style).with(&terms.flowspec).with_all(named(id));
             self.send_past(via, self.address_towards(via), confirm.0, message);
         }
         if changed || confirm.is_some() {
@@ -140,67 +145,9 @@ impl Router {
         Ok(())
     }
 
-    /// Writes a transit's entry, under the label that an earlier run had for it if there is one.
-    fn connect(&mut self, id: LspId) -> Result<(), Cause> {
-        let Some(Lsp { label, downstream: Some(via), reservation: Some(reservation), .. }) =
-            self.lsps.get_mut(&id)
-        else {
-            return Ok(());
-        };
-        let branch = Branch { label: reservation.terms.label, via: *via };
-        let own = label
-            .or_else(|| self.table.leftover(branch).filter(|&left| self.labels.claim(left, id)))
-            .or_else(|| self.labels.take(id, &self.table));
-        let own = *label.insert(own.ok_or(Cause::NO_LABEL)?);
-        self.table.connect(own, &[branch]).map_err(|refusal| cause_of(&refusal))
-    }
-
-    /// The forwarder has answered for the entry of `label`. Only now does upstream hear of the label.
-    pub(super) fn on_outcome(&mut self, now: Instant, label: Label, outcome: Result<(), Refusal>) {
-        let Some(id) = self.labels.owner(label) else { return };
-        let cause = match outcome {
-            Ok(()) => return self.send_resv(id),
-            Err(Refusal::Taken) => {
-                self.withdraw_label(id);
-                self.labels.bar(label);
-                self.connect(id).err()
-            }
-            Err(refusal) => {
-                let cause = cause_of(&refusal);
-                self.actions.push_back(Action::Refused(id, refusal));
-                Some(cause)
-            }
-        };
-        cause.into_iter().for_each(|cause| self.fail(now, id, cause));
-    }
-
-    /// The label that upstream may use.
-    fn confirmed_label(&self, lsp: &Lsp) -> Option<Label> {
-        lsp.label.filter(|&label| !self.table.is_pending(label))
-    }
-
-    /// Chooses the label with which an LSP ends here.
-    pub(super) fn terminate(&mut self, host: &impl Host, id: LspId) -> Result<(), Cause> {
-        let Some(Lsp { label, upstream: Some(upstream), .. }) = self.lsps.get_mut(&id) else {
-            return Ok(());
-        };
-        if label.is_some_and(|label| label.get() >= Label::FIRST_UNRESERVED) {
-            return Ok(());
-        }
-        *label = Some(match self.settings.egress_label {
-            _ if host.has_tunnel_to(id.sender.address) => {
-                let own = self.labels.take(id, &self.table).ok_or(Cause::NO_LABEL)?;
-                self.actions.push_back(Action::Terminate(own, Some((upstream.via.interface, id))));
-                own
-            }
-            EgressLabel::ImplicitNull => Label::IMPLICIT_NULL,
-            EgressLabel::ExplicitNull => Label::EXPLICIT_NULL,
-        });
-        Ok(())
-    }
-
     /// Advertises the LSP's label upstream, if it has one. In the shared style a Resv replaces the
-    /// last, so it lists the session's other senders from that neighbour too.
+    /// last, so it lists the session's other senders from that neighbour too. That of a sub-LSP
+    /// replaces only its own sub-group's.
     pub(super) fn send_resv(&mut self, id: LspId) {
         let Some((lsp, upstream)) = self
             .lsps
@@ -211,11 +158,9 @@ impl Router {
         };
         let (address, (style, mut flowspec)) =
             (self.address_towards(upstream.via), style_and_flowspec(lsp));
-        let others = self.session_lsps(id.session).take(if style == Style::SHARED_EXPLICIT {
-            MAX_SENDERS
-        } else {
-            0
-        });
+        let others = self.session_lsps(id.session).take(
+            if style == Style::SHARED_EXPLICIT && id.leaf.is_none() { MAX_SENDERS } else { 0 },
+        );
         let others = others.filter(|(other, lsp)| {
             **other != id && lsp.upstream.is_some_and(|theirs| theirs.via == upstream.via)
         });
@@ -229,9 +174,10 @@ impl Router {
             (merged.rate, merged.size, merged.peak) =
                 (merged.rate.max(own.rate), merged.size.max(own.size), merged.peak.max(own.peak));
             senders = senders
-                .with(&Filter(id.sender))
+                .with_all([id.filter_object()])
                 .with(&label)
-                .with_some(recorded_route(lsp, address, label).as_ref());
+                .with_some(recorded_route(lsp, address, label).as_ref())
+                .with_all(id.leaf_object());
         }
         let carried = lsp
             .reservation
@@ -240,9 +186,7 @@ impl Router {
             .unwrap_or_default();
         let confirm =
             self.lsps.get_mut(&id).and_then(|lsp| lsp.reservation.as_mut()?.confirm.take());
-        let message = Message::new(Kind::RESV)
-            .with(&id.session)
-            .with(&RsvpHop { address, handle: upstream.handle });
+        let message = id.message(Kind::RESV).with(&RsvpHop { address, handle: upstream.handle });
         let message = message
             .with(&TimeValues(self.settings.refresh))
             .with_some(confirm.as_ref())
@@ -262,17 +206,12 @@ impl Router {
         );
         self.send(
             upstream.via,
-            Message::new(Kind::RESV_TEAR)
-                .with(&id.session)
-                .with(&hop)
-                .with(&style)
-                .with(&flowspec)
-                .with(&Filter(id.sender)),
+            id.message(Kind::RESV_TEAR).with(&hop).with(&style).with(&flowspec).with_all(named(id)),
         );
     }
 
     pub(super) fn on_resv_tear(&mut self, incoming: &Incoming<'_>) -> Result<(), Malformed> {
-        for id in lsps_of(incoming.message)? {
+        for (_, id) in LspId::of_resv(incoming.message)? {
             if self.goes_to(id, incoming) {
                 self.lose_reservation(incoming.now, id, None);
             }
@@ -294,31 +233,11 @@ impl Router {
         }
         self.schedule_refresh(now, id);
     }
-
-    pub(super) fn withdraw_label(&mut self, id: LspId) {
-        let Some(lsp) = self.lsps.get_mut(&id) else { return };
-        if let Some(label) = lsp.label.take().filter(|&label| self.labels.give_back(label)) {
-            self.table.remove_flow(Key::label(label));
-            self.actions.push_back(Action::Terminate(label, None));
-        }
-    }
 }
 
-fn cause_of(refusal: &Refusal) -> Cause {
-    match refusal {
-        Refusal::Full => Cause::TABLE_FULL,
-        Refusal::TooDeep => Cause::TOO_DEEP,
-        _ => Cause::FORWARDER,
-    }
-}
-
-/// The LSPs that a message in the Resv's form is about.
-pub(super) fn lsps_of(message: &Message) -> Result<Vec<LspId>, Malformed> {
-    let session = message.need()?;
-    Ok(descriptors(message)?
-        .iter()
-        .map(|descriptor| LspId { session, sender: descriptor.sender })
-        .collect())
+/// The objects that name an LSP in a message of the Resv's form.
+fn named(id: LspId) -> impl Iterator<Item = Object> {
+    [id.filter_object()].into_iter().chain(id.leaf_object())
 }
 
 /// As downstream has them; at the egress, as the Path asks.

@@ -7,9 +7,7 @@ use std::time::Duration;
 use braid_codec::wire::Label;
 
 use super::super::integrity::Key;
-use super::super::wire::{
-    Attribute, ErrorSpec, ExplicitRoute, Message, RecordedRoute, Sender, Session,
-};
+use super::super::wire::{Attribute, ErrorSpec, ExplicitRoute, LspId, Message, RecordedRoute};
 use crate::forwarding::{NextHop, Refusal};
 
 /// What the operator chooses.
@@ -56,15 +54,6 @@ pub trait Host {
     fn route(&self, destination: Ipv4Addr) -> Option<NextHop>;
     /// Whether a tunnel here takes the LSPs of `ingress`, and so needs a real label for each.
     fn has_tunnel_to(&self, ingress: Ipv4Addr) -> bool;
-}
-
-/// Names an LSP everywhere along it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct LspId {
-    /// The tunnel.
-    pub session: Session,
-    /// The LSP within it.
-    pub sender: Sender,
 }
 
 /// An LSP to start here.

@@ -2,6 +2,7 @@
 
 mod ip;
 mod objects;
+mod p2mp;
 mod route;
 
 use std::fmt;
@@ -10,6 +11,7 @@ use braid_codec::checksum;
 
 pub use self::ip::{for_router, from_ip};
 pub use self::objects::*;
+pub use self::p2mp::{Leaf, LspId};
 pub use self::route::{ExplicitRoute, Hop, Recorded, RecordedRoute};
 
 /// RSVP's IP protocol number.

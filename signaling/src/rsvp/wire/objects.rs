@@ -9,19 +9,19 @@ use braid_codec::wire::Label;
 use super::{Field, Malformed, Message, class};
 
 /// A body of exactly `N` 32-bit words.
-fn words<const N: usize>(body: &[u8]) -> Option<[u32; N]> {
+pub(super) fn words<const N: usize>(body: &[u8]) -> Option<[u32; N]> {
     let words: &[[u8; 4]; N] = body.as_chunks().0.try_into().ok()?;
     Some(words.map(u32::from_be_bytes))
 }
 
-fn bytes(words: &[u32]) -> Vec<u8> {
+pub(super) fn bytes(words: &[u32]) -> Vec<u8> {
     words.iter().flat_map(|word| word.to_be_bytes()).collect()
 }
 
 /// A tunnel (RFC 3209, section 4.6.1.1). The thesis's MP-LSP session has this layout.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Session {
-    /// The egress.
+    /// The egress; or for a point-to-multipoint tunnel, its P2MP ID.
     pub endpoint: Ipv4Addr,
     /// The ingress's number for the tunnel.
     pub tunnel_id: u16,
@@ -142,6 +142,8 @@ impl Cause {
     pub const BAD_LABEL: Self = Self(24, 6);
     pub const LOOP: Self = Self(24, 7);
     pub const NO_LABEL: Self = Self(24, 9);
+    pub const CANNOT_BRANCH: Self = Self(24, 23);
+    pub const REMERGE: Self = Self(24, 25);
     /// A notice, after which the LSP carries on.
     pub const NOTIFY: u8 = 25;
 }
@@ -169,6 +171,8 @@ impl fmt::Display for Cause {
             Self::BAD_LABEL => "unacceptable label",
             Self::LOOP => "routing loop",
             Self::NO_LABEL => "no label left",
+            Self::CANNOT_BRANCH => "unable to branch",
+            Self::REMERGE => "the tree would meet itself",
             Self(code, value) => return write!(f, "error {code}/{value}"),
         })
     }

@@ -65,6 +65,11 @@ impl RecordedRoute {
         })
     }
 
+    /// The labels, in order, of which the next router has advertised the `first`.
+    pub fn labels_from(&self, first: Label) -> Vec<Label> {
+        [first].into_iter().chain(self.labels().skip(1)).collect()
+    }
+
     /// The labels, in order.
     pub fn labels(&self) -> impl Iterator<Item = Label> {
         self.0.iter().filter_map(|entry| {

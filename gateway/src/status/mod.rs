@@ -1,12 +1,16 @@
 //! What a node says of itself. `docs/monitoring.md` describes each field.
 
+mod group;
+
 use std::fmt;
 use std::net::SocketAddr;
 
+use braid_codec::Threshold;
 use braid_signaling::forwarding::{Key, Rule, Usage};
 use braid_signaling::rsvp;
 use serde::{Deserialize, Serialize};
 
+pub use self::group::{GroupStatus, MemberStatus, TreeStatus};
 use crate::table::{Table, Tone, paint};
 
 /// Missing fields take their defaults, so that `braid status` can ask a node of another release.
@@ -20,6 +24,7 @@ pub struct Status {
     pub logs_suppressed: u64,
     pub rsvp: Option<RsvpStatus>,
     pub tunnels: Vec<TunnelStatus>,
+    pub groups: Vec<GroupStatus>,
 }
 
 /// The node's RSVP-TE and its forwarder.
@@ -232,6 +237,21 @@ impl Shares {
     }
 }
 
+impl TunnelState {
+    /// The state with `live` paths.
+    pub fn of(live: usize, threshold: Threshold, has_keys: bool) -> Self {
+        match live {
+            _ if live < threshold.k() || !has_keys => Self::Down,
+            _ if live < threshold.n() => Self::Degraded,
+            _ => Self::Up,
+        }
+    }
+
+    fn painted(self) -> String {
+        paint(&self.to_string(), [Tone::Good, Tone::Warning, Tone::Bad][self as usize])
+    }
+}
+
 impl fmt::Display for TunnelState {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
@@ -267,6 +287,7 @@ impl fmt::Display for Status {
                 .iter()
                 .map(RsvpStatus::to_string)
                 .chain(tunnels)
+                .chain(self.groups.iter().map(GroupStatus::to_string))
                 .collect::<Vec<_>>()
                 .join("\n"),
         )

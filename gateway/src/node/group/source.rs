@@ -1,0 +1,98 @@
+//! One of a group's senders, as a receiver sees it: its keys, and which trees bring its shares.
+
+use std::time::{Duration, Instant};
+
+use braid_codec::{Limits, MAX_PATHS, Receiving, Slot, SlotSet};
+
+use super::Stream;
+use crate::config;
+use crate::session::group::{GroupMessage, Holder, News};
+use crate::session::{Directive, total};
+use crate::sys::udp::NO_ADDRESS;
+
+/// A tree is silent once others have brought shares and it none at this many looks, which is two
+/// seconds of a steady stream, and for longer than any skew.
+const SILENT_LOOKS: u32 = 20;
+
+pub(super) struct Source {
+    pub(super) stream: Stream,
+    pub(super) holder: Holder,
+    /// The trees that end here, and those of them that are silent.
+    pub(super) signalled: SlotSet,
+    pub(super) silent: SlotSet,
+    /// For each tree, its sound shares so far; and since when, and how often, it has fallen behind.
+    progress: [(u64, Option<(Instant, u32)>); MAX_PATHS],
+    /// What the sender has been told of the trees on this connection.
+    reported: Option<GroupMessage>,
+    has_joined: bool,
+}
+
+impl Source {
+    pub(super) fn new(stream: Stream) -> Self {
+        let (holder, signalled, silent, progress) = Default::default();
+        Self { stream, holder, signalled, silent, progress, reported: None, has_joined: false }
+    }
+
+    /// A tree that is new here has a clean record.
+    pub(super) fn set_signalled(&mut self, trees: SlotSet) {
+        trees.without(self.signalled).iter().for_each(|tree| self.progress[tree.index()].1 = None);
+        self.signalled = trees;
+    }
+
+    pub(super) fn hear(
+        &mut self,
+        now: Instant,
+        news: &News,
+        max_wait: Duration,
+    ) -> Option<GroupMessage> {
+        match news {
+            News::Connected | News::Message(GroupMessage::Invite) => {
+                (self.has_joined, self.reported) = (false, None);
+                None
+            }
+            News::Message(message) => self.holder.receive(now, message, max_wait),
+        }
+    }
+
+    /// Hands the workers the keys, and returns what the sender is to be told.
+    pub(super) fn poll(&mut self, now: Instant, config: &config::Group) -> Vec<GroupMessage> {
+        let directive = self.directive(now, config);
+        self.stream.direct(directive);
+        let received = |tree| total(&self.stream.counters, |c| &c.path(tree).received);
+        let counts: Vec<_> = Slot::all().take(config.threshold().n()).map(received).collect();
+        let flows = counts.iter().zip(&self.progress).any(|(count, (before, _))| count != before);
+        for (&count, (before, behind)) in counts.iter().zip(&mut self.progress) {
+            if std::mem::replace(before, count) != count {
+                *behind = None;
+            } else if flows {
+                let (_, looks) = behind.get_or_insert((now, 0));
+                *looks = looks.saturating_add(1);
+            }
+        }
+        let is_silent = |tree: &Slot| {
+            let behind = self.progress[tree.index()].1;
+            behind.is_some_and(|(since, looks)| {
+                looks >= SILENT_LOOKS && now >= since + config.max_wait
+            })
+        };
+        self.silent = self.signalled.iter().filter(is_silent).collect();
+
+        let report = GroupMessage::Report { signalled: self.signalled.0, silent: self.silent.0 };
+        let join = (!std::mem::replace(&mut self.has_joined, true)).then(|| self.holder.join());
+        let is_news = self.reported.replace(report.clone()).as_ref() != Some(&report);
+        join.into_iter().chain(is_news.then_some(report)).collect()
+    }
+
+    /// Trees have no probes, so the window follows the skew that the shares themselves show.
+    pub(super) fn directive(&mut self, now: Instant, config: &config::Group) -> Directive {
+        let (keys, lanes) = (self.holder.keys(now), self.holder.lanes);
+        let receiving = (!keys.is_empty()).then(|| {
+            let paths = Slot::all().take(config.threshold().n()).collect();
+            let max_bytes = config.buffer_bytes / lanes;
+            let limits =
+                Limits { skew: Duration::ZERO, max_wait: config.max_wait, max_bytes, paths };
+            Receiving { keys, lanes, limits }
+        });
+        Directive { receiving, remotes: [Some(NO_ADDRESS); MAX_PATHS], ..Directive::default() }
+    }
+}
