@@ -20,7 +20,6 @@ use crate::{Options, machine};
 const CPU: Measure = Measure { key: "sender_us_per_packet", heading: "sender µs/packet" };
 const RATIO: Measure = Measure { key: "ratio", heading: "to 2 receivers" };
 const IDLE: Measure = Measure { key: "idle_percent", heading: "idle CPU %" };
-const WORKER: Measure = Measure { key: "net_us_per_packet", heading: "µs/packet less that" };
 
 const SENDER: NodeId = NodeId(0);
 const TURNS_A_ROUND: u32 = 3;
@@ -46,12 +45,11 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
             let name = group.receivers.len().to_string();
             results.add(&name, CPU, costs[at]);
             results.add(&name, IDLE, idle);
-            results.add(&name, WORKER, costs[at] - idle * 1e4 / f64::from(PACKETS_A_SECOND));
         }
         results.add("20", RATIO, costs[1] / costs[0]);
     }
     println!("{}; medians of {turns} turns, ± half the range\n", machine::describe());
-    println!("{}", results.table("receivers", &[CPU, RATIO, IDLE, WORKER]));
+    println!("{}", results.table("receivers", &[CPU, RATIO, IDLE]));
     Ok(std::fs::write(options.out.join("multicast.json"), format!("{:#}\n", results.json()))?)
 }
 

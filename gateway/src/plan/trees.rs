@@ -230,7 +230,10 @@ impl fmt::Display for Report {
                 skew_ms,
                 ..
             } = receiver;
-            writeln!(f, "\n{name}")?;
+            match from == &self.from {
+                true => writeln!(f, "\n{name}"),
+                false => writeln!(f, "\n{name}, from {from}"),
+            }?;
             for (number, path) in (1..).zip(&receiver.paths) {
                 writeln!(f, "  tree {number}  {}", path.nodes.join(" > "))?;
             }
