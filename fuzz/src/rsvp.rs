@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 use std::time::{Duration, Instant};
 
-use braid::internal::{capture, dissect};
+use braid::internal::{Dissector, capture};
 use braid_codec::wire::Label;
 use braid_signaling::forwarding::{self, Header, Key, NextHop, Replica, Rule};
 use braid_signaling::rsvp::wire::*;
@@ -46,7 +46,14 @@ pub fn router(mut bytes: &[u8]) {
     };
     let mut router = Router::new(now, settings.clone(), 0, SeedableRng::seed_from_u64(0));
     let interface = |index: u32| {
-        (index, Interface { addresses: vec![(OWN[index as usize], 24)], bandwidth: Some(10_000) })
+        (
+            index,
+            Interface {
+                addresses: vec![(OWN[index as usize], 24)],
+                bandwidth: Some(10_000),
+                external: index == 0,
+            },
+        )
     };
     router.configure(now, settings, [0, 1].map(interface).into());
 
@@ -63,8 +70,18 @@ pub fn router(mut bytes: &[u8]) {
         table.changes().into_iter().for_each(|key| table.settle(key, Ok(())));
         assert!(router.poll(now, &Transit) > now);
         while let Some(action) = router.action() {
-            if let Action::Send(sent) = action {
-                assert_eq!(Message::decode(&sent.message.encode()), Ok((sent.message, true)));
+            match action {
+                Action::Send(sent) => {
+                    assert_eq!(Message::decode(&sent.message.encode()), Ok((sent.message, true)))
+                }
+                Action::Expand(id, key) => router.expand(
+                    now,
+                    &Transit,
+                    id,
+                    key,
+                    Ok([OWN[0], NEIGHBOURS[1]].map(Hop::strict).into()),
+                ),
+                _ => {}
             }
         }
     }
@@ -96,7 +113,8 @@ fn messages() -> Vec<(u8, Message)> {
     );
     let path = |kind, from| {
         let attribute = Attribute { setup: 3, hold: 3, flags: 6, name: b"x".to_vec() };
-        let route = ExplicitRoute(vec![Hop::strict(OWN[0]), Hop::strict(NEIGHBOURS[1])]);
+        let key = Hop::Key(PathKey { pce: OWN[0], key: 1 });
+        let route = ExplicitRoute(vec![Hop::strict(OWN[0]), key, Hop::strict(NEIGHBOURS[1])]);
         (
             from as u8,
             start(kind, from)
@@ -162,10 +180,11 @@ pub fn router_seeds() -> Vec<Vec<u8>> {
 
 /// Any bytes as a capture file, as a frame of each link type, and as a frame to be switched.
 pub fn capture(bytes: &[u8]) {
-    let explain = |link_type, frame: &[u8]| {
-        dissect(1, link_type, frame).is_none_or(|packet| !packet.to_string().is_empty())
+    let mut dissector = Dissector::default();
+    let mut explain = |link_type, frame: &[u8]| {
+        dissector.dissect(1, link_type, frame).iter().all(|packet| !packet.to_string().is_empty())
     };
-    let _ = capture::read(bytes, explain);
+    let _ = capture::read(bytes, &mut explain);
     assert!([1, 101, 113, 276].into_iter().all(|link_type| explain(link_type, bytes)));
     let (via, macs) = (NextHop { interface: 0, address: OWN[0] }, None);
     let send = |labels| Rule::Send(vec![Replica { labels, via, macs }; 2]);

@@ -12,7 +12,7 @@ use crate::config::{Config, ForwarderKind};
 use crate::identity::Identity;
 use crate::output::{self, say};
 use crate::source::BadInput;
-use crate::{chaos, decode, demo, logging, node, plan, table};
+use crate::{chaos, decode, demo, logging, node, pce, plan, table};
 
 /// Splits every IP packet over n paths and rebuilds it from any k
 #[derive(Parser)]
@@ -52,12 +52,28 @@ enum Command {
         /// What switches transit frames, in place of the setting: builtin, openflow or kernel
         #[arg(long, value_name = "NAME", value_parser = ForwarderKind::parse)]
         forwarder: Option<ForwarderKind>,
-        /// How to write the log
-        #[arg(long, value_name = "FORMAT", default_value = "text")]
-        log_format: logging::Format,
-        /// The least severe lines to log: error, warn, info or debug
-        #[arg(long, value_name = "LEVEL", default_value = "info")]
-        log_level: tracing::Level,
+        #[command(flatten)]
+        log: logging::Options,
+    },
+    /// Run a path computation element until SIGTERM or SIGINT; SIGHUP reloads
+    Pce {
+        /// The configuration file
+        #[arg(value_hint = ValueHint::FilePath)]
+        config: PathBuf,
+        #[command(flatten)]
+        log: logging::Options,
+    },
+    /// List a PCE's peers, their scores and its latest decisions, or pardon a peer
+    Peers {
+        /// The PCE's configuration file
+        #[arg(value_hint = ValueHint::FilePath)]
+        config: PathBuf,
+        /// Forget this peer's requests first
+        #[arg(long, value_name = "ADDRESS")]
+        pardon: Option<std::net::IpAddr>,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
     },
     /// Ask a running node for its state
     Status {
@@ -75,7 +91,7 @@ enum Command {
     Plan(Box<plan::Options>),
     /// Count the pairs of a topology that support each threshold, and find its bottlenecks
     Survey(plan::survey::Options),
-    /// Explain the MPLS, Braid and RSVP packets in a capture
+    /// Explain the MPLS, Braid, RSVP and PCEP packets in a capture
     Decode {
         /// A pcap or pcapng file
         #[arg(value_hint = ValueHint::FilePath)]
@@ -112,8 +128,18 @@ impl Command {
             Self::Chaos(options) => chaos::run(&options),
             Self::Keygen { file } => keygen(&file),
             Self::Check { config } => check(&config),
-            Self::Run { config, forwarder, log_format, log_level } => {
-                logging::start(log_format, log_level);
+            Self::Pce { config, log } => {
+                logging::start(log);
+                pce::run(&config)
+            }
+            Self::Peers { config, pardon, json } => {
+                pce::admin::ask(&config, pardon).map(|report| match json {
+                    true => output::json(&report),
+                    false => say!("{}", report.to_string().trim_end()),
+                })
+            }
+            Self::Run { config, forwarder, log } => {
+                logging::start(log);
                 node::run(node::Origin { path: &config, forwarder })
             }
             Self::Status { config, json, watch } => status(&config, json, watch),
@@ -179,6 +205,14 @@ fn check(path: &Path) -> anyhow::Result<()> {
         say!(
             "  RSVP-TE as {id}, on {} interfaces, with the {forwarder} forwarder",
             rsvp.interfaces.len()
+        );
+    }
+    if let Some(pce) = &config.pce {
+        let external = pce.peers.iter().filter(|(peer, _)| peer.external).count();
+        say!(
+            "  a PCE on {}, with {} internal and {external} external peers",
+            pce.listen,
+            pce.peers.len() - external
         );
     }
     Ok(())

@@ -28,8 +28,20 @@ pub enum Format {
     Json,
 }
 
+/// The arguments of the commands that log.
+#[derive(clap::Args)]
+#[group(skip)]
+pub struct Options {
+    /// How to write the log
+    #[arg(long, value_name = "FORMAT", default_value = "text")]
+    log_format: Format,
+    /// The least severe lines to log: error, warn, info or debug
+    #[arg(long, value_name = "LEVEL", default_value = "info")]
+    log_level: Level,
+}
+
 /// Sends the log to standard error.
-pub fn start(format: Format, level: Level) {
+pub fn start(Options { log_format: format, log_level: level }: Options) {
     let builder = tracing_subscriber::fmt()
         .with_writer(std::io::stderr)
         .with_max_level(level)

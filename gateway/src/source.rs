@@ -108,6 +108,21 @@ impl Source {
         value.as_ref().map_or(Ok(default), |value| self.number(name, value, range))
     }
 
+    /// The setting `name`, which is from 0 to 1, if it is there.
+    pub fn fraction(
+        &self,
+        name: &str,
+        value: Option<&Spanned<f64>>,
+    ) -> Result<Option<f64>, BadInput> {
+        let check = |value: &Spanned<f64>| match *value.get_ref() {
+            fraction if (0.0..=1.0).contains(&fraction) => Ok(fraction),
+            other => {
+                Err(self.error(value.span(), format!("{name} is {other}; it must be from 0 to 1")))
+            }
+        };
+        value.map(check).transpose()
+    }
+
     /// Checks that the setting `name` lies in `range`.
     pub fn number(
         &self,
@@ -152,6 +167,7 @@ fn reword(message: &str) -> String {
         }
         _ => message
             .replace("expected i64", "expected a whole number, without quotes")
+            .replace("expected f64", "expected a number, without quotes")
             .replace("map, expected a sequence", "one table; write its name in [[double brackets]]")
             .replace("expected a sequence", "expected a list in [brackets]")
             .replace('\n', "; "),

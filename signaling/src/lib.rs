@@ -7,6 +7,8 @@
 
 pub mod forwarding;
 pub mod openflow;
+pub mod pce;
+pub mod pcep;
 pub mod plan;
 pub mod rsvp;
 pub mod topology;

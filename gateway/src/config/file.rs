@@ -11,7 +11,7 @@ use serde::Deserialize;
 use toml::Spanned;
 use zeroize::Zeroizing;
 
-use super::{Config, MAX_WORKERS, Tunnel, group, rsvp, tunnel};
+use super::{Config, MAX_WORKERS, Tunnel, group, pce, rsvp, tunnel};
 use crate::source::{BadInput, Source};
 use crate::text::TextError;
 
@@ -36,6 +36,7 @@ struct File {
     #[serde(default)]
     group: Vec<Spanned<group::Table>>,
     rsvp: Option<rsvp::Table>,
+    pce: Option<Spanned<pce::Table>>,
 }
 
 #[derive(Default, Deserialize)]
@@ -50,7 +51,7 @@ struct Node {
 /// A configuration, and the files beside it.
 pub(super) struct Context<'a> {
     pub(super) source: &'a Source,
-    path: &'a Path,
+    pub(super) path: &'a Path,
     reader: Reader,
     topologies: RefCell<BTreeMap<String, Arc<Topology>>>,
 }
@@ -91,10 +92,11 @@ pub(super) fn parse(
         (source.parse::<File>()?, Context { source, path, reader, topologies: RefCell::default() });
     let Node { private_key, control_socket, metrics, workers } = &file.node;
     match (file.tunnel.first(), file.tunnel.get(MAX_TUNNELS)) {
-        (None, _) if file.rsvp.is_none() && file.group.is_empty() => {
-            return Err(
-                source.error(0..0, "there is nothing to run; add a [[tunnel]] or an [rsvp] table")
-            );
+        (None, _) if file.rsvp.is_none() && file.group.is_empty() && file.pce.is_none() => {
+            return Err(source.error(
+                0..0,
+                "there is nothing to run; add a [[tunnel]], an [rsvp] or a [pce] table",
+            ));
         }
         (Some(first), _) if private_key.is_none() => {
             return Err(source.error(
@@ -142,7 +144,8 @@ pub(super) fn parse(
         };
         return Err(source.error(table.span(), fault));
     }
-    Ok((Config { node, tunnels: tunnels.concat(), groups, rsvp }, sessions))
+    let pce = file.pce.as_ref().map(|table| pce::parse(&context, table)).transpose()?;
+    Ok((Config { node, tunnels: tunnels.concat(), groups, rsvp, pce }, sessions))
 }
 
 pub(super) fn control_socket(source: &Source, path: &Path) -> Result<PathBuf, BadInput> {

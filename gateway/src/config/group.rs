@@ -320,6 +320,7 @@ impl Group {
             paths: tunnel::lsp_paths(&self.place, count),
             lsps: Some(Spec {
                 topology: self.trees.topology.clone(),
+                from_pce: false,
                 request: Request {
                     threshold,
                     share_rate: None,

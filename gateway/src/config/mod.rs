@@ -5,12 +5,13 @@ mod file;
 mod forwarder;
 mod group;
 mod path;
+mod pce;
 mod rsvp;
 #[cfg(test)]
 mod tests;
 mod tunnel;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::os::unix::fs::MetadataExt;
@@ -26,6 +27,7 @@ use ring::digest::{SHA256, digest};
 
 pub use self::forwarder::{Forwarder, ForwarderKind, Listen};
 pub use self::group::{Group, Peer};
+pub use self::pce::{Pce, PceClient};
 use crate::identity::{self, Identity, PublicKey};
 use crate::source::{BadInput, Source};
 use crate::sys::udp::NO_ADDRESS;
@@ -42,6 +44,7 @@ pub struct Config {
     pub tunnels: Vec<Tunnel>,
     pub groups: Vec<Group>,
     pub rsvp: Option<Rsvp>,
+    pub pce: Option<Pce>,
 }
 
 /// The `[rsvp]` table.
@@ -52,7 +55,11 @@ pub struct Rsvp {
     pub settings: Settings,
     /// Each with the bits a second that may be reserved on it.
     pub interfaces: BTreeMap<String, Option<u64>>,
+    /// Those of them that lead to other providers.
+    pub external: BTreeSet<String>,
     pub forwarder: Forwarder,
+    /// Where to ask for routes, and for what path keys stand for.
+    pub pce: Option<PceClient>,
 }
 
 /// The `[node]` table.
@@ -282,6 +289,13 @@ impl Config {
                 "{place}: OpenFlow has no authentication, and any host that reaches {} can pose \
                  as the switch; filter that port",
                 forwarder.listen
+            ));
+        }
+        if let Some(Pce { place, history: None, peers, .. }) = &self.pce
+            && peers.iter().any(|(peer, _)| peer.external)
+        {
+            warnings.push(format!(
+                "{place}: without `history`, a restart clears every external peer's record; set it"
             ));
         }
         warnings.extend(self.groups.iter().flat_map(Group::warnings));

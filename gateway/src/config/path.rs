@@ -74,9 +74,9 @@ fn udp(
     remote: Option<&Text>,
     interface: Option<String>,
 ) -> Result<Via, BadInput> {
-    let address = source.value("local", local, socket_address)?;
+    let address = source.value("local", local, |text| socket_address(text, wire::PORT))?;
     let remote = remote.map(|text| {
-        source.value("remote", text, |text| match socket_address(text)? {
+        source.value("remote", text, |text| match socket_address(text, wire::PORT)? {
             remote if remote.is_ipv4() != address.is_ipv4() => {
                 Err("local and remote must both be IPv4 or both IPv6".to_owned())
             }
@@ -95,11 +95,12 @@ fn udp(
     Ok(Via::Udp { local: Endpoint { address, interface }, remote: remote.transpose()? })
 }
 
-fn socket_address(text: &str) -> Result<SocketAddr, String> {
+/// An address with its own port, or else with `port`.
+pub(super) fn socket_address(text: &str, port: u16) -> Result<SocketAddr, String> {
     let bare = text.strip_prefix('[').and_then(|text| text.strip_suffix(']')).unwrap_or(text);
-    let parsed = text.parse().or_else(|_| bare.parse().map(|ip| SocketAddr::new(ip, wire::PORT)));
+    let parsed = text.parse().or_else(|_| bare.parse().map(|ip| SocketAddr::new(ip, port)));
     let usable = parsed.ok().filter(|address| address.port() != 0 && !address.ip().is_multicast());
     usable.map(|address| SocketAddr::new(address.ip().to_canonical(), address.port())).ok_or_else(|| {
-        format!("\"{text}\" is not a host's IP address; write \"10.1.0.1\", or with a port \"10.1.0.1:6635\" or \"[fd01::1]:6635\"")
+        format!("\"{text}\" is not a host's IP address; write \"10.1.0.1\", or with a port \"10.1.0.1:{port}\" or \"[fd01::1]:{port}\"")
     })
 }

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::file::{Context, Number, Text, interface_name};
-use super::{Rsvp, forwarder};
+use super::{Rsvp, forwarder, pce};
 use crate::source::BadInput;
 use crate::{identity, units};
 
@@ -20,6 +20,9 @@ pub(super) struct Table {
     interfaces: Spanned<Vec<Text>>,
     #[serde(default)]
     bandwidth: BTreeMap<String, Text>,
+    #[serde(default)]
+    external: Vec<Text>,
+    pce: Option<pce::ClientTable>,
     refresh_seconds: Option<Number>,
     hello_ms: Option<Number>,
     egress_label: Option<Text>,
@@ -99,7 +102,18 @@ pub(super) fn parse(context: &Context<'_>, table: &Table) -> Result<Rsvp, BadInp
     };
     let forwarder =
         forwarder::parse(context, &table.forwarder, table.retain_entries, &table.openflow)?;
-    Ok(Rsvp { place: source.place(table.router_id.span()), settings, interfaces, forwarder })
+    let external = source.values("external", &table.external, |name| {
+        let unknown = || format!("\"{name}\" is not among `interfaces`; add it");
+        interfaces.contains_key(name).then(|| name.to_owned()).ok_or_else(unknown)
+    })?;
+    Ok(Rsvp {
+        place: source.place(table.router_id.span()),
+        external: external.into_iter().collect(),
+        pce: table.pce.as_ref().map(|table| pce::parse_client(context, table)).transpose()?,
+        settings,
+        interfaces,
+        forwarder,
+    })
 }
 
 fn key(context: &Context<'_>, neighbor: &Neighbor) -> Result<Key, BadInput> {
@@ -118,7 +132,7 @@ fn key(context: &Context<'_>, neighbor: &Neighbor) -> Result<Key, BadInput> {
     Ok(Key { id: id.transpose()?, algorithm: algorithm.unwrap_or_default(), secret })
 }
 
-fn ipv4(text: &str) -> Result<Ipv4Addr, String> {
+pub(super) fn ipv4(text: &str) -> Result<Ipv4Addr, String> {
     text.parse()
         .ok()
         .filter(|address: &Ipv4Addr| !address.is_unspecified())

@@ -3,7 +3,7 @@
 //! A class becomes a tunnel of its own, with its own threshold, paths and keys, which shares its
 //! parent's interface.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -269,13 +269,22 @@ fn network(
             (None, None, None, _) if table.disjoint.is_none() && table.metric.is_none() => {
                 return Ok(None);
             }
-            (Some(file), Some(to), Some(_), Some(rsvp)) => (file, to, rsvp),
+            (file, Some(to), Some(_), Some(rsvp)) if file.is_some() || rsvp.pce.is_some() => {
+                (file, to, rsvp)
+            }
             _ => return Err(source.error(
                 spanned.span(),
-                "a signalled tunnel needs all of `topology`, `to` and `lsps`, and an [rsvp] table",
+                "a signalled tunnel needs all of `topology`, `to` and `lsps`, and an [rsvp] table; \
+                 or in place of `topology`, an [rsvp.pce] table",
             )),
         };
-    let (topology, from) = locate(context, file, rsvp)?;
+    let (topology, from) = match file {
+        Some(file) => locate(context, file, rsvp)?,
+        None => (
+            source.value("to", far_end, |text| two_ends(rsvp.settings.router_id, text))?,
+            NodeId(0),
+        ),
+    };
     let to = source.value("to", far_end, |name| match router(&topology, name)? {
         to if to == from => Err("it is this router; name the far end".to_owned()),
         to => Ok(to),
@@ -284,7 +293,25 @@ fn network(
     let metric = source.choice("metric", &table.metric, &Metric::ALL, Metric::name)?;
     let (disjoint, metric) = (disjoint.unwrap_or_default(), metric.unwrap_or_default());
     let request = Request { disjoint, metric, ..Request::new(from, to, Threshold::ONE) };
-    Ok(Some(Spec { topology, request, setup_priority: 7, hold_priority: 0, name: String::new() }))
+    Ok(Some(Spec {
+        topology,
+        from_pce: file.is_none(),
+        request,
+        setup_priority: 7,
+        hold_priority: 0,
+        name: String::new(),
+    }))
+}
+
+/// All that a gateway knows of the network when a PCE gives its routes.
+fn two_ends(own: Ipv4Addr, far_end: &str) -> Result<Arc<Topology>, String> {
+    let far_end = super::rsvp::ipv4(far_end)
+        .map_err(|why| format!("{why}; without `topology`, give the far end's router_id"))?;
+    if far_end == own {
+        return Err("it is this router; name the far end".to_owned());
+    }
+    let text = format!("node {own} router_id={own}\nnode {far_end} router_id={far_end}");
+    Topology::parse(&text).map(Arc::new).map_err(|error| error.message)
 }
 
 /// Adds the threshold and the LSPs.
@@ -335,13 +362,15 @@ fn complete(
         // RFC 3209 asks that an LSP hold at least as firmly as it pre-empts.
         hold_priority: source.number_or("hold_priority", own.priorities[1], 0..=setup, 0)? as u8,
         name: tunnel.title(),
-        topology: network.topology.clone(),
+        ..network.clone()
     };
     let hint = "routers without a router_id are left out";
-    spec.plan(Vec::new(), []).map_err(|why| {
-        BadInput(format!("{}: tunnel \"{}\": {why}; {hint}", tunnel.place, spec.name))
-    })?;
-    Ok(Tunnel { lsps: Some(spec), ..tunnel })
+    match spec.plan(Vec::new(), []) {
+        Err(why) if !spec.from_pce => {
+            Err(BadInput(format!("{}: tunnel \"{}\": {why}; {hint}", tunnel.place, spec.name)))
+        }
+        _ => Ok(Tunnel { lsps: Some(spec), ..tunnel }),
+    }
 }
 
 pub(super) fn lsp_paths(place: &str, count: usize) -> Vec<Path> {

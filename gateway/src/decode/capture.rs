@@ -2,11 +2,15 @@
 
 use std::io::Read;
 
+use braid_signaling::pcep::wire as pcep;
 use pcap_file::PcapError;
 use pcap_file::pcap::PcapReader;
 use pcap_file::pcapng::{Block, PcapNgReader};
 
 const PCAPNG_MAGIC: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
+/// Stands for the link type of a file of PCEP messages and nothing else.
+pub const BARE_PCEP: u32 = u32::MAX - 1;
+
 const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 
 /// Gives `each` the link type and the bytes of every frame, until it returns false.
@@ -16,6 +20,9 @@ pub fn read(mut input: impl Read, mut each: impl FnMut(u32, &[u8]) -> bool) -> R
     input.read_exact(&mut magic).map_err(PcapError::IoError).map_err(not_a_capture)?;
     if magic.starts_with(&GZIP_MAGIC) {
         return Err("the file is compressed; run gunzip on it first".to_owned());
+    }
+    if magic[0] == pcep::VERSION && (1..=pcep::Kind::START_TLS.0).contains(&magic[1]) {
+        return read_messages(magic, input, each);
     }
     let input = magic.chain(input);
     let broken =
@@ -54,6 +61,25 @@ pub fn read(mut input: impl Read, mut each: impl FnMut(u32, &[u8]) -> bool) -> R
             break;
         }
         count += 1;
+    }
+    Ok(())
+}
+
+/// Gives `each` every message as a frame. The first one's `header` has been read.
+fn read_messages(
+    mut header: [u8; 4],
+    mut input: impl Read,
+    mut each: impl FnMut(u32, &[u8]) -> bool,
+) -> Result<(), String> {
+    for count in 0.. {
+        let broken = || format!("the file is cut short or damaged after message {count}");
+        let mut message = header.to_vec();
+        message.resize(pcep::Message::len_of(header, pcep::MAX_LEN).map_err(|_| broken())?, 0);
+        input.read_exact(&mut message[header.len()..]).map_err(|_| broken())?;
+        if !each(BARE_PCEP, &message) || input.read_exact(&mut header[..1]).is_err() {
+            break;
+        }
+        input.read_exact(&mut header[1..]).map_err(|_| broken())?;
     }
     Ok(())
 }

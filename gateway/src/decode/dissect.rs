@@ -11,6 +11,8 @@ use braid_signaling::rsvp::wire::{
 };
 use serde::Serialize;
 
+use super::pcep::Streams;
+
 const IPV4: u16 = 0x0800;
 const IPV6: u16 = 0x86dd;
 const MPLS: u16 = 0x8847;
@@ -19,26 +21,28 @@ const MAX_LAYERS: usize = 16;
 
 /// What is known of a packet. Absent fields are left out of the JSON.
 #[serde_with::skip_serializing_none]
-#[derive(Default, Serialize)]
+#[derive(Clone, Default, Serialize)]
 pub struct Packet {
     frame: u64,
-    protocol: &'static str,
+    pub(super) protocol: &'static str,
     #[serde(rename = "type")]
-    kind: String,
+    pub(super) kind: String,
     source: Option<IpAddr>,
     destination: Option<IpAddr>,
     labels: Option<Vec<u32>>,
 
-    endpoint: Option<Ipv4Addr>,
+    pub(super) endpoint: Option<Ipv4Addr>,
     p2mp_id: Option<u32>,
     tunnel_id: Option<u16>,
     lsp_id: Option<u16>,
-    explicit_route: Option<Vec<Ipv4Addr>>,
+    pub(super) explicit_route: Option<Vec<Ipv4Addr>>,
     recorded_route: Option<Vec<Ipv4Addr>>,
     label: Option<u32>,
-    bits_per_second: Option<u64>,
-    error: Option<String>,
+    pub(super) bits_per_second: Option<u64>,
+    pub(super) error: Option<String>,
 
+    pub(super) request_ids: Option<Vec<u32>>,
+    pub(super) path_keys: Option<Vec<u16>>,
     scheme: Option<&'static str>,
     k: Option<u8>,
     index: Option<u8>,
@@ -48,17 +52,35 @@ pub struct Packet {
     share_bytes: Option<usize>,
 
     /// What is wrong with the packet itself.
-    malformed: Option<String>,
+    pub(super) malformed: Option<String>,
+    /// The TCP segment that it is, if that is PCEP's.
+    #[serde(skip)]
+    segment: Option<Vec<u8>>,
 }
 
-/// Explains the frame numbered `frame`, if it holds MPLS, Braid or RSVP.
-pub fn dissect(frame: u64, link_type: u32, bytes: &[u8]) -> Option<Packet> {
-    let mut packet = Packet { frame, ..Packet::default() };
-    let mut layer = link_layer(link_type, bytes);
-    for _ in 0..MAX_LAYERS {
-        layer = layer.and_then(|(ether_type, bytes)| packet.peel(ether_type, bytes));
+/// Explains the frames of one capture, in order.
+#[derive(Default)]
+pub struct Dissector {
+    streams: Streams,
+}
+
+impl Dissector {
+    /// The frame numbered `frame`, if it holds MPLS, Braid or RSVP; or each PCEP message that it ends.
+    pub fn dissect(&mut self, frame: u64, link_type: u32, bytes: &[u8]) -> Vec<Packet> {
+        let mut packet = Packet { frame, ..Packet::default() };
+        if link_type == super::capture::BARE_PCEP {
+            return super::pcep::bare(&packet, bytes);
+        }
+        let mut layer = link_layer(link_type, bytes);
+        for _ in 0..MAX_LAYERS {
+            layer = layer.and_then(|(ether_type, bytes)| packet.peel(ether_type, bytes));
+        }
+        let segment = packet.segment.take().zip(packet.source.zip(packet.destination));
+        match segment.and_then(|(segment, hosts)| self.streams.segment(&packet, hosts, &segment)) {
+            Some(messages) if !messages.is_empty() => messages,
+            _ => Vec::from_iter((!packet.protocol.is_empty()).then_some(packet)),
+        }
     }
-    (!packet.protocol.is_empty()).then_some(packet)
 }
 
 fn word(bytes: &[u8], at: usize) -> Option<u16> {
@@ -118,6 +140,11 @@ impl Packet {
         let payload = bytes.get(header_len..len).or(bytes.get(header_len..))?;
         match protocol {
             rsvp::PROTOCOL => self.read_rsvp(payload),
+            6 if [word(payload, 0)?, word(payload, 2)?]
+                .contains(&braid_signaling::pcep::wire::PORT) =>
+            {
+                self.segment = Some(payload.to_vec())
+            }
             17 if [word(payload, 0)?, word(payload, 2)?].contains(&PORT) => {
                 return Some((MPLS, payload.get(8..)?));
             }
@@ -162,6 +189,13 @@ impl Packet {
         Some((ip_type(bytes)?, bytes))
     }
 
+    pub(super) fn note_route(&mut self, hops: &[Hop]) {
+        self.explicit_route = Some(hops.iter().filter_map(Hop::address).collect());
+        let keys =
+            hops.iter().filter_map(|hop| if let Hop::Key(it) = hop { Some(it.key) } else { None });
+        self.path_keys = Some(Vec::from_iter(keys)).filter(|keys| !keys.is_empty());
+    }
+
     fn read_rsvp(&mut self, bytes: &[u8]) {
         (self.protocol, self.kind) =
             ("rsvp", rsvp::Kind(bytes.get(1).copied().unwrap_or(0)).to_string());
@@ -175,9 +209,7 @@ impl Packet {
             self.tunnel_id = of_tree.map(|id| id.session).or(session).map(|it| it.tunnel_id);
             let sender = of_tree.map(|id| id.sender).or(message.get::<Sender>()?).or(filter);
             self.lsp_id = sender.map(|sender| sender.lsp_id);
-            self.explicit_route = message
-                .get()?
-                .map(|ExplicitRoute(hops)| hops.iter().filter_map(Hop::address).collect());
+            message.get()?.inspect(|ExplicitRoute(hops)| self.note_route(hops));
             self.recorded_route =
                 message.get::<RecordedRoute>()?.map(|route| route.addresses().collect());
             self.label = message.get()?.map(Label::get);
@@ -227,11 +259,14 @@ impl fmt::Display for Packet {
                     .zip(self.endpoint)
                     .map(|(id, endpoint)| format!("{id} to {endpoint}")),
             ),
+            list("requests", &self.request_ids, " "),
+            one("to", self.endpoint.filter(|_| self.tunnel_id.is_none())),
             one("P2MP ID", self.p2mp_id),
             one("LSP", self.lsp_id),
             one("label", self.label),
             self.bits_per_second.map(|rate| format!("{rate} bit/s")),
             list("route", &self.explicit_route, " > "),
+            list("path keys", &self.path_keys, " "),
             list("recorded", &self.recorded_route, " "),
             self.error.clone(),
             self.scheme.zip(self.k).map(|(scheme, k)| format!("{scheme}, k {k}")),

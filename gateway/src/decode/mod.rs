@@ -1,13 +1,14 @@
-//! `braid decode`: the MPLS, Braid and RSVP packets of a capture, explained.
+//! `braid decode`: the MPLS, Braid, RSVP and PCEP packets of a capture, explained.
 
 pub mod capture;
 mod dissect;
+mod pcep;
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::path::Path;
 
-pub use self::dissect::dissect;
+pub use self::dissect::Dissector;
 use crate::source::BadInput;
 
 /// Runs the command. What comes before a fault in the file is still printed.
@@ -15,21 +16,23 @@ pub fn run(path: &Path, json: bool) -> anyhow::Result<()> {
     let fault = |why: String| BadInput(format!("{}: {why}", path.display()));
     let file = File::open(path).map_err(|error| fault(error.to_string()))?;
     let (mut out, mut frames, mut explained) = (BufWriter::new(std::io::stdout().lock()), 0, 0);
+    let mut dissector = Dissector::default();
     let outcome = capture::read(file, |link_type, bytes| {
         frames += 1;
-        let Some(packet) = dissect(frames, link_type, bytes) else { return true };
-        explained += 1;
-        let line = if json {
-            serde_json::to_string(&packet).expect("it has only string keys")
-        } else {
-            packet.to_string()
-        };
-        writeln!(out, "{line}").is_ok()
+        dissector.dissect(frames, link_type, bytes).into_iter().all(|packet| {
+            explained += 1;
+            let line = if json {
+                serde_json::to_string(&packet).expect("it has only string keys")
+            } else {
+                packet.to_string()
+            };
+            writeln!(out, "{line}").is_ok()
+        })
     });
     let _ = out.flush();
     outcome.map_err(fault)?;
     if explained == 0 {
-        eprintln!("braid: none of the {frames} frames is MPLS, Braid or RSVP");
+        eprintln!("braid: none of the {frames} frames is MPLS, Braid, RSVP or PCEP");
     }
     Ok(())
 }

@@ -1,6 +1,7 @@
 //! `braid demo`: two real gateways and three paths, broken one way after another.
 
 mod backbone;
+mod domains;
 
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -40,6 +41,9 @@ pub struct Options {
     /// What switches frames in the transit routers: builtin, openflow or kernel
     #[arg(long, value_name = "NAME", requires = "topology", value_parser = ForwarderKind::parse)]
     forwarder: Option<ForwarderKind>,
+    /// Cross three providers, with a PCE each, while an outsider probes one of them
+    #[arg(long, conflicts_with = "topology")]
+    domains: bool,
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
@@ -87,7 +91,10 @@ struct Demo {
 
 /// Runs the demo, and fails if Braid broke a promise.
 pub fn run(options: &Options) -> anyhow::Result<()> {
-    let &Options { ref topology, ref from, ref to, forwarder, json } = options;
+    let &Options { ref topology, ref from, ref to, forwarder, domains, json } = options;
+    if domains {
+        return domains::run(json);
+    }
     let (Some(file), Some(from), Some(to)) = (topology, from, to) else { return three_paths(json) };
     let (topology, forwarder) = (crate::plan::load(file)?, forwarder.unwrap_or_default());
     match crate::plan::find_ends(&topology, from, to)? {

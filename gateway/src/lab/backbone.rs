@@ -25,7 +25,7 @@ pub struct Backbone {
     /// Each router's name in the topology file that they all read.
     names: BTreeMap<NodeId, String>,
     interfaces: BTreeMap<NodeId, Vec<String>>,
-    _folder: TempDir,
+    folder: TempDir,
 }
 
 impl Backbone {
@@ -84,7 +84,7 @@ impl Backbone {
             );
         }
         let (switches, earlier_frames) = Default::default();
-        Ok(Self { routers, switches, earlier_frames, names, interfaces, _folder: folder })
+        Ok(Self { routers, switches, earlier_frames, names, interfaces, folder })
     }
 
     /// Gives the routers that `chosen` accepts this forwarder. Call it before adding tables.
@@ -196,6 +196,11 @@ impl Backbone {
     /// If it was not built.
     pub fn router(&mut self, node: NodeId) -> &mut Gateway {
         self.routers.get_mut(&node).expect("the router was built")
+    }
+
+    /// Where the routers' files are.
+    pub fn folder(&self) -> &Path {
+        self.folder.path()
     }
 
     /// What status and settings call a router.

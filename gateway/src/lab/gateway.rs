@@ -1,4 +1,4 @@
-//! A `braid run` process in the lab.
+//! A `braid run` or `braid pce` process in the lab.
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -11,6 +11,7 @@ use nix::unistd::Pid;
 
 use super::Host;
 use crate::identity::{Identity, PublicKey};
+use crate::pce::admin;
 use crate::status::{Status, TunnelStatus};
 
 /// A gateway's host, files and process. Dropping it kills the process.
@@ -21,6 +22,7 @@ pub struct Gateway {
     pub config: String,
     /// More variables for the process's environment.
     pub environment: Vec<(String, String)>,
+    subcommand: &'static str,
     program: PathBuf,
     /// The files' common path, without an extension.
     stem: PathBuf,
@@ -34,7 +36,16 @@ impl Gateway {
         identity.save(&stem.with_extension("key"))?;
         let (config, environment) = Default::default();
         let (public_key, program) = (identity.public(), program.to_owned());
-        Ok(Self { host, public_key, config, environment, program, stem, child: None })
+        Ok(Self {
+            host,
+            public_key,
+            config,
+            environment,
+            subcommand: "run",
+            program,
+            stem,
+            child: None,
+        })
     }
 
     /// One of the gateway's files: `toml`, `key`, `sock` or `log`.
@@ -55,7 +66,7 @@ impl Gateway {
     pub fn start(&mut self) -> anyhow::Result<()> {
         self.kill();
         let log = File::options().create(true).append(true).open(self.file("log"))?;
-        let child = self.command("run")?.stdout(Stdio::null()).stderr(log).spawn();
+        let child = self.command(self.subcommand)?.stdout(Stdio::null()).stderr(log).spawn();
         self.child = Some(child.with_context(|| format!("cannot run {}", self.program.display()))?);
         Ok(())
     }
@@ -103,9 +114,26 @@ impl Gateway {
 
     /// Waits for a status that shows the `goal`, which is called `what`.
     pub fn wait_until(&mut self, what: &str, goal: impl Fn(&Status) -> bool) -> anyhow::Result<()> {
+        self.wait(what, |gateway| gateway.status().is_ok_and(|status| goal(&status)))
+    }
+
+    /// Starts it as a PCE with the configuration that it has, and waits until that answers.
+    pub fn start_pce(&mut self) -> anyhow::Result<()> {
+        self.subcommand = "pce";
+        let starts = self.log().matches("listening").count();
+        self.start()?;
+        self.wait("the PCE listens", |pce| pce.log().matches("listening").count() > starts)
+    }
+
+    /// What it says of its peers, as a PCE.
+    pub fn peers(&self) -> anyhow::Result<admin::Report> {
+        admin::ask(&self.file("toml"), None)
+    }
+
+    fn wait(&mut self, what: &str, goal: impl Fn(&Self) -> bool) -> anyhow::Result<()> {
         const LIMIT: Duration = Duration::from_secs(20);
         let deadline = Instant::now() + LIMIT;
-        while !self.status().is_ok_and(|status| goal(&status)) {
+        while !goal(self) {
             anyhow::ensure!(
                 self.is_running() && Instant::now() < deadline,
                 "not within {LIMIT:?}: {what}\n{}",

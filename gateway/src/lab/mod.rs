@@ -6,6 +6,7 @@
 //! tunnel `braid0` joins `10.77.0.1` to `10.77.0.2`, and likewise `fd77::`.
 
 mod backbone;
+mod domains;
 pub mod fault;
 mod gateway;
 mod host;
@@ -30,6 +31,7 @@ use ipnet::IpNet;
 use tempfile::TempDir;
 
 pub use self::backbone::Backbone;
+pub use self::domains::Domains;
 pub use self::gateway::{Gateway, process_kib};
 pub use self::host::Host;
 pub use self::interrupt::{catch_interrupts, pause};

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use braid_codec::wire::Label;
 use braid_signaling::forwarding::Branch;
+use braid_signaling::pcep::Query;
 use braid_signaling::plan::trees::Member;
 use braid_signaling::rsvp::{
     Event, Forest, GroupSpec, Host, LspId, LspStatus, Multipath, Router, Spec,
@@ -14,6 +15,7 @@ use braid_signaling::topology::NodeId;
 use tracing::{info, warn};
 
 use crate::config::{self, Config};
+use crate::pce::Outcome;
 
 /// How often to look at the LSPs when nothing has happened to them.
 const REVIEW: Duration = Duration::from_millis(100);
@@ -113,6 +115,21 @@ impl Lsps {
                 .values_mut()
                 .for_each(|(multipath, _)| multipath.poll(now, router, host));
             self.groups.values_mut().for_each(|group| group.forest.poll(now, router, host));
+        }
+    }
+
+    /// What one of the tunnels, by its title, would ask its PCE now.
+    pub(super) fn question(&mut self, now: Instant) -> Option<(String, Query)> {
+        let mut all = self.multipaths.iter_mut();
+        all.find_map(|(title, (multipath, _))| {
+            multipath.question(now).map(|query| (title.clone(), query))
+        })
+    }
+
+    pub(super) fn on_routes(&mut self, now: Instant, title: &str, outcome: Outcome) {
+        self.next_review = None;
+        if let Some((multipath, _)) = self.multipaths.get_mut(title) {
+            multipath.answer(now, outcome);
         }
     }
 

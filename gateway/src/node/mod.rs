@@ -4,6 +4,7 @@ mod diagnose;
 mod group;
 mod host;
 mod lsps;
+mod pcc;
 mod rejects;
 mod serve;
 mod signalling;
@@ -90,6 +91,12 @@ async fn serve(origin: Origin<'_>) -> anyhow::Result<()> {
 
 fn load(origin: Origin<'_>) -> anyhow::Result<(Config, Option<Identity>)> {
     let mut config = Config::load(origin.path)?;
+    if config.tunnels.is_empty() && config.rsvp.is_none() {
+        bail!(BadInput(format!(
+            "{} has only a [pce] table; run it with `braid pce`",
+            origin.path.display()
+        )));
+    }
     if let Some(kind) = origin.forwarder {
         let needless =
             || BadInput(format!("--forwarder needs an [rsvp] table in {}", origin.path.display()));
@@ -100,7 +107,8 @@ fn load(origin: Origin<'_>) -> anyhow::Result<(Config, Option<Identity>)> {
     Ok((config, identity))
 }
 
-fn notify(states: &[NotifyState<'_>]) {
+/// Tells the service manager, if there is one.
+pub fn notify(states: &[NotifyState<'_>]) {
     if let Err(error) = sd_notify::notify(false, states) {
         tracing::warn!("cannot notify the service manager: {error}");
     }

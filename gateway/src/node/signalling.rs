@@ -15,6 +15,7 @@ use socket2::Socket;
 use tracing::warn;
 
 use super::lsps::{Lsps, Silence};
+use super::pcc::{Pcc, Reply};
 use crate::config;
 use crate::forwarder::Forwarder;
 use crate::status::{EntryStatus, RsvpStatus};
@@ -39,6 +40,7 @@ pub(super) struct Signalling {
     carried: Vec<u32>,
     logged_problem: Option<String>,
     pub(super) lsps: Lsps,
+    pcc: Pcc,
     logged_unauthentic: u64,
 }
 
@@ -80,6 +82,8 @@ impl Signalling {
         // RFC 2747, section 3.2: sequence numbers from the wall clock rise across restarts.
         let sequence = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as u64;
         let (forwarder, readable) = (Forwarder::start(now, &config.forwarder)?, Readable::new()?);
+        let pcc = Pcc::new()?;
+        readable.add(pcc.waker())?;
         forwarder.waker().map_or(Ok(()), |waker| readable.add(waker))?;
         Ok(Self {
             router: Router::new(now, config.settings.clone(), sequence, StdRng::from_os_rng()),
@@ -95,6 +99,7 @@ impl Signalling {
             interfaces: BTreeMap::new(),
             carried: Vec::new(),
             lsps: Lsps::new(now),
+            pcc,
             logged_unauthentic: 0,
         })
     }
@@ -107,6 +112,7 @@ impl Signalling {
 
         self.view.far_ends =
             all.tunnels.iter().flat_map(|it| &it.lsps).map(Spec::far_end).collect();
+        self.pcc.configure(config.pce.as_ref());
         self.lsps.configure(now, &mut self.router, all);
     }
 
@@ -162,9 +168,11 @@ impl Signalling {
             };
             match self.listen(name, index) {
                 Ok(()) => {
-                    let interface = interfaces
-                        .entry(index)
-                        .or_insert(Interface { addresses: Vec::new(), bandwidth });
+                    let interface = interfaces.entry(index).or_insert(Interface {
+                        addresses: Vec::new(),
+                        bandwidth,
+                        external: config.external.contains(name),
+                    });
                     interface.addresses.push((address, mask.to_bits().leading_ones() as u8));
                 }
                 Err(error) => tracing::error!("cannot run RSVP on {name}: {error}"),
@@ -212,12 +220,23 @@ impl Signalling {
 
     /// Does what is due. Returns when more will be, and whether the tunnels' LSPs have changed.
     pub(super) fn poll(&mut self, now: Instant) -> (Instant, bool) {
+        for reply in self.pcc.replies() {
+            match reply {
+                Reply::Routes(title, outcome) => self.lsps.on_routes(now, &title, outcome),
+                Reply::Hops(id, key, hops) => self.router.expand(now, &self.view, id, key, hops),
+            }
+        }
         let mut deadline = now;
         // What a multi-path LSP does gives the router work, whose outcome is news to it in turn.
         for _ in 0..2 {
             self.lsps.poll(now, &mut self.router, &self.view);
             deadline = self.poll_forwarder(now).min(self.router.poll(now, &self.view));
             self.act(now);
+        }
+        if self.pcc.may_ask_for_routes()
+            && let Some((title, query)) = self.lsps.question(now)
+        {
+            self.pcc.ask_for_routes(title, query);
         }
         let (due, changed) = self.lsps.review(now, &mut self.router);
         if self.router.table().has_changes() && self.logged_problem.is_none() {
@@ -251,6 +270,7 @@ impl Signalling {
                 Action::Refused(id, why) => {
                     warn!(ingress = %id.sender.address, "the forwarder refused an LSP: {why}")
                 }
+                Action::Expand(id, key) => self.pcc.expand(id, key),
                 Action::Terminate(label, end) => self.lsps.on_end(label, end),
                 Action::Event(id, event) => self.lsps.on_event(now, &mut self.router, id, event),
             }

@@ -135,7 +135,7 @@ impl Disjoint {
 
     /// Whether paths are to keep apart on this kind of element.
     #[inline]
-    fn counts(self, element: Element) -> bool {
+    pub(crate) fn counts(self, element: Element) -> bool {
         match element {
             Element::Link(_) => true,
             Element::Node(_) => self != Self::Link,

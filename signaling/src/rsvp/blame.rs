@@ -15,7 +15,7 @@ pub(super) const REPLAN: Duration = Duration::from_secs(1);
 /// A link at which an LSP failed is not tried for this long,
 const BARRED: Duration = Duration::from_secs(2);
 /// and it and whatever else may be to blame are avoided, if possible, for this long.
-const SUSPECT: Duration = Duration::from_secs(60);
+pub(super) const SUSPECT: Duration = Duration::from_secs(60);
 
 /// When each element was last blamed, and whether for certain.
 #[derive(Default)]

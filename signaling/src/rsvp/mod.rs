@@ -10,6 +10,7 @@ pub mod wire;
 
 pub use self::forest::{Forest, GroupSpec};
 pub use self::spec::Spec;
+pub(crate) use self::spec::{address_on, nameless};
 pub use self::wire::LspId;
 pub use integrity::{Algorithm, Key};
 pub use multipath::{LspStatus, Multipath};

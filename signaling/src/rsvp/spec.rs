@@ -7,13 +7,15 @@ use std::sync::Arc;
 use super::LspRequest;
 use super::wire::{Attribute, ExplicitRoute, Hop};
 use crate::plan::{self, Element, Request, Route};
-use crate::topology::{Link, LinkId, NodeId, Topology};
+use crate::topology::{LinkId, NodeId, Topology};
 
 /// What a multi-path LSP is to be.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Spec {
-    /// The network.
+    /// The network; or if a PCE gives the routes, only the two ends.
     pub topology: Arc<Topology>,
+    /// Whether one does.
+    pub from_pce: bool,
     /// The ends, which have router ids; the threshold; and the rate that each LSP reserves.
     pub request: Request,
     /// The priority at which LSPs are set up, and at which the spare ones hold.
@@ -69,24 +71,26 @@ impl Spec {
     }
 
     /// Without the Shared Explicit flag, shares that meet on a link each have their bandwidth.
-    pub(super) fn lsp(&self, route: &Route, hold: u8, rate: f64) -> LspRequest {
+    pub(super) fn lsp(&self, route: &ExplicitRoute, hold: u8, rate: f64) -> LspRequest {
         let (setup, name) = (self.setup_priority, self.name.clone().into_bytes());
         let attribute = Attribute { setup, hold, flags: Attribute::RECORD_LABELS, name };
-        LspRequest { route: explicit_route(&self.topology, route), rate, attribute }
+        LspRequest { route: route.clone(), rate, attribute }
     }
 }
 
 /// Each router by its address on the link in where that is known, and the egress by its id too.
-pub(crate) fn explicit_route(topology: &Topology, route: &Route) -> ExplicitRoute {
-    let address = |(&link, &node)| {
-        let link: &Link = &topology[link];
-        link.addresses[usize::from(link.ends[1] == node)].or(topology[node].router_id)
-    };
+pub(super) fn explicit_route(topology: &Topology, route: &Route) -> ExplicitRoute {
+    let address = |(&link, &node)| address_on(topology, link, node).or(topology[node].router_id);
     let egress = topology[route.nodes[route.links.len()]].router_id;
     let hops = route.links.iter().zip(&route.nodes[1..]).filter_map(address);
     let mut addresses: Vec<_> = hops.chain(egress).collect();
     addresses.dedup();
     ExplicitRoute(addresses.into_iter().map(Hop::strict).collect())
+}
+
+/// The address that `node` has on `link`.
+pub(crate) fn address_on(topology: &Topology, link: LinkId, node: NodeId) -> Option<Ipv4Addr> {
+    topology[link].addresses[usize::from(topology[link].ends[1] == node)]
 }
 
 /// The routers that have no address, and so cannot be named in a route.

@@ -94,6 +94,10 @@ fn node(record: &Record<'_>) -> Result<Node, Fault> {
         router_id: record.parsed("router_id", ADDRESS)?,
         position,
         failure: record.number("failure", 0.0..=1.0)?,
+        domain: record.text("domain").map(printable),
+        area: record.text("area").map(printable),
+        border: record.flag("border")?,
+        sid: record.number("sid", 16.0..=1_048_575.0)?.map(|sid| sid as u32),
     })
 }
 
@@ -155,6 +159,7 @@ fn link<'a>(
         cost: record.number("cost", 0.0..=5e9)?.unwrap_or(1.0),
         groups: own_groups,
         failure: record.number("failure", 0.0..=1.0)?,
+        labels: record.label_set("free_labels")?,
     };
     let delay = record
         .number("delay_ms", 0.0..=1e6)?
@@ -175,6 +180,7 @@ fn pair_directions(drafts: Vec<Draft>) -> Vec<Draft> {
         let Draft { link, delay, .. } = &mut merged[at];
         *delay = draft.delay.max(*delay);
         link.cost = link.cost.max(cost);
+        link.labels = link.labels & draft.link.labels;
         link.capacity = link.capacity.into_iter().chain(capacity).reduce(f64::min);
         link.failure = link.failure.into_iter().chain(failure).reduce(f64::max);
         link.groups.extend(draft.link.groups);

@@ -8,6 +8,7 @@ mod frr;
 mod geography;
 mod gml;
 mod json;
+mod label_set;
 mod plain;
 mod record;
 mod sndlib;
@@ -16,6 +17,8 @@ mod xml;
 use std::net::Ipv4Addr;
 use std::ops::Index;
 use std::time::Duration;
+
+pub use self::label_set::LabelSet;
 
 /// The most routers in a topology.
 pub const MAX_NODES: usize = 200_000;
@@ -48,7 +51,7 @@ pub struct Topology {
 }
 
 /// A router.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Node {
     /// Unique: its label, or its id if it has no label or shares it.
     pub name: String,
@@ -62,6 +65,14 @@ pub struct Node {
     pub position: Option<[f64; 2]>,
     /// The probability that it is down.
     pub failure: Option<f64>,
+    /// The provider that it belongs to.
+    pub domain: Option<String>,
+    /// Its part of that provider's network.
+    pub area: Option<String>,
+    /// Whether other providers may know of it.
+    pub border: bool,
+    /// Its label for segment routing.
+    pub sid: Option<u32>,
 }
 
 /// A link, the same in both directions.
@@ -81,6 +92,8 @@ pub struct Link {
     pub groups: Vec<GroupId>,
     /// The probability that it is down.
     pub failure: Option<f64>,
+    /// The labels, such as wavelengths, that are free on it, for LSPs that must keep one label.
+    pub labels: LabelSet,
 }
 
 /// Why some text is not a topology.
@@ -187,6 +200,35 @@ impl Topology {
                     scored.iter().take(4).map(|(_, other)| format!("\"{other}\"")).collect(),
                 )
             })
+    }
+
+    /// Adds a router that has no name and no link yet, for a computation.
+    pub(crate) fn add_node(&mut self) -> NodeId {
+        self.nodes.push(Node::default());
+        self.adjacent.push(Vec::new());
+        NodeId(self.nodes.len() - 1)
+    }
+
+    /// Adds a link that costs nothing and limits nothing.
+    pub(crate) fn add_link(&mut self, ends: [NodeId; 2]) {
+        let (addresses, delay, capacity, cost, groups, failure) = Default::default();
+        self.links.push(Link {
+            ends,
+            addresses,
+            delay,
+            capacity,
+            cost,
+            groups,
+            failure,
+            labels: LabelSet::ALL,
+        });
+        for [from, to] in [ends, [ends[1], ends[0]]] {
+            self.adjacent[from.0].push((LinkId(self.links.len() - 1), to));
+        }
+    }
+
+    pub(crate) fn links_mut(&mut self) -> &mut [Link] {
+        &mut self.links
     }
 
     /// Whether `address` is the router id of `node`, or that of one of its interfaces.

@@ -9,9 +9,18 @@ use std::collections::HashSet;
 
 use super::record::{Fault, Record, Records, offset, quoted};
 
-const NODE_KEYS: &[&str] = &["lon", "lat", "x", "y", "router_id", "failure"];
-const LINK_KEYS: &[&str] =
-    &["delay_ms", "capacity_mbps", "cost", "srlg", "failure", "source_address", "target_address"];
+const NODE_KEYS: &[&str] =
+    &["lon", "lat", "x", "y", "router_id", "failure", "domain", "area", "border", "sid"];
+const LINK_KEYS: &[&str] = &[
+    "delay_ms",
+    "capacity_mbps",
+    "cost",
+    "srlg",
+    "failure",
+    "source_address",
+    "target_address",
+    "free_labels",
+];
 
 pub(super) fn read(text: &str) -> Result<Records<'_>, Fault> {
     let (mut records, mut declared, mut mentioned) =

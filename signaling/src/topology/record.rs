@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
-use super::{MAX_LINKS, MAX_NODES, ParseError};
+use super::{LabelSet, MAX_LINKS, MAX_NODES, ParseError};
 
 /// The most attributes of one node or link. A shared-risk group counts as one.
 const MAX_ATTRIBUTES: usize = 1024;
@@ -117,6 +117,30 @@ impl<'a> Record<'a> {
                 .map_err(|_| self.fault(format!("{key} is {}; it must be {what}", quoted(text))))
         };
         self.text(key).map(parse).transpose()
+    }
+
+    pub(super) fn flag(&self, key: &str) -> Result<bool, Fault> {
+        match self.text(key).map(str::to_lowercase).as_deref() {
+            None | Some("false" | "no" | "0") => Ok(false),
+            Some("true" | "yes" | "1") => Ok(true),
+            Some(other) => {
+                Err(self.fault(format!("{key} is {}; it must be true or false", quoted(other))))
+            }
+        }
+    }
+
+    /// All that the values of `key` list; or with none, every label.
+    pub(super) fn label_set(&self, key: &str) -> Result<LabelSet, Fault> {
+        let wrong = |text| {
+            format!(
+                "{key} is {}; it must be labels below 128, such as 0-7,12, or none",
+                quoted(text)
+            )
+        };
+        let sets = self
+            .all(key)
+            .map(|text| text.parse::<LabelSet>().map_err(|()| self.fault(wrong(text))));
+        self.text(key).map_or(Ok(LabelSet::ALL), |_| sets.collect())
     }
 
     pub(super) fn number(

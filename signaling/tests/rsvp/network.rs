@@ -9,7 +9,7 @@ use braid_codec::Threshold;
 use braid_codec::wire::Label;
 use braid_signaling::forwarding::{Header, Key, NextHop, Refusal, Rule, Wish};
 use braid_signaling::plan::Request;
-use braid_signaling::rsvp::wire::{Message, from_ip};
+use braid_signaling::rsvp::wire::{Cause, Hop, Message, PathKey, from_ip};
 use braid_signaling::rsvp::*;
 use braid_signaling::topology::{NodeId, Topology};
 use rand::rngs::StdRng;
@@ -48,6 +48,8 @@ pub struct Tables {
     addresses: Vec<Ipv4Addr>,
     pub routes: BTreeMap<Ipv4Addr, NextHop>,
     pub has_tunnels: bool,
+    /// What its PCE knows.
+    pub keys: BTreeMap<PathKey, Vec<Hop>>,
 }
 
 impl Host for Tables {
@@ -90,6 +92,7 @@ impl Network {
                     Interface {
                         addresses: vec![(address(link, at), 24)],
                         bandwidth: Some(100_000_000),
+                        external: false,
                     },
                 )
             };
@@ -187,6 +190,7 @@ impl Network {
         };
         let spec = Spec {
             topology: self.topology.clone(),
+            from_pce: false,
             request,
             setup_priority,
             hold_priority,
@@ -272,6 +276,10 @@ impl Network {
         while let Some(action) = router.action() {
             match action {
                 Action::Refused(..) => {}
+                Action::Expand(lsp, key) => {
+                    let hops = host.keys.get(&key).cloned().ok_or(Cause::UNKNOWN_KEY);
+                    router.expand(self.now, host, lsp, key, hops);
+                }
                 Action::Terminate(label, Some((_, lsp))) => _ = ends.insert(label, lsp),
                 Action::Terminate(label, None) => _ = ends.remove(&label),
                 Action::Event(lsp, event) => {

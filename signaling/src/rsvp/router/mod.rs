@@ -4,6 +4,7 @@
 //! the label, the bandwidth and the timer, which is why none of them can leak.
 
 mod admission;
+mod border;
 mod entry;
 mod errors;
 mod hello;
@@ -21,6 +22,7 @@ use rand::Rng;
 use rand::rngs::StdRng;
 
 use self::admission::Ledger;
+use self::border::Expansion;
 use self::hello::Neighbour;
 use self::labels::Labels;
 use self::path::PathState;
@@ -67,6 +69,8 @@ struct Lsp {
     reservation: Option<Reservation>,
     /// What has been advertised upstream. The sub-LSPs of one tree have the same.
     label: Option<Label>,
+    /// What the path key at the start of its route stands for.
+    expansion: Option<Expansion>,
     /// Where frames go on to, although it ends here.
     spliced: Vec<Branch>,
     next_refresh: Instant,
@@ -337,6 +341,9 @@ impl Router {
         destination: Ipv4Addr,
         mut message: Message,
     ) {
+        if self.interfaces.get(&via.interface).is_some_and(|interface| interface.external) {
+            self.hide_interior(&mut message);
+        }
         if let Some(key) = self.settings.keys.get(&via.address) {
             self.sequence += 1;
             key.sign(&mut message, self.sequence);

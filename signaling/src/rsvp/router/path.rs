@@ -24,8 +24,8 @@ pub(super) struct PathState {
     pub(super) flags: u8,
     pub(super) recorded: Option<RecordedRoute>,
     pub(super) ends_here: bool,
-    /// The hops after this router.
-    route: Vec<Hop>,
+    /// The hops after this router, as they came.
+    pub(super) route: Vec<Hop>,
     /// What goes on as it came: before the sender's objects, and after.
     carried: [Vec<Object>; 2],
     ttl: u8,
@@ -56,7 +56,7 @@ impl Router {
             flags,
             recorded: Some(RecordedRoute::default()),
             ends_here: false,
-            route: request.route.0,
+            route: request.route.0.into_iter().skip_while(|hop| self.is_self(host, hop)).collect(),
             carried: [vec![LabelRequest(IPV4).object(), request.attribute.object()], Vec::new()],
             ttl: u8::MAX,
         };
@@ -190,13 +190,16 @@ impl Router {
         route: Option<ExplicitRoute>,
     ) -> Result<Vec<Hop>, Cause> {
         let Some(ExplicitRoute(mut hops)) = route else { return Ok(Vec::new()) };
-        let own = || host.addresses().iter().chain([&self.settings.router_id]);
-        let is_self = |hop: &&Hop| matches!(**hop, Hop::Ipv4 { address, prefix_len, .. } if own().any(|&own| in_prefix(own, address, prefix_len)));
-        match (hops.iter().take_while(is_self).count(), hops.first()) {
-            (0, Some(Hop::Ipv4 { loose: false, .. })) => Err(Cause::BAD_FIRST_HOP),
+        match (hops.iter().take_while(|hop| self.is_self(host, hop)).count(), hops.first()) {
+            (0, Some(Hop::Ipv4 { loose: false, .. } | Hop::Key(_))) => Err(Cause::BAD_FIRST_HOP),
             (0, None | Some(Hop::Other(_))) => Err(Cause::BAD_ROUTE),
             (own_hops, _) => Ok(hops.split_off(own_hops)),
         }
+    }
+
+    pub(super) fn is_self(&self, host: &impl Host, hop: &Hop) -> bool {
+        let mut own = host.addresses().iter().chain([&self.settings.router_id]);
+        matches!(*hop, Hop::Ipv4 { address, prefix_len, .. } if own.any(|&own| in_prefix(own, address, prefix_len)))
     }
 
     fn store(&mut self, now: Instant, id: LspId, path: PathState, upstream: Option<Upstream>) {
@@ -208,6 +211,7 @@ impl Router {
             reservation,
             label,
             spliced: Vec::new(),
+            expansion: None,
             next_refresh: now,
             retry: RETRY,
             due: now,
@@ -243,9 +247,11 @@ impl Router {
     }
 
     fn go_downstream(&mut self, now: Instant, host: &impl Host, id: LspId) -> Result<(), Cause> {
-        let Lsp { path, downstream, .. } = &self.lsps[&id];
-        let (via, path) = (self.next_hop(host, id.destination(), &path.route)?, path.clone());
-        if *downstream != Some(via) {
+        self.ask_for_expansion(now, id);
+        let lsp = &self.lsps[&id];
+        let Some(route) = lsp.onward_route() else { return Ok(()) };
+        let (via, path) = (self.next_hop(host, id.destination(), &route)?, lsp.path.clone());
+        if lsp.downstream != Some(via) {
             self.lose_reservation(now, id, None);
             self.leave_downstream(id);
         }
@@ -285,7 +291,7 @@ impl Router {
             Some(&Hop::Ipv4 { address, loose: true, .. }) => (address, Cause::BAD_LOOSE_NODE),
             // A neighbour's router id is on no link, so it too may need the routing table.
             Some(&Hop::Ipv4 { address, loose: false, .. }) => (address, Cause::BAD_STRICT_NODE),
-            Some(Hop::Other(_)) => return Err(Cause::BAD_ROUTE),
+            Some(Hop::Other(_) | Hop::Key(_)) => return Err(Cause::BAD_ROUTE),
         };
         let on_link =
             self.interface_towards(address).map(|interface| NextHop { interface, address });
@@ -297,11 +303,10 @@ impl Router {
 
     /// Sends a Path or a PathTear. Both are addressed from the ingress to the egress.
     pub(super) fn send_path(&mut self, id: LspId, kind: Kind) {
-        let Some((path, via)) =
-            self.lsps.get(&id).and_then(|lsp| Some((&lsp.path, lsp.downstream?)))
-        else {
+        let Some(lsp @ Lsp { path, downstream: Some(via), .. }) = self.lsps.get(&id) else {
             return;
         };
+        let via = *via;
         let address = self.address_towards(via);
         let mut message = id.message(kind).with(&RsvpHop { address, handle: via.interface });
         message.ttl = path.ttl;
@@ -310,14 +315,11 @@ impl Router {
                 message.with_all([id.sender_object()]).with(&path.tspec).with_all(id.leaf_object());
             return self.send_past(via, id.sender.address, id.destination(), message);
         }
+        let Some(hops) = lsp.onward_route() else { return };
         // The next router must find itself first, so a loose hop beyond it gets a strict one before.
-        let beyond = matches!(path.route.first(), Some(&Hop::Ipv4 { address, loose: true, .. }) if address != via.address);
+        let beyond = matches!(hops.first(), Some(&Hop::Ipv4 { address, loose: true, .. }) if address != via.address);
         let route = ExplicitRoute(
-            beyond
-                .then(|| Hop::strict(via.address))
-                .into_iter()
-                .chain(path.route.iter().cloned())
-                .collect(),
+            beyond.then(|| Hop::strict(via.address)).into_iter().chain(hops).collect(),
         );
         let recorded = path.recorded.as_ref().filter(|recorded| recorded.0.len() < MAX_RECORDED);
         let recorded = recorded.map(|recorded| {

@@ -7,7 +7,9 @@ use std::time::Duration;
 use braid_codec::wire::Label;
 
 use super::super::integrity::Key;
-use super::super::wire::{Attribute, ErrorSpec, ExplicitRoute, LspId, Message, RecordedRoute};
+use super::super::wire::{
+    Attribute, ErrorSpec, ExplicitRoute, LspId, Message, PathKey, RecordedRoute,
+};
 use crate::forwarding::{NextHop, Refusal};
 
 /// What the operator chooses.
@@ -44,6 +46,8 @@ pub struct Interface {
     pub addresses: Vec<(Ipv4Addr, u8)>,
     /// The bits a second that LSPs may reserve on the way out; `None` is no limit.
     pub bandwidth: Option<u64>,
+    /// Whether it leads to another provider, who is to learn of no router but the borders.
+    pub external: bool,
 }
 
 /// What a router must ask of the machine that it runs on.
@@ -76,6 +80,8 @@ pub enum Action {
     Terminate(Label, Option<(u32, LspId)>),
     /// The forwarder has refused an LSP's entry, and its ingress has been told.
     Refused(LspId, Refusal),
+    /// Ask the PCE what a key in the route of this LSP stands for, and tell the router.
+    Expand(LspId, PathKey),
     /// News of an LSP that starts here.
     Event(LspId, Event),
 }

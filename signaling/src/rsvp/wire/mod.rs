@@ -12,7 +12,8 @@ use braid_codec::checksum;
 pub use self::ip::{for_router, from_ip};
 pub use self::objects::*;
 pub use self::p2mp::{Leaf, LspId};
-pub use self::route::{ExplicitRoute, Hop, Recorded, RecordedRoute};
+pub(crate) use self::route::subobjects;
+pub use self::route::{ExplicitRoute, Hop, PathKey, Recorded, RecordedRoute};
 
 /// RSVP's IP protocol number.
 pub const PROTOCOL: u8 = 46;

@@ -144,6 +144,9 @@ impl Cause {
     pub const NO_LABEL: Self = Self(24, 9);
     pub const CANNOT_BRANCH: Self = Self(24, 23);
     pub const REMERGE: Self = Self(24, 25);
+    pub const UNKNOWN_PCE: Self = Self(24, 31);
+    pub const UNREACHABLE_PCE: Self = Self(24, 32);
+    pub const UNKNOWN_KEY: Self = Self(24, 33);
     /// A notice, after which the LSP carries on.
     pub const NOTIFY: u8 = 25;
 }
@@ -171,6 +174,9 @@ impl fmt::Display for Cause {
             Self::BAD_LABEL => "unacceptable label",
             Self::LOOP => "routing loop",
             Self::NO_LABEL => "no label left",
+            Self::UNKNOWN_PCE => "no PCE to expand the path key",
+            Self::UNREACHABLE_PCE => "the PCE does not answer for the path key",
+            Self::UNKNOWN_KEY => "unknown or expired path key",
             Self::CANNOT_BRANCH => "unable to branch",
             Self::REMERGE => "the tree would meet itself",
             Self(code, value) => return write!(f, "error {code}/{value}"),

@@ -8,6 +8,7 @@ use super::{Field, class};
 
 const IPV4: u8 = 1;
 const LABEL: u8 = 3;
+const PATH_KEY: u8 = 64;
 const LOOSE: u8 = 0x80;
 
 /// The way that a Path is to take.
@@ -26,8 +27,19 @@ pub enum Hop {
         /// Whether other routers may come before it.
         loose: bool,
     },
+    /// Hops that only the router before may learn.
+    Key(PathKey),
     /// Something else, whole, for a router further on.
     Other(Vec<u8>),
+}
+
+/// Stands for a part of a route that a PCE keeps secret (RFC 5520 and 5553).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct PathKey {
+    /// The PCE's id.
+    pub pce: Ipv4Addr,
+    /// Its number for the hops.
+    pub key: u16,
 }
 
 /// The way that a message has come, the latest router first.
@@ -57,6 +69,18 @@ impl Hop {
     }
 }
 
+impl std::fmt::Display for Hop {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Ipv4 { address, .. } => address.fmt(f),
+            Self::Key(PathKey { pce, key }) => write!(f, "(key {key} of {pce})"),
+            Self::Other(bytes) => {
+                write!(f, "(type {})", bytes.first().map_or(0, |kind| kind & !LOOSE))
+            }
+        }
+    }
+}
+
 impl RecordedRoute {
     /// The addresses, in order.
     pub fn addresses(&self) -> impl Iterator<Item = Ipv4Addr> {
@@ -79,7 +103,7 @@ impl RecordedRoute {
 }
 
 /// Splits a body into subobjects, each of which states a length that is a multiple of four.
-fn subobjects<T>(mut body: &[u8], read: impl Fn(&[u8]) -> Option<T>) -> Option<Vec<T>> {
+pub(crate) fn subobjects<T>(mut body: &[u8], read: impl Fn(&[u8]) -> Option<T>) -> Option<Vec<T>> {
     let mut all = Vec::new();
     while !body.is_empty() {
         let len =
@@ -101,6 +125,12 @@ impl Field for ExplicitRoute {
                     loose: kind & LOOSE != 0,
                 })
             }
+            [kind, _, high, low, a, b, c, d] if kind & !LOOSE == PATH_KEY => {
+                Some(Hop::Key(PathKey {
+                    pce: [a, b, c, d].into(),
+                    key: u16::from_be_bytes([high, low]),
+                }))
+            }
             _ => (bytes[0] & !LOOSE != IPV4).then(|| Hop::Other(bytes.to_vec())),
         };
         subobjects(body, read).map(Self)
@@ -114,6 +144,9 @@ impl Field for ExplicitRoute {
                 &[prefix_len, 0],
             ]
             .concat(),
+            Hop::Key(PathKey { pce, key }) => {
+                [&[PATH_KEY, 8], &key.to_be_bytes()[..], &pce.octets()].concat()
+            }
             Hop::Other(ref bytes) => bytes.clone(),
         };
         self.0.iter().flat_map(write).collect()

@@ -2,14 +2,18 @@
 //!
 //! Traffic never waits for any of this. It only restores the spare that a failure has used up.
 
+mod remote;
+
 use std::net::Ipv4Addr;
 use std::time::{Duration, Instant};
 
 use braid_codec::MAX_PATHS;
 use braid_codec::wire::Label;
 
+use self::remote::Remote;
 use super::blame::{Blame, Failure, REPLAN, SETUP_LIMIT};
-use super::wire::{Cause, RecordedRoute, Sender, Session};
+use super::spec::explicit_route;
+use super::wire::{Cause, ExplicitRoute, RecordedRoute, Sender, Session};
 use super::{Event, Host, LspId, Router, Spec};
 use crate::forwarding::NextHop;
 use crate::plan::{Element, Route};
@@ -37,6 +41,7 @@ pub struct Multipath {
     /// Whether the whole network has disjoint routes, so that a replacement must be disjoint too.
     can_be_disjoint: bool,
     blame: Blame,
+    remote: Remote,
     generation: u16,
     next_plan: Instant,
     /// How long to wait after the next LSP that is refused.
@@ -53,7 +58,9 @@ struct Place {
 
 struct Attempt {
     id: LspId,
-    route: Route,
+    hops: ExplicitRoute,
+    /// The same in the topology, unless a PCE has given it.
+    route: Option<Route>,
     /// The holding priority that it was signalled with; `None` if it is to be signalled anew.
     hold: Option<u8>,
     since: Instant,
@@ -74,6 +81,7 @@ impl Multipath {
             places: (0..spec.request.threshold.n()).map(|_| Place::default()).collect(),
             can_be_disjoint: spec.plan(Vec::new(), []).is_ok_and(|plan| plan.disjoint),
             blame: Blame::default(),
+            remote: Remote::default(),
             generation,
             next_plan: now,
             backoff: REPLAN / 10,
@@ -110,6 +118,7 @@ impl Multipath {
                 (attempt.up, *problem) = (Some((label, via, recorded)), None);
                 failed.take().into_iter().for_each(|old| router.remove(old.id));
                 self.backoff = REPLAN / 10;
+                self.remote.on_up();
             }
             Event::Down(error) => self.fail(now, router, at, Failure::Down(error)),
         }
@@ -138,13 +147,14 @@ impl Multipath {
                 self.fail(now, router, at, Failure::Unanswered);
             }
         }
-        if now >= self.next_plan && self.places.iter().any(|place| place.current.is_none()) {
+        if !self.spec.from_pce && now >= self.next_plan && self.missing() > 0 {
             self.next_plan = now + REPLAN;
             self.fill_places(now);
         }
+        self.move_next(now);
         let mut signal = |attempt: &mut Attempt, hold, rate| {
             if attempt.hold.replace(hold) != Some(hold) {
-                router.signal(now, host, attempt.id, self.spec.lsp(&attempt.route, hold, rate));
+                router.signal(now, host, attempt.id, self.spec.lsp(&attempt.hops, hold, rate));
             }
         };
         let Spec { setup_priority, hold_priority, ref request, .. } = self.spec;
@@ -168,9 +178,17 @@ impl Multipath {
         let mut new =
             Self::new(now, spec, self.session.extended_id, self.session.tunnel_id, self.generation);
         for (old, place) in self.places.iter_mut().zip(&mut new.places) {
-            let route = old.current.as_ref().and_then(|old| new.spec.adopt(&self.spec, &old.route));
-            place.current =
-                route.and_then(|route| Some(Attempt { route, hold: None, ..old.current.take()? }));
+            place.current = old.current.take_if(|old| match &old.route {
+                Some(route) if !new.spec.from_pce => {
+                    old.route = new.spec.adopt(&self.spec, route);
+                    old.route
+                        .as_ref()
+                        .map(|route| old.hops = explicit_route(&new.spec.topology, route))
+                        .is_some()
+                }
+                route => route.is_none() && new.spec.from_pce,
+            });
+            place.current.iter_mut().for_each(|attempt| attempt.hold = None);
         }
         std::mem::replace(self, new).close(router);
     }
@@ -184,13 +202,16 @@ impl Multipath {
     /// Each of the n places.
     pub fn lsps(&self) -> Vec<LspStatus> {
         let status = |Place { current, problem, .. }: &Place| {
-            let (route, up) = (
-                current.iter().flat_map(|attempt| &attempt.route.nodes),
-                current.as_ref().and_then(|attempt| attempt.up.as_ref()),
-            );
+            let up = current.as_ref().and_then(|attempt| attempt.up.as_ref());
+            let names = |attempt: &Attempt| match &attempt.route {
+                Some(route) => {
+                    route.nodes.iter().map(|&node| self.spec.topology[node].name.clone()).collect()
+                }
+                None => remote::describe(&attempt.hops),
+            };
             LspStatus {
                 lsp_id: current.as_ref().map(|attempt| attempt.id.sender.lsp_id),
-                route: route.map(|&node| self.spec.topology[node].name.clone()).collect(),
+                route: current.as_ref().map(names).unwrap_or_default(),
                 exit: up.map(|&(label, via, _)| (label, via)),
                 labels: up
                     .map(|(label, _, recorded)| recorded.labels_from(*label))
@@ -204,7 +225,11 @@ impl Multipath {
     fn fail(&mut self, now: Instant, router: &mut Router, at: usize, failure: Failure) {
         let place = &mut self.places[at];
         let Some(attempt) = place.current.take() else { return };
-        let (route, was_up) = (attempt.route.clone(), attempt.up.is_some());
+        let was_up = attempt.up.is_some();
+        match &attempt.route {
+            Some(route) => self.blame.note(now, &self.spec.topology, route, failure),
+            None => self.remote.blame(now, &attempt.hops, failure),
+        }
         place.failed.take().into_iter().for_each(|old| router.remove(old.id));
         // One that never worked, or that has lost its bandwidth, is not worth keeping meanwhile.
         if was_up && !failure.is(Cause::PREEMPTED) {
@@ -214,9 +239,10 @@ impl Multipath {
         }
 
         place.problem = Some(failure.describe(Some(&self.spec.topology)));
-        self.blame.note(now, &self.spec.topology, &route, failure);
         if was_up {
             self.next_plan = now;
+        } else if self.spec.from_pce {
+            self.next_plan = self.remote.back_off(now, self.generation);
         } else {
             self.next_plan = self.next_plan.min(now + self.backoff);
             self.backoff = REPLAN.min(2 * self.backoff);
@@ -225,18 +251,14 @@ impl Multipath {
 
     /// Finds routes for the empty places, avoiding as much of what is blamed as it can.
     fn fill_places(&mut self, now: Instant) {
-        let survivors: Vec<_> = self
-            .places
-            .iter()
-            .filter_map(|place| Some(place.current.as_ref()?.route.clone()))
-            .collect();
+        let survivors: Vec<_> =
+            self.places.iter().filter_map(|place| place.current.as_ref()?.route.clone()).collect();
         let in_use: Vec<_> =
             survivors.iter().flat_map(|route| route.elements(&self.spec.topology)).collect();
         let exclusions = self.blame.exclusions(now, &in_use);
         let mut plans = exclusions
             .iter()
             .filter_map(|excluded| self.spec.plan(survivors.clone(), excluded.clone()).ok());
-        let empty = self.places.iter_mut().enumerate().filter(|(_, place)| place.current.is_none());
         let Some(mut plan) = plans.find(|plan| plan.disjoint || !self.can_be_disjoint) else {
             // Not all at once, then. If some place can be filled, that is better than none.
             return self.fill_one_place(
@@ -245,10 +267,10 @@ impl Multipath {
                 exclusions.last().cloned().unwrap_or_default(),
             );
         };
-        self.generation = self.generation.wrapping_add(1);
-        for ((at, place), route) in empty.zip(plan.routes.split_off(survivors.len())) {
-            place.current = Some(Attempt::new(now, self.session, self.generation, at, route));
-        }
+        let routes = plan.routes.split_off(survivors.len());
+        routes.into_iter().for_each(|route| {
+            self.fill(now, explicit_route(&self.spec.topology, &route), Some(route))
+        });
     }
 
     fn fill_one_place(&mut self, now: Instant, survivors: Vec<Route>, barred: Vec<Element>) {
@@ -261,34 +283,30 @@ impl Multipath {
             .ok()
             .filter(|plan| plan.disjoint)
             .and_then(|mut plan| plan.routes.pop());
-        let Some((at, place)) =
-            self.places.iter_mut().enumerate().find(|(_, place)| place.current.is_none())
-        else {
-            return;
-        };
-        self.generation = self.generation.wrapping_add(1);
-        place.current =
-            route.map(|route| Attempt::new(now, self.session, self.generation, at, route));
-        if place.current.is_none() {
-            place.problem.get_or_insert_with(|| "no disjoint route is left".to_owned());
+        match route {
+            Some(route) => self.fill(now, explicit_route(&self.spec.topology, &route), Some(route)),
+            None => {
+                let empty = self.places.iter_mut().find(|place| place.current.is_none());
+                empty.map(|place| {
+                    place.problem.get_or_insert_with(|| "no disjoint route is left".to_owned())
+                });
+            }
         }
     }
-}
 
-impl Attempt {
-    fn new(now: Instant, session: Session, generation: u16, at: usize, route: Route) -> Self {
+    fn missing(&self) -> usize {
+        self.places.iter().filter(|place| place.current.is_none()).count()
+    }
+
+    /// Puts a new LSP in the first empty place.
+    fn fill(&mut self, now: Instant, hops: ExplicitRoute, route: Option<Route>) {
+        let Some(at) = self.places.iter().position(|place| place.current.is_none()) else { return };
+        self.generation = self.generation.wrapping_add(1);
         let lsp_id =
-            (generation % (u16::MAX / MAX_PATHS as u16)) * MAX_PATHS as u16 + at as u16 + 1;
-        Self {
-            id: LspId {
-                session,
-                sender: Sender { address: session.extended_id, lsp_id },
-                leaf: None,
-            },
-            route,
-            hold: None,
-            since: now,
-            up: None,
-        }
+            (self.generation % (u16::MAX / MAX_PATHS as u16)) * MAX_PATHS as u16 + at as u16 + 1;
+        let sender = Sender { address: self.session.extended_id, lsp_id };
+        let id = LspId { session: self.session, sender, leaf: None };
+        self.places[at].current =
+            Some(Attempt { id, hops, route, hold: None, since: now, up: None });
     }
 }
