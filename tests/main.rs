@@ -13,6 +13,7 @@ mod multicast;
 mod native;
 mod order;
 mod paths;
+mod pce;
 mod plan;
 mod reload;
 mod rig;

@@ -298,3 +298,45 @@ fn the_multicast_demo_on_germany50_loses_nothing_at_any_receiver() {
     assert_eq!(Vec::from_iter(each), [report["sent"].as_u64().unwrap() / 3; 3]);
     assert!(report["n"] == 3 && report["phases"].as_array().unwrap().len() >= 3);
 }
+
+#[test]
+fn every_captured_pcep_message_decodes_and_is_answered_as_the_rfc_says() {
+    use braid_signaling::pcep::wire::{Fault, Kind};
+
+    use crate::pce::{Bench, read};
+
+    let _machine = share_of_machine();
+    let (bench, files) = (Bench::start(""), files("captures/pcep"));
+    // Then a request without an RP object, whose error shows that the PCE has said all else.
+    let (marker, unsupported) = ([0x20, 3, 0, 4], &[Some(Fault::CAPABILITY)][..]);
+    let expected = [
+        ("Close.1.bin", "Close", &[][..]),
+        ("Keepalive.1.bin", "Keepalive", &[]),
+        ("PCEPOpenMessage2.bin", "Open", unsupported),
+        ("PCErr.3.bin", "PCErr", &[]),
+        ("PCNtf.5.bin", "PCNtf", &[]),
+        ("PCRep.3.bin", "PCRep", &[Some(Fault::UNKNOWN_REQUEST)]),
+        ("PCRep.5.bin", "PCRep", &[Some(Fault::UNKNOWN_REQUEST)]),
+        ("PCReq.3.bin", "PCReq", &[None]),
+        ("PCRpt.3.bin", "PCRpt", unsupported),
+        ("PCUpd.2.bin", "PCUpd", unsupported),
+        ("Pcinit.bin", "PCInitiate", unsupported),
+    ];
+    assert_eq!(files.len(), expected.len());
+    for (name, kind, faults) in expected {
+        let file = files.iter().find(|file| file.ends_with(name)).unwrap();
+        let [packet] = &decode(file)[..] else { panic!("{name}") };
+        assert!(packet["type"] == kind && packet["malformed"].is_null(), "{name}: {packet}");
+
+        let mut session = bench.session(crate::pce::INSIDER);
+        std::io::Write::write_all(
+            &mut session,
+            &[&std::fs::read(file).unwrap()[..], &marker].concat(),
+        )
+        .unwrap();
+        let said = std::iter::from_fn(|| read(&mut session))
+            .inspect(|it| assert_ne!(it.kind, Kind::CLOSE, "{name}"));
+        let said = said.map(|it| Fault::of(&it)).take_while(|&it| it != Some(Fault::NO_RP));
+        assert_eq!(Vec::from_iter(said), faults, "{name}");
+    }
+}

@@ -24,6 +24,7 @@ pub fn settings_seeds() -> Vec<Vec<u8>> {
         include_bytes!("../../configs/transit.toml").into(),
         include_bytes!("../../configs/signalled.toml").into(),
         include_bytes!("../../configs/multicast.toml").into(),
+        include_bytes!("../../configs/pce.toml").into(),
         include_bytes!("../../configs/branch.toml").into(),
         include_bytes!("../../configs/scenarios/skew.toml").into(),
         b"braid-private-key-1:AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA=".into(),

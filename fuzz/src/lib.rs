@@ -2,6 +2,7 @@
 
 mod files;
 mod openflow;
+mod pcep;
 mod rsvp;
 mod tunnel;
 
@@ -22,6 +23,7 @@ pub const TARGETS: &[Target] = &[
     Target { name: "topology", run: files::topology, seeds: files::topology_seeds },
     Target { name: "rsvp", run: rsvp::router, seeds: rsvp::router_seeds },
     Target { name: "openflow", run: openflow::controller, seeds: openflow::seeds },
+    Target { name: "pcep", run: pcep::server, seeds: pcep::seeds },
     Target { name: "capture", run: rsvp::capture, seeds: rsvp::capture_seeds },
     Target { name: "settings", run: files::settings, seeds: files::settings_seeds },
 ];

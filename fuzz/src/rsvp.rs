@@ -204,6 +204,16 @@ pub fn capture_seeds() -> Vec<Vec<u8>> {
     let frames = messages().into_iter().map(|(_, message)| {
         [&[0; 12][..], &[0x88, 0x47, 0, 1, 1, 9], &message.in_ip(OWN[0], OWN[1]), &[0; 2]].concat()
     });
+    let tcp = [
+        &[0x45, 0, 0, 0, 0, 0, 0, 0, 64, 6][..],
+        &[0; 10],
+        &[0x10, 0x5d],
+        &[0; 10],
+        &[0x50],
+        &[0; 7],
+    ];
+    let pcep = &crate::pcep::seeds()[0][1..];
+    let frames = frames.chain([[&[0; 12][..], &[8, 0], &tcp.concat(), pcep].concat()]);
     let files = frames.flat_map(|frame| {
         let len = frame.len() as u32;
         let pcapng = [

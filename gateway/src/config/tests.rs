@@ -166,9 +166,12 @@ fn a_transit_router_needs_nothing_but_its_rsvp_table() {
     assert_eq!(config.rsvp.unwrap().interfaces["eth2"], Some(1_000_000_000));
 }
 
-/// The example of a group with one change, and with its topology beside it.
 fn group(from: &str, to: &str) -> Result<Config, String> {
-    let text = include_str!("../../../configs/multicast.toml");
+    example(include_str!("../../../configs/multicast.toml"), from, to)
+}
+
+/// An example with one change, and with its topology beside it.
+fn example(text: &str, from: &str, to: &str) -> Result<Config, String> {
     assert!(text.contains(from), "{from}");
     let europe =
         |_: &_, _| Ok(include_str!("../../../configs/topologies/europe.txt").to_owned().into());
@@ -207,4 +210,53 @@ fn each_mistake_in_a_group_is_refused_with_its_cause() {
         let error = group(from, to).unwrap_err();
         assert!(error.starts_with("a.toml:") && error.contains(complaint), "{error}");
     }
+}
+
+fn pce(from: &str, to: &str) -> Result<Config, String> {
+    example(include_str!("../../../configs/pce.toml"), from, to)
+}
+
+#[test]
+fn the_example_of_a_pce_states_the_defaults_and_a_peer_is_external_unless_trusted() {
+    let stated = pce("trust = \"external\"", "").unwrap().pce.unwrap().domain();
+    assert_eq!((&stated.policy, stated.label_scheme), (&Default::default(), Default::default()));
+    assert_eq!(Vec::from_iter(stated.peers.iter().map(|it| it.external)), [false, true, true]);
+    assert!(pce("history =", "# =").unwrap().warnings()[0].contains("a restart clears"));
+}
+
+#[test]
+fn each_mistake_in_a_pce_is_refused_with_its_cause() {
+    for (from, to, complaint) in [
+        ("alpha = 0.5", "alpha = 1.5", "alpha is 1.5; it must be from 0 to 1"),
+        ("alpha = 0.5", "alpha = nan", "it must be from 0 to 1"),
+        ("alpha = 0.5", "thresholds = { bandwith = 1 }", "did you mean \"bandwidth\""),
+        ("\"internal\"", "\"intern\"", "did you mean \"internal\""),
+        ("\"restricted\"", "\"some\"", "label_set"),
+        ("\"198.51.100.9\"", "\"192.0.2.2\"", "an earlier peer has this address"),
+        ("\"192.0.2.2\"", "\"192.0.2.0/24\"", "one address, not a prefix"),
+        ("domain = \"east\"", "", "set `domain`"),
+        ("\"192.0.2.1\"", "\"0.0.0.0\"", "set `id`"),
+        ("max_paths = 3", "tls = true", "needs a [pce.tls] table"),
+        (
+            "history =",
+            "tls = { certificate = 'a', key = 'b', ca = 'c' }\nhistory =",
+            "no certificate in PEM form",
+        ),
+    ] {
+        let error = pce(from, to).unwrap_err();
+        assert!(error.starts_with("a.toml:") && error.contains(complaint), "{error}");
+    }
+}
+
+#[test]
+fn a_tunnel_needs_no_topology_if_a_pce_gives_its_routes() {
+    let text = include_str!("../../../configs/signalled.toml").replace("topology =", "# =");
+    assert!(example(&text, "Vienna", "10.255.0.13").unwrap_err().contains("an [rsvp.pce] table"));
+    let text = text + "[rsvp.pce]\naddress = '192.0.2.1'";
+    assert!(
+        example(&text, "Vienna", "Vienna").unwrap_err().contains("give the far end's router_id")
+    );
+    let config = example(&text, "Vienna", "10.255.0.13").unwrap();
+    assert!(config.tunnels.iter().all(|tunnel| tunnel.lsps.as_ref().unwrap().from_pce));
+    assert_eq!(config.warnings(), [""; 0]);
 }

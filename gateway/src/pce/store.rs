@@ -12,6 +12,7 @@ use anyhow::{Context, anyhow};
 use braid_signaling::pce::{Millis, Pce, Record, RecordId};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
+use redb::backends::FileBackend;
 use redb::{Database, DatabaseError, ReadableTable, TableDefinition};
 
 use crate::source::BadInput;
@@ -75,21 +76,16 @@ fn load(path: &Path) -> anyhow::Result<(Database, Vec<Record>)> {
     let unusable = |why: &dyn std::fmt::Display| {
         BadInput(format!("{why}; restore it, or move it away to start afresh"))
     };
-    let is_new = file.metadata()?.len() == 0;
-    let mut database =
-        Database::builder().set_cache_size(CACHE_BYTES).create_file(file).map_err(|error| {
-            match error {
-                DatabaseError::DatabaseAlreadyOpen => {
-                    anyhow!("a running PCE has it; stop that, or name another file")
-                }
-                error => unusable(&format!("it is damaged, or is no history ({error})")).into(),
+    let database = Database::builder()
+        .set_cache_size(CACHE_BYTES)
+        .set_check_integrity_on_open(true)
+        .create_with_backend(FileBackend::new(file))
+        .map_err(|error| match error {
+            DatabaseError::DatabaseAlreadyOpen => {
+                anyhow!("a running PCE has it; stop that, or name another file")
             }
+            error => unusable(&format!("it is damaged, or is no history ({error})")).into(),
         })?;
-    if !is_new {
-        database
-            .check_integrity()
-            .map_err(|error| unusable(&format!("it is damaged ({error})")))?;
-    }
     let transaction = database.begin_write()?;
     let is_empty = transaction.list_tables()?.next().is_none();
     let mut meta = transaction.open_table(META)?;
@@ -160,6 +156,24 @@ mod tests {
         let history = Store::open(Some(file.path())).unwrap().pce.history;
         let entry = &history.of([192, 0, 2, 9].into()).next().unwrap()[0];
         assert_eq!((entry.status, history.decisions().count()), (Status::Pending, 1));
+    }
+
+    #[test]
+    fn a_damaged_file_is_refused_unless_the_damage_is_to_nothing_in_use() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        write(file.path(), 1);
+        let (whole, mut refused) = (std::fs::read(file.path()).unwrap(), 0);
+        let in_use = (0..whole.len()).filter(|&at| at < 320 || whole[at] != 0 && whole[at] != 0xff);
+        for at in in_use.step_by(1) {
+            let mut damaged = whole.clone();
+            damaged[at] ^= 1 << (at % 8);
+            std::fs::write(file.path(), damaged).unwrap();
+            match load(file.path()) {
+                Ok((_, records)) => assert_eq!(records.len(), 3, "byte {at}"),
+                Err(_) => refused += 1,
+            }
+        }
+        assert!(refused > 20, "{refused}");
     }
 
     #[test]

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::domain::Place;
 use super::keys::Key;
+use super::policy::WINDOW;
 use super::{Client, Domain, Features, Policy, Score};
 use crate::pcep::Query;
 
@@ -35,7 +36,7 @@ impl Millis {
     }
 }
 
-/// A request that was computed.
+/// A critical request.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Entry {
     /// It rises with each.
@@ -64,6 +65,9 @@ pub enum Status {
     Pending,
     /// It has.
     Setup,
+    /// It was not computed. It counts only for patterns, or a staircase would be let through at its
+    /// next step, which would not seem to fit.
+    Denied,
 }
 
 /// Whether a request that was not free of risk was let through.
@@ -215,6 +219,22 @@ impl History {
     pub(super) fn next_id(&mut self) -> u64 {
         self.last_id += 1;
         self.last_id
+    }
+
+    /// Only the latest denied ones are kept, so that they cannot push the others out.
+    pub(super) fn add_denied(&mut self, entry: Entry) {
+        if let Some(list) =
+            self.entries.get_mut(&entry.peer).and_then(|it| it.get_mut(&entry.target))
+            && let Some(at) = (0..list.len())
+                .rev()
+                .filter(|&at| list[at].status == Status::Denied)
+                .nth(WINDOW - 1)
+        {
+            self.count -= 1;
+            self.changes.extend(list.remove(at).map(|old| (RecordId::Entry(old.id), None)));
+        }
+        let id = self.next_id();
+        self.add(Entry { id, status: Status::Denied, ..entry });
     }
 
     pub(super) fn set_up(&mut self, peer: IpAddr, target: &str, id: u64) {

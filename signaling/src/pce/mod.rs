@@ -113,8 +113,9 @@ impl Pce {
         if !client.peer.external {
             return Ok(Ticket { entry: None, segments });
         }
-        let decision = match policy::objection(client.peer, query) {
-            Some(reason) => Decision::refusal(&entry, reason),
+        let objection = policy::objection(client.peer, query);
+        let decision = match &objection {
+            Some(reason) => Decision::refusal(&entry, reason.clone()),
             None if is_repair || entry.features.is_risk_free(&domain.policy) => {
                 return Ok(Ticket { entry: None, segments });
             }
@@ -125,10 +126,13 @@ impl Pce {
             ),
         };
         self.history.decide(decision.clone());
-        match decision.allowed {
-            true => Ok(Ticket { entry: Some(entry), segments }),
-            false => Err(Verdict { answer: Answer::Error(Fault::POLICY), denial: Some(decision) }),
+        if decision.allowed {
+            return Ok(Ticket { entry: Some(entry), segments });
         }
+        if objection.is_none() {
+            self.history.add_denied(entry);
+        }
+        Err(Verdict { answer: Answer::Error(Fault::POLICY), denial: Some(decision) })
     }
 
     /// Turns what was `found` for a query into what its client may be told, and records that.

@@ -11,7 +11,7 @@ use crate::pcep::Query;
 use crate::topology::LabelSet;
 
 /// Patterns are looked for in so many of the latest requests that were not signalled.
-const WINDOW: usize = 24;
+pub(super) const WINDOW: usize = 24;
 
 /// What the operator chooses.
 #[derive(Clone, Debug, PartialEq)]
@@ -226,6 +226,17 @@ impl Policy {
         entry.status == Status::Pending && now.since(entry.at) >= self.setup_timeout
     }
 
+    /// Equation 4.
+    fn weight(&self, now: Millis, entry: &Entry) -> f64 {
+        match entry.status {
+            Status::Setup | Status::Denied => 0.0,
+            Status::Failure => 0.5,
+            Status::Pending => {
+                0.5 + 0.5 * now.since(entry.at).div_duration_f64(self.setup_timeout).min(1.0)
+            }
+        }
+    }
+
     /// The score of `request` in one class.
     pub fn score_in(&self, class: Class, now: Millis, history: &History, request: &Entry) -> Score {
         let is_same = |first: &Entry| match class {
@@ -234,20 +245,12 @@ impl Policy {
         };
         let (mut all, mut unsignalled, mut weight, mut latest) = (0, 0, 0.0, Vec::new());
         for list in history.of(request.peer).filter(|list| list.front().is_some_and(is_same)) {
-            let before = unsignalled;
-            for entry in list.iter().rev().filter(|entry| class.applies(&entry.features)) {
+            let entries = || list.iter().rev().filter(|entry| class.applies(&entry.features));
+            latest.extend(entries().filter(|entry| entry.status != Status::Setup).take(WINDOW));
+            for entry in entries().filter(|entry| entry.status != Status::Denied) {
                 all += 1;
-                // Equation 4.
-                weight += match entry.status {
-                    Status::Setup => continue,
-                    Status::Failure => 0.5,
-                    Status::Pending => {
-                        0.5 + 0.5
-                            * now.since(entry.at).div_duration_f64(self.setup_timeout).min(1.0)
-                    }
-                };
-                unsignalled += 1;
-                latest.extend((unsignalled - before <= WINDOW).then_some(entry));
+                unsignalled += usize::from(entry.status != Status::Setup);
+                weight += self.weight(now, entry);
             }
         }
         latest.sort_unstable_by_key(|entry| entry.id);

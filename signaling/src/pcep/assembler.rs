@@ -36,11 +36,12 @@ impl Assembler {
         if message.kind == Kind::NOTIFICATION {
             return self.cancel(message);
         }
-        for object in message.objects.iter().take_while(|object| object.class != class::RP) {
-            self.synchronise(now, object)?;
-        }
         if message.by_request().next().is_none() {
             self.ready.push_back(Err(Fault::NO_RP.message([])));
+            return Ok(());
+        }
+        for object in message.objects.iter().take_while(|object| object.class != class::RP) {
+            self.synchronise(now, object)?;
         }
         for objects in message.by_request() {
             let (id, request) = (objects[0].words::<2>()?[1], Request::read(objects)?);

@@ -1,5 +1,6 @@
 //! RSVP-TE in whole networks, on a virtual clock.
 
+mod borders;
 mod forwarding;
 mod network;
 mod trees;

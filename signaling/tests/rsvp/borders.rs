@@ -1,0 +1,150 @@
+//! Path keys, hidden interiors, and multi-path LSPs whose routes come from a PCE.
+
+use std::time::Duration;
+
+use braid_signaling::pcep::{self, Answer, Excluded, NoPath, Query};
+
+use super::*;
+
+const CROSSING: &[[usize; 2]] = &[[0, 1], [1, 2], [2, 4], [4, 3]];
+const KEY: PathKey = PathKey { pce: Ipv4Addr::new(192, 0, 2, 1), key: 77 };
+
+/// An LSP from 0 to 3, across the provider of 1, 2 and 4, whose interior is 2.
+fn crossing(key: PathKey, prepare: impl FnOnce(&mut Network)) -> Network {
+    let mut network = Network::new(CROSSING, 0);
+    network.nodes[3].host.has_tunnels = true;
+    network.nodes[1]
+        .host
+        .keys
+        .insert(KEY, [id(1), address(1, 2), address(2, 4)].map(Hop::strict).into());
+    prepare(&mut network);
+    for (border, link) in [(1, 0), (4, 3)] {
+        network.nodes[border].interfaces.get_mut(&link).unwrap().external = true;
+    }
+    (0..5).for_each(|at| network.start(at));
+    let hops =
+        [Hop::strict(address(0, 1)), Hop::Key(key), Hop::strict(id(4)), Hop::strict(address(3, 3))];
+    network.signal(0, lsp(1, 1), request(&hops, 10.0));
+    network.run(1.0);
+    network
+}
+
+fn assert_interior_stays_inside(network: &Network) {
+    let interior = [id(2), address(1, 1), address(1, 2), address(2, 2), address(2, 4)];
+    for (_, sent) in network.sent.iter().filter(|(_, sent)| [0, 3].contains(&sent.via.interface)) {
+        let packet = sent.message.in_ip(sent.source, sent.destination);
+        assert!(
+            !packet.windows(4).any(|word| interior.iter().any(|it| it.octets() == word)),
+            "{:?}",
+            sent.message
+        );
+    }
+}
+
+#[test]
+fn a_border_expands_a_key_and_the_lsp_outlives_it() {
+    let mut network = crossing(KEY, |_| {});
+    network.nodes[1].host.keys.clear();
+    network.run(400.0);
+    assert_eq!(network.fate(lsp(1, 1)), Ok(vec![0, 1, 2, 4, 3]));
+    assert_interior_stays_inside(&network);
+}
+
+#[test]
+fn an_unknown_key_or_another_routers_is_refused() {
+    let unknown = crossing(PathKey { key: 78, ..KEY }, |_| {});
+    let foreign = crossing(KEY, |it| _ = it.nodes[1].host.keys.get_mut(&KEY).unwrap().remove(0));
+    for network in [unknown, foreign] {
+        assert_eq!(network.fate(lsp(1, 1)), Err(Some((id(1), Cause::UNKNOWN_KEY))));
+    }
+}
+
+#[test]
+fn an_error_from_the_interior_comes_from_the_border() {
+    let network =
+        crossing(KEY, |it| it.nodes[2].interfaces.get_mut(&2).unwrap().bandwidth = Some(1));
+    assert_eq!(network.fate(lsp(1, 1)), Err(Some((id(1), Cause::NO_BANDWIDTH))));
+    assert_interior_stays_inside(&network);
+}
+
+/// Router 0 as a PCE's client, with two LSPs to router 1.
+fn client() -> Network {
+    let mut network = Network::new(FOUR_WAYS, 0);
+    network.add_multipath([0, 1], (1, 2), 8.0, [7, 0]);
+    let spec = Spec { from_pce: true, ..network.nodes[0].multipaths[0].spec().clone() };
+    network.nodes[0].multipaths[0] = Multipath::new(network.now, spec, id(0), 0, 0);
+    network
+}
+
+/// Paths over these of the first three ways.
+fn by(ways: &[usize]) -> Answer {
+    let path = |&way: &usize| pcep::Path {
+        hops: [address(2 * way, way + 2), address(2 * way + 1, 1)].map(Hop::strict).into(),
+        ..Default::default()
+    };
+    Answer::Paths(vec![ways.iter().map(path).collect()])
+}
+
+impl Network {
+    /// Runs until router 0 has a question for its PCE, and gives it `answer`.
+    fn consult(&mut self, answer: Answer) -> Query {
+        for _ in 0..3000 {
+            let multipath = &mut self.nodes[0].multipaths[0];
+            if let Some(query) = multipath.question(self.now) {
+                multipath.answer(self.now, Ok(answer));
+                self.run(0.1);
+                return query;
+            }
+            self.run(0.02);
+        }
+        panic!("no question within a minute");
+    }
+}
+
+#[test]
+fn a_client_asks_for_all_its_routes_and_then_for_one_that_avoids_the_survivor() {
+    let mut network = client();
+    let first = network.consult(by(&[0, 1]));
+    assert_eq!((first.requests.len(), first.requests[0].bandwidth), (2, Some(1e6)));
+    network.run(5.0);
+    network.kill(2);
+    let [repair] = &network.consult(by(&[2])).requests[..] else { panic!() };
+    let names = |hop, mandatory| {
+        repair.exclude.contains(&pcep::Exclusion { what: Excluded::Node(hop, 32), mandatory })
+    };
+    assert!(names(address(2, 3), true) && names(address(0, 2), false), "{repair:?}");
+    assert_eq!(network.routes(0, 0), [Some(vec![0, 4, 1]), Some(vec![0, 3, 1])]);
+    assert_eq!(
+        network.nodes[0].multipaths[0].question(network.now + Duration::from_secs(99)),
+        None
+    );
+}
+
+#[test]
+fn a_client_that_finds_no_path_asks_for_fewer_and_ever_more_rarely() {
+    let (mut network, none) = (client(), Answer::NoPath(NoPath::UNSATISFIED));
+    let began = network.now;
+    let counts = [(); 10].map(|()| network.consult(none.clone()).requests.len());
+    assert_eq!(counts, [2, 1, 2, 1, 2, 1, 2, 1, 2, 1]);
+    assert!(network.now > began + Duration::from_secs(40));
+    assert_eq!(
+        network.nodes[0].multipaths[0].lsps()[0].problem.as_deref(),
+        Some("the PCE says: no path meets the constraints")
+    );
+}
+
+#[test]
+fn when_a_pce_has_forgotten_its_keys_the_lsps_move_one_at_a_time() {
+    let mut network = client();
+    network.consult(by(&[0, 1]));
+    network.run(5.0);
+    network.kill(2);
+    network.consult(Answer::NoPath(NoPath::UNKNOWN_KEY));
+    network.start(2);
+    assert_eq!(network.consult(by(&[2, 0])).requests.len(), 2);
+    for _ in 0..250 {
+        network.run(0.02);
+        assert!(network.routes(0, 0).iter().any(Option::is_some));
+    }
+    assert_eq!(network.routes(0, 0), [Some(vec![0, 4, 1]), Some(vec![0, 2, 1])]);
+}
