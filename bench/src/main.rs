@@ -6,11 +6,13 @@ mod contender;
 mod entries;
 mod hopping;
 mod ipsec;
+mod labels;
 mod load;
 mod lsps;
 mod machine;
 mod multicast;
 mod plan;
+mod policy;
 mod results;
 mod scale;
 mod targets;
@@ -20,6 +22,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Parser, ValueEnum, value_parser};
+
+const EUROPE: &str = include_str!("../../configs/topologies/europe.txt");
 
 #[derive(Parser)]
 struct Options {
@@ -65,6 +69,10 @@ enum Suite {
     Hopping,
     /// A sender with 2 and 20 receivers, and the share of receivers that trees protect
     Multicast,
+    /// The time that the PCE takes to judge a request, and whom it denies
+    Policy,
+    /// Blocking and confidentiality of each label-set scheme, simulated
+    Labels,
 }
 
 impl Options {
@@ -84,6 +92,8 @@ fn main() -> anyhow::Result<()> {
         Suite::Entries => entries::run(&options),
         Suite::Hopping => hopping::run(&options),
         Suite::Multicast => multicast::run(&options),
+        Suite::Policy => policy::run(&options),
+        Suite::Labels => labels::run(),
         Suite::Scale => scale::run(&options),
     }
 }

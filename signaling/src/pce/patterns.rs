@@ -110,12 +110,14 @@ pub(super) fn of_numbers(values: &[f32]) -> Finding {
     regular.fold(repetition(values, Pattern::Sawtooth), Finding::or)
 }
 
-/// Equal steps, perhaps with several requests on each, and perhaps starting over.
+/// Equal steps, with up to four requests on each, and perhaps starting over.
 fn staircase(values: &[f64]) -> Finding {
     let mut steps: Vec<_> =
         values.windows(2).map(|it| it[1] - it[0]).filter(|&step| step != 0.0).collect();
     steps.sort_unstable_by(f64::total_cmp);
-    let Some(&usual) = steps.get(steps.len() / 2).filter(|_| steps.len() >= 2) else {
+    let Some(&usual) =
+        steps.get(steps.len() / 2).filter(|_| steps.len() >= (values.len() / 4).max(2))
+    else {
         return Finding::default();
     };
     // A bandwidth has 24 bits on the wire, so a small step on a large value is rounded.
@@ -146,9 +148,7 @@ pub(super) fn of_label_sets(sets: &[LabelSet], count: u32) -> Finding {
     let moves_steadily = staircase(&starts).pattern.is_some();
     let differ = |a: &u128, b: &u128| 8 * (a ^ b).count_ones() >= 7 * (a | b).count_ones().max(1);
     [
-        find(&sets, 1, Pattern::Window, moves_steadily, |a, b| {
-            is_window(b) && a.count_ones() == b.count_ones()
-        }),
+        find(&sets, 1, Pattern::Window, moves_steadily, |_, set| is_window(set)),
         find(&sets, 1, Pattern::Transitions, false, differ),
         repetition(&sets, Pattern::Alternating),
     ]

@@ -256,8 +256,11 @@ impl Policy {
         latest.sort_unstable_by_key(|entry| entry.id);
         let requests = [&latest[latest.len().saturating_sub(WINDOW)..], &[request]].concat();
         let Finding { pattern, matches, is_periodic } = class.examine(&requests, self.labels);
-        let is_frequent =
-            is_periodic || patterns::has_a_beat(&Vec::from_iter(requests.iter().map(|it| it.at)));
+        // Honest clients too retry on a timer while there is no path.
+        let count = |status| requests.iter().filter(|it| it.status == status).count();
+        let is_frequent = is_periodic
+            || count(Status::Pending) > count(Status::Failure)
+                && patterns::has_a_beat(&Vec::from_iter(requests.iter().map(|it| it.at)));
         // Equations 3 and 5.
         let of_status = unsignalled as f64 * weight / (all as f64).powi(2).max(1.0);
         let of_patterns = 0.25

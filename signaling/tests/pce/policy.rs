@@ -95,6 +95,14 @@ fn a_client_that_signals_what_it_asks_for_is_never_denied_even_on_a_staircase() 
 }
 
 #[test]
+fn a_client_that_retries_on_a_timer_while_there_is_no_path_is_not_denied() {
+    for seconds in [0.1, 30.0] {
+        assert_eq!(probe(&mut world(), seconds, |world, _| of_rate(world, 200.0)), None);
+        assert!(probe(&mut world(), seconds, |world, _| of_rate(world, 20.0)).is_some());
+    }
+}
+
+#[test]
 fn each_pattern_of_each_class_is_denied_by_name() {
     type Probe = fn(&World, u32) -> Query;
     fn with(world: &World, change: impl FnOnce(&mut Request)) -> Query {
