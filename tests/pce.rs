@@ -6,7 +6,7 @@ use std::path::Path;
 use std::process::Command;
 
 use braid_signaling::pcep::wire::{Fault, Kind, MAX_LEN, Message, PORT};
-use braid_signaling::pcep::{Answer, Excluded, Exclusion, Metric, Query, Request};
+use braid_signaling::pcep::{Answer, Excluded, Exclusion, Metric, NoPath, Query, Request};
 use braid_signaling::plan::{self, Disjoint};
 use nix::sys::signal::Signal;
 use serde_json::{Value, json};
@@ -67,22 +67,21 @@ impl Bench {
         self.pce.host.namespace.run(connect).unwrap()
     }
 
-    /// A connection on which the PCE's Open and Keepalive have been read.
     pub fn session(&self, from: u8) -> TcpStream {
-        let mut stream = self.connect(from);
-        stream
-            .write_all(&[0x20, 1, 0, 12, 1, 0x10, 0, 8, 0x20, 30, 120, 0, 0x20, 2, 0, 4])
-            .unwrap();
-        assert_eq!(
-            [(); 2].map(|()| read(&mut stream).unwrap().kind),
-            [Kind::OPEN, Kind::KEEPALIVE]
-        );
-        stream
+        greet(self.connect(from))
     }
 
     fn peers(&self, arguments: &[&str]) -> String {
         succeed(self.pce.command("peers").unwrap().args(arguments))
     }
+}
+
+/// Opens a session, and reads the PCE's Open and Keepalive.
+fn greet(mut stream: TcpStream) -> TcpStream {
+    stream.set_read_timeout(Some(10 * SECOND)).unwrap();
+    stream.write_all(&[0x20, 1, 0, 12, 1, 0x10, 0, 8, 0x20, 30, 120, 0, 0x20, 2, 0, 4]).unwrap();
+    assert_eq!([(); 2].map(|()| read(&mut stream).unwrap().kind), [Kind::OPEN, Kind::KEEPALIVE]);
+    stream
 }
 
 /// The next message; `None` if the PCE hangs up.
@@ -198,6 +197,11 @@ fn tshark_finds_no_fault_in_any_kind_of_message_and_decode_explains_them() {
         (&first("PCRep")["explicit_route"], &first("PCRep")["path_keys"]),
         (&json!([router(1), router(13)]), &json!([key.key]))
     );
+    let in_words = succeed(Command::new(BRAID).arg("decode").arg(&file));
+    assert_has(
+        &in_words,
+        &[&format!("10.255.0.1 > (key {} of 127.0.0.1) > 10.255.0.13; 10.255.0.1 > (key", key.key)],
+    );
     assert_eq!(first("PCErr")["error"], "policy violation (5/0)");
     assert_eq!(
         packets.iter().filter(|it| it["type"] == "PCReq").count(),
@@ -209,7 +213,7 @@ fn tshark_finds_no_fault_in_any_kind_of_message_and_decode_explains_them() {
 #[test]
 fn a_stranger_a_second_session_a_long_message_and_a_crowd_are_turned_away() {
     let _machine = share_of_machine();
-    let bench = Bench::start("max_connections = 3\nmax_message_bytes = 256");
+    let bench = Bench::start("max_connections = 4\nmax_message_bytes = 256");
     assert_eq!(read(&mut bench.connect(77)), None);
 
     let mut first = bench.open(INSIDER);
@@ -222,12 +226,14 @@ fn a_stranger_a_second_session_a_long_message_and_a_crowd_are_turned_away() {
     );
     drop(long);
 
-    let mut crowd = Vec::new();
-    within(5 * SECOND, "two more have a place", || {
-        crowd.extend(bench.open_with(4 + crowd.len() as u8, &PcepSettings::default()));
-        crowd.len() == 2
+    let threads = format!("/proc/{}/task", bench.pce.pid().unwrap());
+    within(5 * SECOND, "only the first is left", || {
+        std::fs::read_dir(&threads).unwrap().count() == 2
     });
-    assert_eq!(read(&mut bench.connect(6)), None);
+    let mut crowd = vec![bench.open(4), bench.open(5)];
+    assert_eq!(read(&mut bench.connect(OUTSIDER)), None, "the last place is for an insider");
+    crowd.push(bench.open(6));
+    assert_eq!(read(&mut bench.connect(7)), None);
     assert_answers(&mut first);
     assert_has(
         &bench.pce.log(),
@@ -250,6 +256,51 @@ fn peers_that_stall_flood_or_never_read_hold_up_nobody() {
     (0..15).for_each(|_| assert_answers(&mut eager));
     assert!(began.elapsed() > 800 * MS, "the rate is not limited");
     assert!(bench.pce.memory_kib().unwrap() < 64 << 10);
+}
+
+#[test]
+fn a_neighbour_that_stalls_costs_one_wait_and_is_asked_again_once_it_answers() {
+    let _machine = share_of_machine();
+    let mut bench = Bench::build("");
+    bench.pce.config += "[[pce.peer]]\naddress = '127.0.0.20'\ndomain = 'east'\nport = 5000\nroutes = ['10.254.0.0/16']";
+    let east = "node Kyiv router_id=10.254.0.1 domain=east\nlink Vienna Kyiv";
+    std::fs::write(
+        bench.pce.file("txt"),
+        std::fs::read_to_string(bench.pce.file("txt")).unwrap() + east,
+    )
+    .unwrap();
+    bench.pce.start_pce().unwrap();
+    let sniffer = bench.pce.host.packet_socket("lo").unwrap();
+    let neighbour =
+        bench.pce.host.namespace.run(|| std::net::TcpListener::bind("127.0.0.20:5000")).unwrap();
+    let (mut insider, abroad) =
+        (bench.open(INSIDER), single(Request { destination: [10, 254, 0, 9].into(), ..request() }));
+    for _ in 0..5 {
+        assert_eq!(insider.ask(abroad.clone()).unwrap(), Answer::NoPath(NoPath::BROKEN_CHAIN));
+        assert_answers(&mut insider);
+    }
+
+    // It has been asked only once. It answers late, and first with an error about some other request.
+    let mut stream = greet(neighbour.accept().unwrap().0);
+    for _ in 0..2 {
+        std::thread::scope(|scope| {
+            let heard = scope.spawn(|| {
+                let asked = Request::read(&read(&mut stream).unwrap().objects).unwrap().unwrap();
+                let stale = DENIED.message(&single(Request { id: 999, ..request() }));
+                let reply = Answer::NoPath(NoPath::UNKNOWN_DESTINATION).message(&single(asked));
+                stream.write_all(&[stale.encode(), reply.encode()].concat()).unwrap();
+            });
+            while !heard.is_finished() {
+                assert_ne!(insider.ask(abroad.clone()).unwrap(), DENIED);
+            }
+        });
+    }
+    let file = bench.folder.path().join("capture");
+    save(drain(&sniffer), 1, &file);
+    assert!(
+        decode(&file).iter().any(|it| it["type"] == "PCRep" && it["source"] == "127.0.0.20"),
+        "on its own port"
+    );
 }
 
 #[test]
@@ -291,6 +342,7 @@ fn a_reload_changes_the_topology_and_the_peers_and_a_bad_one_nothing() {
     };
     reload(&mut bench, "link", "reload refused");
     assert_answers(&mut insider);
+    assert_has(&bench.peers(&["--pardon", "127.0.0.33"]), &["nothing to pardon", "connected"]);
 
     bench.pce.config = bench.pce.config.replace("127.0.0.9", "127.0.0.10");
     reload(

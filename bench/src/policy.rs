@@ -178,7 +178,7 @@ impl<'a> Trace<'a> {
         let found = pce::compute(self.domain, client, query, &ticket, &mut |_, _| none.clone());
         let found = if fails { Err(none) } else { found };
         if let Answer::Paths(paths) =
-            self.pce.finish(self.now, self.domain, client, query, ticket, found)
+            self.pce.finish(self.now, self.domain, client, query, ticket, found).answer
             && let (true, Hop::Key(key)) = (signals, &paths[0][0].hops[1])
         {
             let expansion = Query { requests: vec![Request::expansion(*key)], disjoint: None };

@@ -59,16 +59,17 @@ pub fn server(bytes: &[u8]) {
             let reply = query.map_or_else(
                 |error| error,
                 |query| {
-                    let answer = pce.admit(Millis(0), &domain, client, &query).map_or_else(
-                        |it| it.answer,
-                        |ticket| {
-                            let found =
-                                pce::compute(&domain, client, &query, &ticket, &mut |_, _| {
-                                    onward.clone()
-                                });
-                            pce.finish(Millis(0), &domain, client, &query, ticket, found)
-                        },
-                    );
+                    let pce::Verdict { answer, .. } =
+                        pce.admit(Millis(0), &domain, client, &query).map_or_else(
+                            |it| it,
+                            |ticket| {
+                                let found =
+                                    pce::compute(&domain, client, &query, &ticket, &mut |_, _| {
+                                        onward.clone()
+                                    });
+                                pce.finish(Millis(0), &domain, client, &query, ticket, found)
+                            },
+                        );
                     answer.message(&query)
                 },
             );

@@ -74,7 +74,7 @@ pub fn router(mut bytes: &[u8]) {
                 Action::Send(sent) => {
                     assert_eq!(Message::decode(&sent.message.encode()), Ok((sent.message, true)))
                 }
-                Action::Expand(id, key) => router.expand(
+                Action::Expand(id, key, _) => router.expand(
                     now,
                     &Transit,
                     id,

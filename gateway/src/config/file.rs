@@ -173,13 +173,13 @@ fn socket_path(source: &Source, path: &Path, setting: Option<&Text>) -> Result<P
     source.value("control_socket", setting, |text| socket_beside(path, text))
 }
 
-fn socket_beside(config: &Path, name: &str) -> Result<PathBuf, String> {
+pub(super) fn socket_beside(config: &Path, name: &str) -> Result<PathBuf, String> {
     let socket = beside(config, name);
     let fits = socket.as_os_str().len() <= MAX_SOCKET_PATH;
     fits.then_some(socket).ok_or(format!("a socket's path has at most {MAX_SOCKET_PATH} bytes"))
 }
 
-fn beside(config: &Path, name: &str) -> PathBuf {
+pub(super) fn beside(config: &Path, name: &str) -> PathBuf {
     config.parent().unwrap_or(config).join(name.trim())
 }
 

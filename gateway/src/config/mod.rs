@@ -6,6 +6,7 @@ mod forwarder;
 mod group;
 mod path;
 mod pce;
+mod policy;
 mod rsvp;
 #[cfg(test)]
 mod tests;
@@ -291,13 +292,7 @@ impl Config {
                 forwarder.listen
             ));
         }
-        if let Some(Pce { place, history: None, peers, .. }) = &self.pce
-            && peers.iter().any(|(peer, _)| peer.external)
-        {
-            warnings.push(format!(
-                "{place}: without `history`, a restart clears every external peer's record; set it"
-            ));
-        }
+        warnings.extend(self.pce.iter().flat_map(Pce::warnings));
         warnings.extend(self.groups.iter().flat_map(Group::warnings));
         for tunnel @ Tunnel { place, threshold, scheme, lsps, .. } in self.carriers() {
             let name = tunnel.title();

@@ -1,30 +1,27 @@
-//! The `[pce]` table and those within it; and `[rsvp.pce]`, which makes a router a PCE's client.
+//! The `[pce]` table and its peers; and `[rsvp.pce]`, which makes a router a PCE's client.
 
 use std::collections::BTreeMap;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
 
 use braid_codec::MAX_PATHS;
-use braid_signaling::pce::{Class, Domain, LabelScheme, Peer, Policy};
+use braid_signaling::pce::{Domain, LabelScheme, Peer, Policy};
 use braid_signaling::pcep::wire::{MAX_LEN, PORT};
-use braid_signaling::topology::{LabelSet, Topology};
+use braid_signaling::topology::Topology;
 use ipnet::{IpNet, Ipv4Net};
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::file::{Context, Number, Text, short_name};
+use super::file::{Context, Number, Text, beside, short_name, socket_beside};
 use super::path::socket_address;
-use super::{rsvp, tunnel};
+use super::{policy, rsvp, tunnel};
 use crate::pce::{Settings, Tls};
-use crate::source::{self, BadInput, Source};
+use crate::source::{BadInput, Source};
 use crate::units;
 
 const MAX_PEERS: usize = 1024;
 const MAX_PEM_LEN: u64 = 1 << 20;
-
-type Fraction = Spanned<f64>;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a [pce] table")]
@@ -41,27 +38,9 @@ pub(super) struct Table {
     requests_per_second: Option<Number>,
     tls: Option<Spanned<TlsTable>>,
     #[serde(default)]
-    policy: PolicyTable,
+    policy: policy::Table,
     #[serde(default)]
     peer: Vec<Spanned<PeerTable>>,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(deny_unknown_fields, expecting = "a [pce.policy] table")]
-struct PolicyTable {
-    alpha: Option<Fraction>,
-    threshold: Option<Fraction>,
-    #[serde(default)]
-    thresholds: BTreeMap<String, Fraction>,
-    min_requests: Option<Number>,
-    setup_timeout_seconds: Option<Number>,
-    retention_days: Option<Number>,
-    risk_free_bandwidth: Option<Text>,
-    labels: Option<Number>,
-    label_set: Option<Text>,
-    dedicated_labels: Option<Number>,
-    gamma: Option<Fraction>,
-    domains: Option<Number>,
 }
 
 #[derive(Deserialize)]
@@ -128,6 +107,47 @@ pub struct PceClient {
 }
 
 impl Pce {
+    /// Where the PCE that `path` configures answers, even if the rest of that file has a fault now.
+    pub fn control_socket(path: &Path) -> Result<PathBuf, BadInput> {
+        #[derive(Deserialize)]
+        struct File {
+            #[serde(default)]
+            pce: Lenient,
+        }
+        #[derive(Default, Deserialize)]
+        struct Lenient {
+            history: Option<Text>,
+            control_socket: Option<Text>,
+        }
+        let source = Source::read(path)?;
+        let Lenient { history, control_socket } = source.parse::<File>()?.pce;
+        Ok(socket(&source, path, &history, &control_socket)?.0)
+    }
+
+    /// What is allowed, but is probably a mistake.
+    pub(super) fn warnings(&self) -> Vec<String> {
+        let (nodes, mut all) = (self.topology.nodes(), Vec::new());
+        if self.history.is_none() && self.peers.iter().any(|(peer, _)| peer.external) {
+            all.push(
+                "without `history`, a restart clears every external peer's record; set it"
+                    .to_owned(),
+            );
+        }
+        let mut nameless = nodes.iter().filter(|node| node.router_id.is_none());
+        all.extend(nameless.next().map(|first| {
+            format!(
+                "\"{}\" and {} other nodes have no router_id, so no path will pass them",
+                first.name,
+                nameless.count()
+            )
+        }));
+        let neighbours = self.peers.iter().filter_map(|(peer, _)| peer.domain.as_ref());
+        all.extend(neighbours.filter(|&name| nodes.iter().all(|node| node.domain.as_ref() != Some(name))).map(|name| {
+            format!("no node has domain={name}, so no path will lead there; add its border routers to the topology")
+        }));
+        all.into_iter().map(|warning| format!("{}: {warning}", self.place)).collect()
+    }
+
     /// What the computation and the policy need of it.
     pub fn domain(&self) -> Domain {
         let peers = self.peers.iter().map(|(peer, _)| peer.clone()).collect();
@@ -141,21 +161,9 @@ pub(super) fn parse(context: &Context<'_>, spanned: &Spanned<Table>) -> Result<P
     let (source, table) = (context.source, spanned.get_ref());
     let listen = source.value("listen", &table.listen, |text| socket_address(text, PORT))?;
     let domain = source.optional("domain", &table.domain, short_name)?;
-    let topology =
-        source.value("topology", &table.topology, |name| match context.topology(name)? {
-            topology if topology.nodes().iter().all(|node| node.router_id.is_none()) => {
-                Err("no node has a router_id, so no request could name one; add them".to_owned())
-            }
-            topology
-                if topology
-                    .nodes()
-                    .iter()
-                    .all(|node| node.domain.is_some() && node.domain != domain) =>
-            {
-                Err("every node is of another domain; set `domain` to this one's name".to_owned())
-            }
-            topology => Ok(topology),
-        })?;
+    let topology = source.value("topology", &table.topology, |name| {
+        context.topology(name).and_then(|it| check_topology(&it, &domain).map(|()| it))
+    })?;
     let settings = Settings {
         keepalive: source.number_or(
             "keepalive_seconds",
@@ -181,6 +189,9 @@ pub(super) fn parse(context: &Context<'_>, spanned: &Spanned<Table>) -> Result<P
             None if peer.domain.is_some() && peer.domain == domain => {
                 "its `domain` is this PCE's own; leave it out".to_owned()
             }
+            None if peer.domain.is_some() && client.address == listen => {
+                "that is this PCE's own address; give the other domain's".to_owned()
+            }
             None if peers.len() == MAX_PEERS => {
                 format!("a PCE has at most {MAX_PEERS} peers; use prefixes")
             }
@@ -203,13 +214,10 @@ pub(super) fn parse(context: &Context<'_>, spanned: &Spanned<Table>) -> Result<P
         _ => return Err(source.error(table.listen.span(), "path keys must tell this PCE from the other domains'; set `id` to an IPv4 address of its own")),
     };
     let history = table.history.as_ref().map(|name| context.locate(name.get_ref()));
-    let named = source
-        .optional("control_socket", &table.control_socket, |name| context.locate_socket(name))?;
-    let beside = history.as_deref().unwrap_or(context.path).with_extension("pce.sock");
-    let (policy, label_scheme) = policy(source, &table.policy)?;
+    let (policy, label_scheme) = policy::parse(source, &table.policy)?;
     Ok(Pce {
         place: source.place(table.listen.span()),
-        control_socket: named.map_or((beside, false), |named| (named, true)),
+        control_socket: socket(source, context.path, &table.history, &table.control_socket)?,
         max_connections: source.number_or(
             "max_connections",
             &table.max_connections,
@@ -231,6 +239,36 @@ pub(super) fn parse(context: &Context<'_>, spanned: &Spanned<Table>) -> Result<P
         policy,
         label_scheme,
     })
+}
+
+fn socket(
+    source: &Source,
+    path: &Path,
+    history: &Option<Text>,
+    named: &Option<Text>,
+) -> Result<(PathBuf, bool), BadInput> {
+    let named = source.optional("control_socket", named, |name| socket_beside(path, name))?;
+    let near = history.as_ref().map_or(path.to_owned(), |name| beside(path, name.get_ref()));
+    Ok(named.map_or((near.with_extension("pce.sock"), false), |named| (named, true)))
+}
+
+fn check_topology(topology: &Topology, domain: &Option<String>) -> Result<(), String> {
+    let mut owners = BTreeMap::new();
+    for (id, node) in topology.nodes().iter().filter_map(|node| Some((node.router_id?, node))) {
+        if let Some(first) = owners.insert(id, &node.name) {
+            return Err(format!(
+                "\"{first}\" and \"{}\" both have the router_id {id}; change one",
+                node.name
+            ));
+        }
+    }
+    if owners.is_empty() {
+        return Err("no node has a router_id, so no request could name one; add them".to_owned());
+    }
+    match topology.nodes().iter().all(|node| node.domain.is_some() && node.domain != *domain) {
+        true => Err("every node is of another domain; set `domain` to this one's name".to_owned()),
+        false => Ok(()),
+    }
 }
 
 pub(super) fn parse_client(
@@ -256,7 +294,11 @@ fn peer(
     own: IpAddr,
     settings: &Settings,
 ) -> Result<(Peer, PceClient), BadInput> {
-    let address = source.value("address", &table.address, tunnel::route)?;
+    let address =
+        source.value("address", &table.address, |text| match text.parse::<SocketAddr>() {
+            Ok(_) => Err("leave the port out; another domain's PCE may have a `port`".to_owned()),
+            Err(_) => tunnel::route(text),
+        })?;
     let external = source.choice("trust", &table.trust, &[true, false], |it| {
         ["internal", "external"][usize::from(it)]
     })?;
@@ -286,6 +328,14 @@ fn peer(
             ));
         }
         _ => {}
+    }
+    let limit = table.destinations.first().or(table.max_bandwidth.as_ref()).map(Spanned::span);
+    if let Some(span) =
+        limit.or(table.max_paths.as_ref().map(Spanned::span)).filter(|_| !plain.external)
+    {
+        return Err(
+            source.error(span, "an internal peer has no limits; make it external, or remove this")
+        );
     }
     let tls = match (&table.tls, &settings.tls) {
         (Some(wanted), None) if *wanted.get_ref() => {
@@ -317,64 +367,6 @@ fn peer(
         ..plain
     };
     Ok((peer, client))
-}
-
-fn policy(source: &Source, table: &PolicyTable) -> Result<(Policy, LabelScheme), BadInput> {
-    let usual = Policy::default();
-    let mut thresholds = source
-        .fraction("threshold", table.threshold.as_ref())?
-        .map_or(usual.thresholds, |all| [all; 4]);
-    for (name, value) in &table.thresholds {
-        let class = source::choose(name, &Class::ALL, Class::name)
-            .map_err(|why| source.error(value.span(), format!("thresholds: {why}")))?;
-        thresholds[class as usize] = source.fraction(name, Some(value))?.unwrap_or_default();
-    }
-    const DAY: u64 = 86_400;
-    let timeout = source.number_or(
-        "setup_timeout_seconds",
-        &table.setup_timeout_seconds,
-        1..=DAY,
-        usual.setup_timeout.as_secs(),
-    )?;
-    let days = source.number_or(
-        "retention_days",
-        &table.retention_days,
-        1..=3650,
-        usual.retention.as_secs() / DAY,
-    )?;
-    let labels =
-        source.number_or("labels", &table.labels, 1..=LabelSet::MAX.into(), usual.labels.into())?;
-    let policy = Policy {
-        alpha: source.fraction("alpha", table.alpha.as_ref())?.unwrap_or(usual.alpha),
-        thresholds,
-        min_requests: source.number_or(
-            "min_requests",
-            &table.min_requests,
-            1..=1000,
-            usual.min_requests as u64,
-        )? as usize,
-        setup_timeout: Duration::from_secs(timeout),
-        retention: Duration::from_secs(days * DAY),
-        risk_free_bandwidth: source
-            .optional("risk_free_bandwidth", &table.risk_free_bandwidth, units::parse_rate)?
-            .unwrap_or(0.0),
-        labels: labels as u32,
-    };
-    let pool =
-        source.number_or("dedicated_labels", &table.dedicated_labels, 0..=labels, labels / 4)?
-            as u32;
-    let gamma = source.fraction("gamma", table.gamma.as_ref())?.unwrap_or(LabelScheme::GAMMA);
-    let restricted = LabelScheme::Restricted {
-        gamma,
-        domains: source.number_or("domains", &table.domains, 2..=64, 2)? as u32,
-    };
-    let schemes = [LabelScheme::None, LabelScheme::Full, LabelScheme::Dedicated(pool), restricted];
-    Ok((
-        policy,
-        source
-            .choice("label_set", &table.label_set, &schemes, LabelScheme::name)?
-            .unwrap_or(restricted),
-    ))
 }
 
 fn tls(context: &Context<'_>, spanned: &Spanned<TlsTable>) -> Result<Tls, BadInput> {

@@ -221,7 +221,35 @@ fn the_example_of_a_pce_states_the_defaults_and_a_peer_is_external_unless_truste
     let stated = pce("trust = \"external\"", "").unwrap().pce.unwrap().domain();
     assert_eq!((&stated.policy, stated.label_scheme), (&Default::default(), Default::default()));
     assert_eq!(Vec::from_iter(stated.peers.iter().map(|it| it.external)), [false, true, true]);
-    assert!(pce("history =", "# =").unwrap().warnings()[0].contains("a restart clears"));
+}
+
+#[test]
+fn a_pce_warns_of_what_it_cannot_use_and_refuses_a_router_id_twice() {
+    let source = Source::new(
+        "a.toml",
+        &include_str!("../../../configs/pce.toml").replace("history =", "# ="),
+    );
+    let lacking =
+        |_: &std::path::Path, _| Ok("node a router_id=1.1.1.1\nlink a b".to_owned().into());
+    let warnings = Config::read(&source, "a.toml".as_ref(), lacking).unwrap().warnings();
+    let expected = [
+        "a restart clears",
+        "\"b\" and 0 other nodes have no router_id",
+        "no node has domain=east",
+    ];
+    assert!(
+        warnings.len() == 3 && warnings.iter().zip(expected).all(|(it, part)| it.contains(part)),
+        "{warnings:?}"
+    );
+    let twice = |_: &std::path::Path, _| {
+        Ok("node a router_id=1.1.1.1\nnode b router_id=1.1.1.1".to_owned().into())
+    };
+    assert!(
+        Config::read(&source, "a.toml".as_ref(), twice)
+            .unwrap_err()
+            .0
+            .contains("\"a\" and \"b\" both have")
+    );
 }
 
 #[test]
@@ -236,6 +264,9 @@ fn each_mistake_in_a_pce_is_refused_with_its_cause() {
         ("\"192.0.2.2\"", "\"192.0.2.0/24\"", "one address, not a prefix"),
         ("domain = \"east\"", "", "set `domain`"),
         ("\"192.0.2.1\"", "\"0.0.0.0\"", "set `id`"),
+        ("\"192.0.2.2\"", "\"192.0.2.1\"", "this PCE's own address"),
+        ("\"192.0.2.2\"", "\"192.0.2.2:4189\"", "leave the port out"),
+        ("\"internal\"", "\"internal\"\nmax_paths = 1", "an internal peer has no limits"),
         ("max_paths = 3", "tls = true", "needs a [pce.tls] table"),
         (
             "history =",

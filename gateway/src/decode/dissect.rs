@@ -53,7 +53,10 @@ pub struct Packet {
 
     /// What is wrong with the packet itself.
     pub(super) malformed: Option<String>,
-    /// The TCP segment that it is, if that is PCEP's.
+    /// Every explicit route in it, with the keys in their places.
+    #[serde(skip)]
+    routes: Option<Vec<String>>,
+    /// The TCP segment that it is, which may be PCEP's.
     #[serde(skip)]
     segment: Option<Vec<u8>>,
 }
@@ -140,11 +143,7 @@ impl Packet {
         let payload = bytes.get(header_len..len).or(bytes.get(header_len..))?;
         match protocol {
             rsvp::PROTOCOL => self.read_rsvp(payload),
-            6 if [word(payload, 0)?, word(payload, 2)?]
-                .contains(&braid_signaling::pcep::wire::PORT) =>
-            {
-                self.segment = Some(payload.to_vec())
-            }
+            6 => self.segment = Some(payload.to_vec()),
             17 if [word(payload, 0)?, word(payload, 2)?].contains(&PORT) => {
                 return Some((MPLS, payload.get(8..)?));
             }
@@ -189,7 +188,13 @@ impl Packet {
         Some((ip_type(bytes)?, bytes))
     }
 
+    /// The fields have only the first route.
     pub(super) fn note_route(&mut self, hops: &[Hop]) {
+        let routes = self.routes.get_or_insert_default();
+        routes.push(Vec::from_iter(hops.iter().map(Hop::to_string)).join(" > "));
+        if routes.len() > 1 {
+            return;
+        }
         self.explicit_route = Some(hops.iter().filter_map(Hop::address).collect());
         let keys =
             hops.iter().filter_map(|hop| if let Hop::Key(it) = hop { Some(it.key) } else { None });
@@ -265,8 +270,7 @@ impl fmt::Display for Packet {
             one("LSP", self.lsp_id),
             one("label", self.label),
             self.bits_per_second.map(|rate| format!("{rate} bit/s")),
-            list("route", &self.explicit_route, " > "),
-            list("path keys", &self.path_keys, " "),
+            list("route", &self.routes, "; ").or_else(|| list("path key", &self.path_keys, " ")),
             list("recorded", &self.recorded_route, " "),
             self.error.clone(),
             self.scheme.zip(self.k).map(|(scheme, k)| format!("{scheme}, k {k}")),

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::net::IpAddr;
 
-use braid_signaling::pcep::wire::{Fault, Kind, MAX_LEN, Malformed, Message, class};
+use braid_signaling::pcep::wire::{Fault, Kind, MAX_LEN, Malformed, Message, PORT, VERSION, class};
 use braid_signaling::pcep::{Answer, Request};
 
 use super::dissect::Packet;
@@ -42,7 +42,13 @@ impl Streams {
         let &[ports, sequence, _, [offset, flags, _, _]] = segment.as_chunks().0.first_chunk()?;
         let (sequence, payload) =
             (u32::from_be_bytes(sequence), segment.get(4 * usize::from(offset >> 4)..)?);
-        if self.by_ends.len() == MAX_STREAMS && !self.by_ends.contains_key(&(hosts, ports)) {
+        // On another port, a stream is known by its Open.
+        let is_known = self.by_ends.contains_key(&(hosts, ports));
+        let opens = matches!(payload, [VERSION, 1, 0, _, class::OPEN, _, 0, _, VERSION, ..]);
+        if !is_known && !opens && !ports.chunks(2).any(|port| port == PORT.to_be_bytes()) {
+            return None;
+        }
+        if self.by_ends.len() == MAX_STREAMS && !is_known {
             self.by_ends.clear();
         }
         let stream = self.by_ends.entry((hosts, ports)).or_default();
@@ -87,12 +93,12 @@ impl Stream {
     }
 }
 
-/// Of several requests or routes, it gives the first's details.
+/// Of several requests, it gives the first's details.
 fn explain(packet: &mut Packet, message: &Message) -> Result<(), Malformed> {
     let ids = message.by_request().map(|objects| Ok(objects[0].words::<2>()?[1]));
     packet.request_ids = Some(ids.collect::<Result<Vec<_>, _>>()?).filter(|ids| !ids.is_empty());
     packet.error = Fault::of(message).map(|fault| fault.to_string());
-    if let Some(route) = message.find(class::ERO) {
+    for route in message.objects.iter().filter(|object| object.class == class::ERO) {
         packet.note_route(&route.hops()?);
     }
     match (message.kind, message.by_request().next()) {

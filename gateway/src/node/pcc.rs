@@ -1,6 +1,6 @@
 //! The router as a PCE's client. It asks for its tunnels' routes, and for what path keys stand for.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::{Arc, mpsc};
@@ -13,12 +13,17 @@ use nix::sys::eventfd::{EfdFlags, EventFd};
 use crate::config::PceClient;
 use crate::pce::{Client, Outcome};
 
+/// The most keys from one interface that wait for the PCE, so that a neighbour who makes keys up cannot
+/// keep the others waiting. A Path that finds no room is sent again.
+const MAX_EXPANDING: usize = 64;
+
 pub(super) struct Pcc {
     client: Option<Client>,
     sender: mpsc::Sender<Reply>,
     replies: mpsc::Receiver<Reply>,
     bell: Arc<EventFd>,
-    expanding: BTreeSet<(LspId, PathKey)>,
+    /// Each with the interface that its Path has come by.
+    expanding: BTreeMap<(LspId, PathKey), Option<u32>>,
     /// Whether routes are being asked for.
     is_routing: bool,
 }
@@ -38,7 +43,7 @@ impl Pcc {
             sender,
             replies,
             bell,
-            expanding: BTreeSet::new(),
+            expanding: BTreeMap::new(),
             is_routing: false,
         })
     }
@@ -67,7 +72,7 @@ impl Pcc {
         self.ask(query, |outcome| Reply::Routes(title, outcome));
     }
 
-    pub(super) fn expand(&mut self, id: LspId, key: PathKey) {
+    pub(super) fn expand(&mut self, id: LspId, key: PathKey, interface: Option<u32>) {
         let unanswered =
             if self.client.is_some() { Cause::UNREACHABLE_PCE } else { Cause::UNKNOWN_PCE };
         let reply = move |outcome: Outcome| {
@@ -85,7 +90,9 @@ impl Pcc {
                 hops.map_or(Err(unanswered), |hops| hops.ok_or(Cause::UNKNOWN_KEY)),
             )
         };
-        if self.expanding.insert((id, key)) {
+        let has_room =
+            self.expanding.values().filter(|&&it| it == interface).count() < MAX_EXPANDING;
+        if has_room && self.expanding.insert((id, key), interface).is_none() {
             self.ask(Query { requests: vec![Request::expansion(key)], disjoint: None }, reply);
         }
     }

@@ -270,7 +270,7 @@ impl Signalling {
                 Action::Refused(id, why) => {
                     warn!(ingress = %id.sender.address, "the forwarder refused an LSP: {why}")
                 }
-                Action::Expand(id, key) => self.pcc.expand(id, key),
+                Action::Expand(id, key, interface) => self.pcc.expand(id, key, interface),
                 Action::Terminate(label, end) => self.lsps.on_end(label, end),
                 Action::Event(id, event) => self.lsps.on_event(now, &mut self.router, id, event),
             }

@@ -53,9 +53,9 @@ pub struct PeerReport {
 
 /// The report of the PCE that `path` configures, after a pardon for an address.
 pub fn ask(path: &Path, pardon: Option<IpAddr>) -> anyhow::Result<Report> {
-    let config = super::load(path)?;
-    let (socket, name) = (&config.control_socket.0, config.control_socket.0.display());
-    match UnixStream::connect(socket) {
+    let socket = config::Pce::control_socket(path)?;
+    let name = socket.display();
+    match UnixStream::connect(&socket) {
         Ok(mut stream) => {
             writeln!(stream, "{}", serde_json::json!({ "pardon": pardon }))?;
             let answer: Result<Report, String> =
@@ -65,8 +65,8 @@ pub fn ask(path: &Path, pardon: Option<IpAddr>) -> anyhow::Result<Report> {
         Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
             bail!("{name} is closed to this user; ask as root, or as the PCE's user")
         }
-        Err(error) => match &config {
-            config::Pce { history: Some(history), .. } if history.exists() => {
+        Err(error) => match &super::load(path)? {
+            config @ config::Pce { history: Some(history), .. } if history.exists() => {
                 report(&mut Store::open(Some(history))?, &config.domain(), None, pardon)
             }
             _ => bail!(
@@ -165,9 +165,11 @@ pub(super) fn report(
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.pardoned
-            .iter()
-            .try_for_each(|count| writeln!(f, "Pardoned: {count} requests are forgotten.\n"))?;
+        match self.pardoned {
+            Some(0) => writeln!(f, "That address has no record, so there is nothing to pardon.\n")?,
+            Some(count) => writeln!(f, "Pardoned: {count} requests are forgotten.\n")?,
+            None => {}
+        }
         if !self.running {
             writeln!(f, "The PCE is not running; this is its history.\n")?;
         }

@@ -2,17 +2,24 @@
 //! a PCE has one for each neighbouring domain.
 
 use std::sync::mpsc::{self, RecvTimeoutError, TrySendError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use braid_signaling::pcep::{Answer, Query};
 
 use super::connection::{Connection, PATIENCE};
+use super::server::lock;
 use crate::config::PceClient;
 
 /// The most queries that wait.
 const BACKLOG: usize = 1024;
 /// How often an idle session is looked after.
 const IDLE: Duration = Duration::from_millis(250);
+
+/// How long a PCE waits for the next, which leaves its own client the time to hear of that.
+const ONWARD: Duration = Duration::from_secs(4);
+/// How long it then asks no more, unless the answer still comes.
+const HOLD_DOWN: Duration = Duration::from_secs(20);
 
 /// The PCE's answer, or why there is none.
 pub type Outcome = Result<Answer, String>;
@@ -27,6 +34,8 @@ struct Job {
 pub struct Client {
     pub config: PceClient,
     jobs: mpsc::SyncSender<Job>,
+    /// When a wait last ran out, if nothing has been answered since.
+    stalled: Arc<Mutex<Option<Instant>>>,
 }
 
 impl Client {
@@ -36,7 +45,7 @@ impl Client {
         std::thread::Builder::new()
             .name("braid-pcc".to_owned())
             .spawn(move || run(&own, &queue))?;
-        Ok(Self { config: config.clone(), jobs })
+        Ok(Self { config: config.clone(), jobs, stalled: Arc::default() })
     }
 
     /// Has `done` called with the outcome, once, on any thread.
@@ -49,11 +58,26 @@ impl Client {
         }
     }
 
-    /// Waits for the outcome.
+    /// Waits for the outcome, but not for a PCE that is known to stall: the session that waits has other
+    /// queries, which need no such PCE.
     pub fn wait_for(&self, query: Query) -> Outcome {
-        let (sender, outcome) = mpsc::channel();
-        self.ask(query, move |outcome| drop(sender.send(outcome)));
-        outcome.recv().unwrap_or_else(|_| Err(busy(&self.config)))
+        let stalls = || Err(format!("the PCE at {} does not answer in time", self.config.address));
+        if lock(&self.stalled).is_some_and(|since| since.elapsed() < HOLD_DOWN) {
+            return stalls();
+        }
+        let ((sender, outcome), stalled) = (mpsc::channel(), self.stalled.clone());
+        self.ask(query, move |outcome: Outcome| {
+            let mut stalled = lock(&stalled);
+            stalled.take_if(|_| outcome.is_ok());
+            let _ = sender.send(outcome);
+        });
+        outcome.recv_timeout(ONWARD).unwrap_or_else(|_| {
+            let mut stalled = lock(&self.stalled);
+            outcome.try_recv().unwrap_or_else(|_| {
+                *stalled = Some(Instant::now());
+                stalls()
+            })
+        })
     }
 }
 

@@ -141,10 +141,16 @@ impl Connection {
             else {
                 continue;
             };
-            if let Some(fault) = Fault::of(&message) {
+            // An error that names only other requests is left over from an earlier query.
+            let parts = Answer::read(&message)?;
+            let is_ours =
+                |(id, _): &(u32, _)| query.requests.iter().any(|request| request.id == *id);
+            if let Some(fault) =
+                Fault::of(&message).filter(|_| parts.is_empty() || parts.iter().any(is_ours))
+            {
                 return Ok(Answer::Error(fault));
             }
-            for (id, answer) in Answer::read(&message)? {
+            for (id, answer) in parts {
                 let at = query.requests.iter().position(|request| request.id == id);
                 at.into_iter().for_each(|at| answers[at] = Some(answer.clone()));
             }

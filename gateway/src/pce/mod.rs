@@ -118,6 +118,9 @@ fn welcome(server: &Arc<Server>, socket: TcpStream) {
     let Ok(peer) = socket.peer_addr().map(|it| it.ip().to_canonical()) else { return };
     let (edition, server) = (server.edition(), server.clone());
     let config::Pce { max_connections, requests_per_second, .. } = edition.config;
+    // Outsiders must leave room for the domain's own routers.
+    let is_external = edition.domain.peer(peer).is_none_or(|it| it.external);
+    let max_connections = max_connections - if is_external { max_connections / 4 } else { 0 };
     let seated =
         edition.settings(peer).cloned().ok_or("it is not a configured peer").and_then(|settings| {
             let seat = server.seats.take(peer, max_connections, requests_per_second)?;

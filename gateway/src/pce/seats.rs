@@ -64,7 +64,7 @@ impl Seats {
     }
 
     fn lock(&self) -> MutexGuard<'_, BTreeMap<IpAddr, Visitor>> {
-        self.0.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
+        super::server::lock(&self.0)
     }
 }
 

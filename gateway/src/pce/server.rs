@@ -119,6 +119,9 @@ impl Server {
                 }
                 info!(%peer, "session up");
             }
+            if message.as_ref().is_some_and(|it| it.kind != Kind::REQUEST) {
+                seat.wait_for_turn(edition.config.requests_per_second);
+            }
             match message {
                 Some(message) if message.kind == Kind::REPLY => {
                     let named = message
@@ -156,23 +159,18 @@ impl Server {
     fn answer(&self, edition: &Edition, client: pce::Client<'_>, query: &Query) -> Answer {
         let (domain, peer) = (&edition.domain, client.address);
         let admitted = lock(&self.store).pce.admit(store::now(), domain, client, query);
-        let answer = match admitted {
-            Ok(ticket) => {
+        let Verdict { answer, denial } = admitted.map_or_else(
+            |verdict| verdict,
+            |ticket| {
                 let found = pce::compute(domain, client, query, &ticket, &mut |next, query| {
                     edition.ask(next, query)
                 });
-                if client.peer.external && matches!(found, Err(Answer::Error(Fault::POLICY))) {
-                    warn!(%peer, score = 1.0, reason = "it names a router that is not a border", "request denied");
-                }
                 lock(&self.store).pce.finish(store::now(), domain, client, query, ticket, found)
-            }
-            Err(Verdict { answer, denial }) => {
-                if let Some(Decision { target, score, reason, .. }) = denial {
-                    warn!(%peer, target, score = (score * 1000.0).round() / 1000.0, reason, "request denied");
-                }
-                answer
-            }
-        };
+            },
+        );
+        if let Some(Decision { target, score, reason, .. }) = denial {
+            warn!(%peer, target, score = (score * 1000.0).round() / 1000.0, reason, "request denied");
+        }
         debug!(%peer, destination = %query.requests[0].destination, paths = query.requests.len(), "answered: {answer}");
         self.save();
         answer

@@ -72,7 +72,10 @@ fn load(path: &Path) -> anyhow::Result<(Database, Vec<Record>)> {
         .create(true)
         .truncate(false)
         .mode(0o600)
-        .open(path)?;
+        .open(path)
+        .map_err(|error| {
+            BadInput(format!("{error}; it needs a folder that this user may write in"))
+        })?;
     let unusable = |why: &dyn std::fmt::Display| {
         BadInput(format!("{why}; restore it, or move it away to start afresh"))
     };
@@ -132,7 +135,7 @@ mod tests {
         ),
         (
             (2, 77),
-            r#"{"key":{"key":77,"hops":["10.255.0.1","10.255.0.4"],"expires":1797000600000,"peer":"192.0.2.9","target":"10.255.0.4","bandwidth":125000.0,"entry":2,"is_signalled":false}}"#,
+            r#"{"key":{"key":77,"hops":["10.255.0.1","10.255.0.4"],"expires":1797000600000,"peer":"192.0.2.9","target":"10.255.0.4","features":{"bandwidth":125000.0,"labels":null,"diversity":0,"bidirectional":false,"attributes":null,"backward":false,"metric":null,"bound":null},"entry":2,"is_signalled":false}}"#,
         ),
     ];
 

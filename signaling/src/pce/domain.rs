@@ -158,10 +158,14 @@ impl Domain {
         any.or(self.visible(peer, address.into()).next()).map(|(node, _)| node)
     }
 
-    /// A query never goes back to the domain that it came from.
+    /// A query never goes back to the domain that it came from. Nor does an outsider's go to a PCE that
+    /// trusts this one, and so would answer with its interior.
     pub(super) fn locate(&self, asker: &Peer, destination: Ipv4Addr) -> Place<'_> {
-        let onward =
-            self.peers.iter().filter(|peer| peer.domain.is_some() && peer.domain != asker.domain);
+        let onward = self.peers.iter().filter(|peer| {
+            peer.domain.is_some()
+                && peer.domain != asker.domain
+                && (peer.external || !asker.external)
+        });
         match self.end(asker, destination) {
             Some(node) => {
                 let mut pces = onward.filter(|peer| {

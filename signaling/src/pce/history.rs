@@ -144,13 +144,6 @@ impl Entry {
             status: Status::Pending,
         }
     }
-
-    /// Whether it asks for no more than an earlier one did that had this target and bandwidth.
-    pub(super) fn repeats(&self, target: &str, bandwidth: Option<f32>) -> bool {
-        let Features { labels, bound, .. } = self.features;
-        (&self.target[..], self.features.bandwidth, labels, bound)
-            == (target, bandwidth, None, None)
-    }
 }
 
 impl Decision {
@@ -165,12 +158,16 @@ impl Decision {
         }
     }
 
-    pub(super) fn by_risk(entry: &Entry, score: Score, policy: &Policy) -> Self {
-        Self {
-            allowed: !policy.denies(&score),
-            score: score.risk,
-            ..Self::refusal(entry, score.to_string())
-        }
+    pub(super) fn by_risk(entry: &Entry, score: Score, policy: &Policy, is_on_trial: bool) -> Self {
+        let (allowed, why) = match policy.denies(&score) {
+            true if is_on_trial => (true, "; let through on trial"),
+            true => (false, ""),
+            false if score.risk >= policy.thresholds[score.class as usize] => {
+                (true, "; under min_requests")
+            }
+            false => (true, ""),
+        };
+        Self { allowed, score: score.risk, ..Self::refusal(entry, format!("{score}{why}")) }
     }
 }
 
@@ -219,6 +216,20 @@ impl History {
     pub(super) fn next_id(&mut self) -> u64 {
         self.last_id += 1;
         self.last_id
+    }
+
+    /// Whether `request` is a retry after a long run of denials. A client whose Paths were lost for a
+    /// while looks like a probe, and could otherwise never show that it signals.
+    pub(super) fn deserves_a_trial(&self, request: &Entry, policy: &Policy) -> bool {
+        let list = self.entries.get(&request.peer).and_then(|targets| targets.get(&request.target));
+        let mut latest = list.into_iter().flatten().rev().peekable();
+        let denied =
+            Vec::from_iter(std::iter::from_fn(|| latest.next_if(|it| it.status == Status::Denied)));
+        denied.len() >= WINDOW
+            && denied.iter().any(|it| it.features == request.features)
+            && latest
+                .next()
+                .is_none_or(|computed| request.at.since(computed.at) >= policy.setup_timeout)
     }
 
     /// Only the latest denied ones are kept, so that they cannot push the others out.

@@ -8,7 +8,7 @@ use rand::Rng;
 use rand::rngs::StdRng;
 use serde::{Deserialize, Serialize};
 
-use super::{Domain, Entry, Millis, Record, RecordId};
+use super::{Domain, Entry, Features, Millis, Record, RecordId};
 use crate::rsvp::wire::Hop;
 
 /// A key in use is kept at least this long after a border router has last asked for it, which such a
@@ -25,7 +25,7 @@ pub struct Key {
     /// Whom it was given to, and for what.
     pub(super) peer: IpAddr,
     pub(super) target: String,
-    pub(super) bandwidth: Option<f32>,
+    pub(super) features: Features,
     /// The id of that request in the history.
     pub(super) entry: Option<u64>,
     pub(super) is_signalled: bool,
@@ -55,7 +55,7 @@ impl Keys {
         self.all.get(&key)
     }
 
-    /// A random key, unless the peer has its even share of all that there are.
+    /// A random key, unless the peer, with all its addresses, has its even share of all that there are.
     pub(super) fn issue(
         &mut self,
         now: Millis,
@@ -66,7 +66,10 @@ impl Keys {
     ) -> Option<u16> {
         let share =
             usize::from(u16::MAX) / domain.peers.iter().filter(|peer| peer.external).count().max(1);
-        if self.held.get(&subject.peer) >= Some(&share) || self.all.len() >= u16::MAX.into() {
+        let prefix = domain.peer(subject.peer)?.address;
+        let held: usize =
+            self.held.range(prefix.network()..=prefix.broadcast()).map(|(_, count)| count).sum();
+        if held >= share || self.all.len() >= u16::MAX.into() {
             return None;
         }
         let first: u16 = self.rng.random();
@@ -79,7 +82,7 @@ impl Keys {
             expires: now.after(domain.policy.setup_timeout),
             peer: subject.peer,
             target: subject.target.clone(),
-            bandwidth: subject.features.bandwidth,
+            features: subject.features,
             entry,
             is_signalled: false,
         });

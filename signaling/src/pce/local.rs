@@ -62,7 +62,9 @@ impl Terms {
             }
         }
         let (topology, source) = (&*domain.topology, domain.end(client.peer, request.source));
-        let (ends, mut before) = ([source, domain.end(client.peer, request.destination)], source);
+        let ends = [source, domain.end(client.peer, request.destination)];
+        // Routes are named hop by hop, one after the other, and a hop perhaps in several ways.
+        let (mut last, mut before, mut next) = (None, source, source);
         for &Exclusion { what, mandatory } in &request.exclude {
             let (mut elements, is_ours) = match what {
                 Excluded::Key(key) => {
@@ -71,7 +73,7 @@ impl Terms {
                         .iter()
                         .find(|(other, _)| *other == key)
                         .map(|(_, hops)| hops);
-                    before = None;
+                    (last, next) = (None, None);
                     (
                         hops.map(|hops| along(domain, hops, disjoint)).unwrap_or_default(),
                         key.pce == domain.id,
@@ -88,12 +90,18 @@ impl Terms {
                 | Excluded::Groups(address, len) => {
                     let prefix = Ipv4Net::new(address, len).unwrap_or(address.into());
                     let owners: Vec<_> = domain.visible(client.peer, prefix).collect();
+                    if last.replace(address) != Some(address) {
+                        before = next;
+                    }
+                    next = if address == request.destination {
+                        source
+                    } else {
+                        owners.first().map(|it| it.0)
+                    };
                     let elements = owners
                         .iter()
                         .flat_map(|&owner| named(topology, what, owner, before))
                         .collect();
-                    let node = owners.first().map(|&(node, _)| node);
-                    before = if node.is_some() && node == ends[1] { source } else { node };
                     (elements, owners.iter().any(|&(node, _)| !domain.is_foreign(node)))
                 }
             };

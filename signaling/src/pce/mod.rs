@@ -54,7 +54,7 @@ pub struct Ticket {
     segments: Vec<(PathKey, Vec<Hop>)>,
 }
 
-/// A query that needs no computing.
+/// What has become of a query.
 pub struct Verdict {
     /// What to say.
     pub answer: Answer,
@@ -100,8 +100,9 @@ impl Pce {
             };
             match self.keys.get(key.key).filter(is_own) {
                 Some(known) => {
-                    is_repair |=
-                        known.is_signalled && entry.repeats(&known.target, known.bandwidth);
+                    is_repair |= known.is_signalled
+                        && known.target == entry.target
+                        && entry.features.repeats(&known.features);
                     segments.push((key, known.hops()));
                 }
                 None if pce == domain.id && exclusion.mandatory => {
@@ -123,6 +124,7 @@ impl Pce {
                 &entry,
                 domain.policy.score(now, &self.history, &entry),
                 &domain.policy,
+                self.history.deserves_a_trial(&entry, &domain.policy),
             ),
         };
         self.history.decide(decision.clone());
@@ -144,7 +146,7 @@ impl Pce {
         query: &Query,
         ticket: Ticket,
         found: Result<Found, Answer>,
-    ) -> Answer {
+    ) -> Verdict {
         let (mut issued, subject) =
             (Vec::<(Vec<Hop>, u16)>::new(), Entry::new(now, domain, client, query));
         let id = ticket.entry.as_ref().map(|_| self.history.next_id());
@@ -158,16 +160,23 @@ impl Pce {
             |answer| answer,
             |found| reply::write(domain, client.peer, query, found, &mut issue),
         );
-        if let Some((entry, id)) = ticket.entry.zip(id) {
-            let status = match answer {
-                // With no key nothing of the interior was told, and no signalling will be heard of.
-                Answer::Paths(_) if issued.is_empty() => Status::Setup,
-                Answer::Paths(_) => Status::Pending,
-                _ => Status::Failure,
-            };
+        let status = match answer {
+            // With no key nothing of the interior was told, and no signalling will be heard of.
+            Answer::Paths(_) => Some(Status::Pending).filter(|_| !issued.is_empty()),
+            _ => Some(Status::Failure),
+        };
+        if let (Some(entry), Some(id), Some(status)) = (ticket.entry, id, status) {
             self.history.add(Entry { id, status, ..entry });
         }
-        answer
+        // An outsider is never given the next domain's error, so this one is the computation's own.
+        let denial = (client.peer.external && answer == Answer::Error(Fault::POLICY)).then(|| {
+            Decision::refusal(
+                &subject,
+                "unacceptable: it names a router that is not a border".to_owned(),
+            )
+        });
+        denial.iter().for_each(|it| self.history.decide(it.clone()));
+        Verdict { answer, denial }
     }
 
     /// Forgets the keys that have expired, and the history that is past its retention.

@@ -171,6 +171,11 @@ impl Features {
         !Class::ALL.iter().any(|class| class.applies(&Self { bandwidth, ..*self }))
     }
 
+    /// Whether it asks just what a request did whose path is in use, and so can learn nothing new.
+    pub(super) fn repeats(&self, signalled: &Self) -> bool {
+        self == signalled && self.labels.is_none()
+    }
+
     fn protection(&self) -> (u8, bool, Option<[u8; 3]>, bool) {
         (self.diversity, self.bidirectional, self.attributes, self.backward)
     }
@@ -184,8 +189,10 @@ pub(super) fn objection(peer: &Peer, query: &Query) -> Option<String> {
     let is_barred = |to: &_| {
         !peer.destinations.is_empty() && !peer.destinations.iter().any(|net| net.contains(to))
     };
-    // The history has one target for a query, and a second could hide behind it.
-    let is_scattered = requests().any(|it| it.destination != query.requests[0].destination);
+    // The history has one of each for a query, and a second could hide behind it.
+    let first = &query.requests[0];
+    let is_scattered =
+        requests().any(|it| (it.destination, it.bandwidth) != (first.destination, first.bandwidth));
     let objections = [
         (
             peer.max_bandwidth.is_some_and(|most| rate > most),
@@ -196,7 +203,7 @@ pub(super) fn objection(peer: &Peer, query: &Query) -> Option<String> {
             requests().any(|it| is_barred(&it.destination)),
             "the destination is not among its destinations".to_owned(),
         ),
-        (is_scattered, "it has several destinations".to_owned()),
+        (is_scattered, "it has several destinations or bandwidths".to_owned()),
         (requests().any(|it| it.segment_routing), "segments would show the interior".to_owned()),
     ];
     objections

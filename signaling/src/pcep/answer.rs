@@ -44,7 +44,7 @@ impl NoPath {
     pub const UNKNOWN_DESTINATION: Self = Self(0x02);
     pub const UNKNOWN_SOURCE: Self = Self(0x04);
     pub const UNKNOWN_KEY: Self = Self(0x10);
-    pub const BROKEN_CHAIN: Self = Self(1 << 27);
+    pub const BROKEN_CHAIN: Self = Self(0x08);
 }
 
 impl Answer {
@@ -151,7 +151,7 @@ impl fmt::Display for Answer {
             Self::NoPath(NoPath::UNKNOWN_SOURCE) => "no path, as the source is unknown",
             Self::NoPath(NoPath::UNKNOWN_KEY) => "no path, as a path key is unknown or has expired",
             Self::NoPath(NoPath::BROKEN_CHAIN) => {
-                "no path, as the next domain's PCE gives no answer"
+                "no path, as a PCE further on gives no answer, or denies the request"
             }
             Self::NoPath(_) => "no path meets the constraints",
         })

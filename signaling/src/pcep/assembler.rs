@@ -66,9 +66,11 @@ impl Assembler {
         for waiting in self.waiting.extract_if(.., |it| it.missing.is_empty() || now >= it.expires)
         {
             let Waiting { missing, query, is_spoilt, .. } = waiting;
+            let named = query.requests.iter().map(Request::rp);
             if is_spoilt || !missing.is_empty() {
-                let named = query.requests.iter().map(Request::rp);
                 self.ready.push_back(Err(Fault::UNSYNCHRONISED.message(named)));
+            } else if query.disjoint.is_some() && query.requests.len() > MAX_PATHS {
+                self.ready.push_back(Err(Fault::UNSUPPORTED_PARAMETER.message(named)));
             } else if query.disjoint.is_some() {
                 self.ready.push_back(Ok(query));
             } else {
@@ -96,11 +98,10 @@ impl Assembler {
             object.body.as_chunks().0[1..].iter().map(|id| u32::from_be_bytes(*id)).collect();
         let disjoint = Disjoint::ALL.into_iter().rev().find(|&kind| flags >> kind as u8 & 1 == 1);
         // A request that is in two would be answered for one, and so would break the other.
-        let mut is_shared = false;
+        let mut is_spoilt = false;
         for other in self.waiting.iter_mut().filter(|other| !other.missing.is_disjoint(&missing)) {
-            (other.is_spoilt, is_shared) = (true, true);
+            (other.is_spoilt, is_spoilt) = (true, true);
         }
-        let is_spoilt = is_shared || disjoint.is_some() && missing.len() > MAX_PATHS;
         if self.waiting.len() == MAX_WAITING || missing.len() > MAX_REQUESTS {
             return Err(object.malformed());
         }

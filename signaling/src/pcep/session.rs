@@ -13,8 +13,8 @@ const MINUTE: Duration = Duration::from_secs(60);
 /// The Open's TLVs for reports (RFC 8231) and for kinds of path (RFC 8408).
 const STATEFUL: u16 = 16;
 const SETUP_TYPES: u16 = 34;
-/// RSVP-TE and segment routing, with the latter's sub-TLV, which from a PCE says nothing (RFC 8664).
-const BOTH_SETUP_TYPES: [u8; 16] = [0, 0, 0, 2, 0, 1, 0, 0, 0, 26, 0, 4, 0, 0, 0, 0];
+/// RSVP-TE and segment routing, with the latter's sub-TLV, in which a PCE sets only X (RFC 8664).
+const BOTH_SETUP_TYPES: [u8; 16] = [0, 0, 0, 2, 0, 1, 0, 0, 0, 26, 0, 4, 0, 0, 1, 0];
 
 /// One end of a session.
 pub struct Session {

@@ -30,12 +30,6 @@ fn excluding(what: impl IntoIterator<Item = Excluded>, mandatory: bool) -> Vec<E
     what.into_iter().map(|what| Exclusion { what, mandatory }).collect()
 }
 
-fn keys(path: &Path) -> impl Iterator<Item = Excluded> {
-    path.hops
-        .iter()
-        .filter_map(|hop| if let Hop::Key(key) = *hop { Some(Excluded::Key(key)) } else { None })
-}
-
 #[test]
 fn each_constraint_has_its_effect() {
     let world = World::new(THREE_WAYS, &[]);
@@ -96,7 +90,7 @@ fn an_svec_gives_diverse_paths_of_the_kind_that_it_asks_for_or_none() {
     assert_eq!(ask(2, Disjoint::Node), "a1 a9, a2 a9");
     assert_eq!(ask(2, Disjoint::Srlg), "a1 a9, a3 a4 a9");
     assert_eq!(ask(3, Disjoint::Link), "a1 a9, a2 a9, a3 a4 a9");
-    assert_eq!([ask(3, Disjoint::Srlg), ask(4, Disjoint::Link)], [NONE; 2]);
+    assert_eq!([ask(3, Disjoint::Srlg), ask(16, Disjoint::Link)], [NONE; 2]);
 }
 
 #[test]
@@ -141,6 +135,8 @@ fn to_an_outsider_an_interior_router_is_like_one_that_does_not_exist() {
         [answers(world.id("a1")), answers([10, 9, 0, 2].into())],
         [of_nothing.clone(), of_nothing]
     );
+    let pce = world.pces[0].borrow();
+    assert!(pce.history.decisions().any(|it| !it.allowed && it.reason.contains("not a border")));
 }
 
 #[test]
@@ -197,6 +193,37 @@ fn a_denial_further_on_is_passed_on_as_a_broken_chain() {
     assert_eq!(world.ask(INSIDER, query.clone()), Answer::NoPath(NoPath::BROKEN_CHAIN));
     world.domains[1].peers.iter_mut().for_each(|peer| peer.max_paths = 1);
     assert_eq!(world.ask(INSIDER, query), Answer::Error(Fault::POLICY));
+}
+
+#[test]
+fn routes_that_are_named_by_router_ids_alone_exclude_their_links_and_groups() {
+    let world = World::new(THREE_WAYS, &[]);
+    let ways = |name| {
+        [Excluded::Interface, Excluded::Node, Excluded::Groups].map(|way| way(world.id(name), 32))
+    };
+    let exclude = excluding(["a1", "a9"].into_iter().flat_map(ways), true);
+    let answer = world.ask(INSIDER, single(Request { exclude, ..world.request("a0", "a9") }));
+    assert_eq!(world.routes("a0", answer), "a3 a4 a9");
+
+    let world = World::new("a0 b1; a0 b2; a0 b3 cost=9; b1 b9; b2 b9; b3 b9; b2 b3", &["b9"]);
+    let links = ["b1", "b9", "b2", "b9"].map(|name| Excluded::Interface(world.id(name), 32));
+    let answer = world.ask(
+        INSIDER,
+        single(Request { exclude: excluding(links, true), ..world.request("a0", "b9") }),
+    );
+    assert_eq!(world.routes("a0", answer), "b3 b9");
+}
+
+#[test]
+fn an_outsiders_query_does_not_reach_a_pce_that_trusts_this_one() {
+    let mut world = World::new("a0 a1; a1 b1; b1 b2; b2 b9", &["a0", "b9"]);
+    world.peers().filter(|peer| peer.domain.is_some()).for_each(|peer| peer.external = false);
+    let [inside, outside] =
+        [INSIDER, OUTSIDER].map(|from| world.ask(from, single(world.request("a0", "b9"))));
+    assert_eq!(
+        (world.routes("a0", inside), outside),
+        ("a1 b1 b2 b9".to_owned(), Answer::NoPath(NoPath::UNKNOWN_DESTINATION))
+    );
 }
 
 /// Three domains of ten routers each, with four dear links from each to the next.

@@ -265,3 +265,59 @@ fn alpha_and_each_threshold_are_the_operators() {
     assert_eq!(with(|it| it.alpha = 0.1), None);
     assert_eq!(with(|it| it.min_requests = 5), Some(6));
 }
+
+#[test]
+fn answers_that_need_no_key_do_not_dilute_a_record() {
+    let trivial =
+        |world: &World| single(Request { bandwidth: Some(MBIT), ..world.request("a9", "a9") });
+    let denial = probe(&mut world(), 1.0, |world, at| {
+        world.ask(OUTSIDER, trivial(world));
+        staircase(world, at)
+    });
+    assert!(denial.is_some());
+}
+
+#[test]
+fn a_signalled_key_excuses_a_repair_and_nothing_else() {
+    let judged = |vary: fn(&mut Query, u32)| {
+        let mut world = world();
+        let first = diverse(of_rate(&world, 50.0).requests.remove(0), 1);
+        let path = paths(world.ask(OUTSIDER, first.clone())).remove(0);
+        world.signal("a0", &path);
+        let exclude = Vec::from_iter(keys(&path).map(|what| Exclusion { what, mandatory: false }));
+        probe(&mut world, 1.0, |_, at| {
+            let mut query =
+                diverse(Request { exclude: exclude.clone(), ..first.requests[0].clone() }, 1);
+            vary(&mut query, at);
+            query
+        })
+    };
+    assert_eq!(judged(|_, _| {}), None);
+    assert!(judged(|query, at| query.requests[0].attributes = Some([at as u8 % 2; 3])).is_some());
+    let second = |query: &mut Query, at| {
+        query.requests.push(Request { bandwidth: Some(at as f32), ..query.requests[0].clone() })
+    };
+    assert!(judged(second).is_some());
+}
+
+#[test]
+fn a_client_whose_paths_were_lost_for_a_while_gets_a_trial_but_rarely() {
+    let mut world = world();
+    let allowed = (0..240).filter(|_| {
+        world.pass(30.0);
+        world.ask(OUTSIDER, of_rate(&world, 20.0)) != DENIED
+    });
+    let allowed: Vec<_> = allowed.collect();
+    assert!(allowed[12..].iter().copied().eq((36..240).step_by(25)), "{allowed:?}");
+}
+
+#[test]
+fn all_the_addresses_of_a_peer_have_one_share_of_the_keys() {
+    let mut world = world();
+    let others =
+        (0..6552u16).map(|at| Peer::new(IpAddr::from([at, 0, 0, 0, 0, 0, 0, 1]).into(), true));
+    world.domains[0].peers.extend(others);
+    let answers = (0..20)
+        .map(|host| world.ask([198, 51, 100, host].into(), single(world.request("a0", "a9"))));
+    assert_eq!(answers.filter(|it| *it == Answer::NoPath(NoPath::UNAVAILABLE)).count(), 10);
+}

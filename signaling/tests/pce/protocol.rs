@@ -194,3 +194,20 @@ fn an_svec_waits_for_its_requests_until_its_timer_or_a_cancellation() {
     assembler.push(now, &Message::new(Kind::NOTIFICATION, [objects[1].clone(), cancel])).unwrap();
     assert_eq!(outcomes(&mut assembler, now, &objects[3..]), [Err(Fault(7, 0))]);
 }
+
+#[test]
+fn more_diverse_paths_than_a_tunnel_can_have_are_unsupported() {
+    let mut query = diverse(request(), 17);
+    query.number(&mut 0);
+    assert_eq!(
+        outcomes(&mut Assembler::default(), Instant::now(), &query.message().objects),
+        [Err(Fault(4, 4))]
+    );
+}
+
+#[test]
+fn a_pces_open_and_a_broken_chain_have_the_flags_of_their_rfcs() {
+    assert!(Pair::new().pce.transmit().ends_with(&[0, 26, 0, 4, 0, 0, 1, 0]));
+    let reply = Answer::NoPath(NoPath::BROKEN_CHAIN).message(&single(request()));
+    assert_eq!(reply.objects[1].body, [1, 0, 0, 0, 0, 1, 0, 4, 0, 0, 0, 8]);
+}

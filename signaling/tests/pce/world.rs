@@ -47,6 +47,13 @@ pub fn single(request: Request) -> Query {
     Query { requests: vec![request], disjoint: None }
 }
 
+/// What excludes each of a path's keys.
+pub fn keys(path: &Path) -> impl Iterator<Item = Excluded> {
+    path.hops
+        .iter()
+        .filter_map(|hop| if let Hop::Key(key) = *hop { Some(Excluded::Key(key)) } else { None })
+}
+
 /// The best alternative.
 #[track_caller]
 pub fn paths(answer: Answer) -> Vec<Path> {
@@ -155,8 +162,8 @@ impl World {
         assert_eq!(assembler.next(Instant::now()), Some(Ok(query.clone())));
 
         let admitted = pce.borrow_mut().admit(self.now, domain, client, &query);
-        let answer = admitted.map_or_else(
-            |verdict| verdict.answer,
+        let Verdict { answer, .. } = admitted.map_or_else(
+            |verdict| verdict,
             |ticket| {
                 let mut onward = |next: &Peer, query| {
                     self.ask_at(domain_of(next.domain.as_ref().unwrap()), domain.id.into(), query)

@@ -67,10 +67,20 @@ fn an_error_from_the_interior_comes_from_the_border() {
     assert_interior_stays_inside(&network);
 }
 
-/// Router 0 as a PCE's client, with two LSPs to router 1.
-fn client() -> Network {
+#[test]
+fn without_a_key_an_outsider_cannot_tell_an_interior_address_from_any_other() {
+    let mut network = crossing(KEY, |_| {});
+    for (number, guess) in (2..).zip([address(1, 2), address(1, 77), id(99)]) {
+        network.signal(0, lsp(number, 1), request(&[address(0, 1), guess].map(Hop::strict), 1.0));
+        network.run(0.1);
+        assert_eq!(network.fate(lsp(number, 1)), Err(Some((id(1), Cause::BAD_ROUTE))));
+    }
+}
+
+/// Router 0 as a PCE's client, with `n` LSPs to router 1.
+fn client(n: usize) -> Network {
     let mut network = Network::new(FOUR_WAYS, 0);
-    network.add_multipath([0, 1], (1, 2), 8.0, [7, 0]);
+    network.add_multipath([0, 1], (1, n), 8.0, [7, 0]);
     let spec = Spec { from_pce: true, ..network.nodes[0].multipaths[0].spec().clone() };
     network.nodes[0].multipaths[0] = Multipath::new(network.now, spec, id(0), 0, 0);
     network
@@ -103,7 +113,7 @@ impl Network {
 
 #[test]
 fn a_client_asks_for_all_its_routes_and_then_for_one_that_avoids_the_survivor() {
-    let mut network = client();
+    let mut network = client(2);
     let first = network.consult(by(&[0, 1]));
     assert_eq!((first.requests.len(), first.requests[0].bandwidth), (2, Some(1e6)));
     network.run(5.0);
@@ -122,7 +132,7 @@ fn a_client_asks_for_all_its_routes_and_then_for_one_that_avoids_the_survivor() 
 
 #[test]
 fn a_client_that_finds_no_path_asks_for_fewer_and_ever_more_rarely() {
-    let (mut network, none) = (client(), Answer::NoPath(NoPath::UNSATISFIED));
+    let (mut network, none) = (client(2), Answer::NoPath(NoPath::UNSATISFIED));
     let began = network.now;
     let counts = [(); 10].map(|()| network.consult(none.clone()).requests.len());
     assert_eq!(counts, [2, 1, 2, 1, 2, 1, 2, 1, 2, 1]);
@@ -135,7 +145,7 @@ fn a_client_that_finds_no_path_asks_for_fewer_and_ever_more_rarely() {
 
 #[test]
 fn when_a_pce_has_forgotten_its_keys_the_lsps_move_one_at_a_time() {
-    let mut network = client();
+    let mut network = client(2);
     network.consult(by(&[0, 1]));
     network.run(5.0);
     network.kill(2);
@@ -147,4 +157,17 @@ fn when_a_pce_has_forgotten_its_keys_the_lsps_move_one_at_a_time() {
         assert!(network.routes(0, 0).iter().any(Option::is_some));
     }
     assert_eq!(network.routes(0, 0), [Some(vec![0, 4, 1]), Some(vec![0, 2, 1])]);
+}
+
+#[test]
+fn starting_afresh_makes_do_with_fewer_routes_and_outlasts_a_reload() {
+    let (mut network, forgotten) = (client(3), Answer::NoPath(NoPath::UNKNOWN_KEY));
+    network.consult(by(&[0]));
+    let answers = [forgotten.clone(), Answer::NoPath(NoPath::UNSATISFIED), forgotten, by(&[1, 2])];
+    assert_eq!(answers.map(|answer| network.consult(answer).requests.len()), [2, 3, 1, 2]);
+    let node = &mut network.nodes[0];
+    let spec = node.multipaths[0].spec().clone();
+    node.multipaths[0].respecify(network.now, node.router.as_mut().unwrap(), spec);
+    network.run(3.0);
+    assert_eq!(network.routes(0, 0), [Some(vec![0, 4, 1]), Some(vec![0, 3, 1]), None]);
 }

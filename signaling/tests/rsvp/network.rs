@@ -276,7 +276,7 @@ impl Network {
         while let Some(action) = router.action() {
             match action {
                 Action::Refused(..) => {}
-                Action::Expand(lsp, key) => {
+                Action::Expand(lsp, key, _) => {
                     let hops = host.keys.get(&key).cloned().ok_or(Cause::UNKNOWN_KEY);
                     router.expand(self.now, host, lsp, key, hops);
                 }

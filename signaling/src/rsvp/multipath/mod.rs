@@ -190,6 +190,8 @@ impl Multipath {
             });
             place.current.iter_mut().for_each(|attempt| attempt.hold = None);
         }
+        let stays = |(at, _): &(usize, _)| new.spec.from_pce && *at < new.places.len();
+        new.remote.moves = self.remote.moves.drain(..).filter(stays).collect();
         std::mem::replace(self, new).close(router);
     }
 
@@ -300,7 +302,12 @@ impl Multipath {
 
     /// Puts a new LSP in the first empty place.
     fn fill(&mut self, now: Instant, hops: ExplicitRoute, route: Option<Route>) {
-        let Some(at) = self.places.iter().position(|place| place.current.is_none()) else { return };
+        if let Some(at) = self.places.iter().position(|place| place.current.is_none()) {
+            self.fill_at(now, at, hops, route);
+        }
+    }
+
+    fn fill_at(&mut self, now: Instant, at: usize, hops: ExplicitRoute, route: Option<Route>) {
         self.generation = self.generation.wrapping_add(1);
         let lsp_id =
             (self.generation % (u16::MAX / MAX_PATHS as u16)) * MAX_PATHS as u16 + at as u16 + 1;

@@ -30,7 +30,7 @@ pub(super) struct Remote {
     /// Whether an answer is awaited.
     is_asking: bool,
     /// Routes that are to replace the LSPs in these places, which work.
-    moves: Vec<(usize, ExplicitRoute)>,
+    pub(super) moves: Vec<(usize, ExplicitRoute)>,
 }
 
 impl Remote {
@@ -63,6 +63,7 @@ impl Remote {
             Some(Some(at)) if matches!(hops.get(at + 1), Some(Hop::Key(_))) => &hops[at..at + 2],
             Some(at) => &hops[at.map_or(0, |at| at + 1)..hops.len().min(at.map_or(1, |at| at + 2))],
         };
+        self.moves.clear();
         self.suspects.extend(exclusions(suspects, Disjoint::Node).map(|excluded| (now, excluded)));
         self.suspects.drain(..self.suspects.len().saturating_sub(MAX_SUSPECTS));
     }
@@ -72,13 +73,13 @@ impl Multipath {
     /// What to ask the PCE now, if anything. No more is asked until [`answer`](Self::answer) is called.
     pub fn question(&mut self, now: Instant) -> Option<Query> {
         let (missing, terms) = (self.missing(), &self.spec.request);
-        if !self.spec.from_pce || self.remote.is_asking || missing == 0 || now < self.next_plan {
+        let is_busy = self.remote.is_asking || !self.remote.moves.is_empty();
+        if !self.spec.from_pce || is_busy || missing == 0 || now < self.next_plan {
             return None;
         }
         let remote = &mut self.remote;
         (remote.is_asking, remote.fewer) = (true, remote.fewer % missing);
         remote.suspects.retain(|(when, _)| now < *when + SUSPECT);
-        remote.moves.clear();
         let survivors =
             self.places.iter().flat_map(|place| &place.current).filter(|_| !remote.starts_afresh);
         let apart = survivors.flat_map(|attempt| exclusions(&attempt.hops.0, terms.disjoint));
@@ -89,7 +90,7 @@ impl Multipath {
             exclude: apart.map(|what| Exclusion { what, mandatory: true }).chain(avoided).collect(),
             ..Request::new(self.session.extended_id, self.session.endpoint)
         };
-        let count = if remote.starts_afresh { self.places.len() } else { missing - remote.fewer };
+        let count = if remote.starts_afresh { self.places.len() } else { missing } - remote.fewer;
         Some(Query { requests: vec![request; count], disjoint: Some(terms.disjoint) })
     }
 
@@ -101,14 +102,19 @@ impl Multipath {
         let was_afresh = std::mem::take(&mut self.remote.starts_afresh);
         let problem = match answer {
             Ok(Answer::Paths(alternatives)) => {
-                let mut routes =
-                    alternatives.into_iter().take(1).flatten().map(|path| ExplicitRoute(path.hops));
+                let mut routes: Vec<_> = alternatives
+                    .into_iter()
+                    .take(1)
+                    .flatten()
+                    .map(|path| ExplicitRoute(path.hops))
+                    .collect();
                 let working =
                     (0..self.places.len()).filter(|&at| self.places[at].current.is_some());
                 let working: Vec<_> = working.filter(|_| was_afresh).collect();
-                routes.by_ref().take(self.missing()).for_each(|hops| self.fill(now, hops, None));
+                let moving = routes.split_off(routes.len().saturating_sub(working.len()));
+                routes.into_iter().for_each(|hops| self.fill(now, hops, None));
                 (self.remote.moves, self.remote.fewer) =
-                    (working.into_iter().zip(routes).collect(), 0);
+                    (working.into_iter().zip(moving).collect(), 0);
                 "the PCE has no more disjoint routes".to_owned()
             }
             Ok(answer) => {
@@ -129,12 +135,12 @@ impl Multipath {
     /// Replaces the next of the LSPs whose keys are forgotten, while all others carry traffic.
     pub(super) fn move_next(&mut self, now: Instant) {
         let is_settled = |attempt: &Attempt| attempt.up.is_some() && now >= attempt.since + PACE;
-        if self.places.iter().all(|place| place.current.as_ref().is_some_and(is_settled))
+        if self.places.iter().flat_map(|place| &place.current).all(is_settled)
             && let Some((at, hops)) = self.remote.moves.pop()
         {
             let place = &mut self.places[at];
             place.failed = place.current.take().map(|old| Attempt { hold: None, ..old });
-            self.fill(now, hops, None);
+            self.fill_at(now, at, hops, None);
         }
     }
 }

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::super::wire::*;
 use super::{Action, Host, Lsp, Router};
+use crate::forwarding::NextHop;
 
 /// A key that is in use is asked for again this often, which tells the PCE to keep it.
 const RENEWAL: Duration = Duration::from_secs(120);
@@ -61,14 +62,34 @@ impl Router {
     }
 
     pub(super) fn ask_for_expansion(&mut self, now: Instant, id: LspId) {
-        let Some(Lsp { path, expansion, .. }) = self.lsps.get_mut(&id) else { return };
+        let Some(Lsp { path, expansion, upstream, .. }) = self.lsps.get_mut(&id) else { return };
         let Some(&Hop::Key(key)) = path.route.first() else { return };
         match expansion.as_mut().filter(|it| it.key == key) {
             Some(known) if now < known.asked + RENEWAL => return,
             Some(known) => known.asked = now,
             None => {}
         }
-        self.actions.push_back(Action::Expand(id, key));
+        self.actions.push_back(Action::Expand(id, key, upstream.map(|it| it.via.interface)));
+    }
+
+    /// The way on for an LSP, unless it comes from outside and would go inside without a key. Every
+    /// refusal is the same, or an outsider could find the interior's addresses by trying them.
+    pub(super) fn guard_interior(
+        &self,
+        lsp: &Lsp,
+        onward: Result<NextHop, Cause>,
+    ) -> Result<NextHop, Cause> {
+        let has_key = matches!(lsp.path.route.first(), Some(Hop::Key(_)));
+        match lsp.upstream {
+            Some(upstream) if self.is_external(upstream.via) && !has_key => {
+                onward.ok().filter(|&via| self.is_external(via)).ok_or(Cause::BAD_ROUTE)
+            }
+            _ => onward,
+        }
+    }
+
+    pub(super) fn is_external(&self, via: NextHop) -> bool {
+        self.interfaces.get(&via.interface).is_some_and(|interface| interface.external)
     }
 
     /// A recorded route keeps only this router's own entries. An error comes from this router, unless

@@ -341,7 +341,7 @@ impl Router {
         destination: Ipv4Addr,
         mut message: Message,
     ) {
-        if self.interfaces.get(&via.interface).is_some_and(|interface| interface.external) {
+        if self.is_external(via) {
             self.hide_interior(&mut message);
         }
         if let Some(key) = self.settings.keys.get(&via.address) {

@@ -250,7 +250,8 @@ impl Router {
         self.ask_for_expansion(now, id);
         let lsp = &self.lsps[&id];
         let Some(route) = lsp.onward_route() else { return Ok(()) };
-        let (via, path) = (self.next_hop(host, id.destination(), &route)?, lsp.path.clone());
+        let via = self.guard_interior(lsp, self.next_hop(host, id.destination(), &route))?;
+        let path = lsp.path.clone();
         if lsp.downstream != Some(via) {
             self.lose_reservation(now, id, None);
             self.leave_downstream(id);

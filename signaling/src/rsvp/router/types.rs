@@ -80,8 +80,9 @@ pub enum Action {
     Terminate(Label, Option<(u32, LspId)>),
     /// The forwarder has refused an LSP's entry, and its ingress has been told.
     Refused(LspId, Refusal),
-    /// Ask the PCE what a key in the route of this LSP stands for, and tell the router.
-    Expand(LspId, PathKey),
+    /// Ask the PCE what a key in the route of this LSP stands for, and tell the router. Its Path has
+    /// come by this interface.
+    Expand(LspId, PathKey, Option<u32>),
     /// News of an LSP that starts here.
     Event(LspId, Event),
 }
