@@ -114,7 +114,9 @@ fn a_signalled_tunnel_is_repaired_with_no_loss_and_tshark_finds_no_fault_in_its_
     };
     assert_eq!(tshark(&["-Y", "!rsvp || _ws.malformed || _ws.expert.severity >= \"Warning\""]), "");
     assert!(!tshark(&["-V"]).contains("[incorrect"));
-    let seen = tshark(&["-T", "fields", "-e", "rsvp.msg", "-e", "ip.opt.ra"]);
+    // A Resv may cross a PathTear, or reach a router that has restarted, and is told "no such path".
+    let no_race = "!(rsvp.msg == 4 && rsvp.error.error_code in {3, 4})";
+    let seen = tshark(&["-Y", no_race, "-T", "fields", "-e", "rsvp.msg", "-e", "ip.opt.ra"]);
     let seen: std::collections::BTreeSet<_> = seen.lines().collect();
     assert!(seen.iter().eq(&["1\t0", "2\t", "20\t", "3\t", "5\t0", "6\t"]), "{seen:?}");
 }
