@@ -23,6 +23,3 @@ mod signalling;
 mod traffic;
 mod vm;
 mod wire;
-
-#[cfg(feature = "public-data")]
-mod public_data;

@@ -1,4 +1,7 @@
-//! Public captures from real networks.
+//! Public captures and topologies of real networks, from the folder in `BRAID_DATA`.
+
+#[allow(dead_code, unused_imports, reason = "the network tests use the rest")]
+mod rig;
 
 use std::fs::File;
 use std::io::Read;
@@ -303,7 +306,7 @@ fn the_multicast_demo_on_germany50_loses_nothing_at_any_receiver() {
 fn every_captured_pcep_message_decodes_and_is_answered_as_the_rfc_says() {
     use braid_signaling::pcep::wire::{Fault, Kind};
 
-    use crate::pce::{Bench, read};
+    use crate::rig::pce::{Bench, INSIDER, read};
 
     let _machine = share_of_machine();
     let (bench, files) = (Bench::start(""), files("captures/pcep"));
@@ -328,7 +331,7 @@ fn every_captured_pcep_message_decodes_and_is_answered_as_the_rfc_says() {
         let [packet] = &decode(file)[..] else { panic!("{name}") };
         assert!(packet["type"] == kind && packet["malformed"].is_null(), "{name}: {packet}");
 
-        let mut session = bench.session(crate::pce::INSIDER);
+        let mut session = bench.session(INSIDER);
         std::io::Write::write_all(
             &mut session,
             &[&std::fs::read(file).unwrap()[..], &marker].concat(),

@@ -1,5 +1,7 @@
 //! Short ways to say what the tests do again and again.
 
+pub mod pce;
+
 use std::io::{Read, Write};
 use std::net::{IpAddr, TcpListener, TcpStream};
 use std::path::Path;
