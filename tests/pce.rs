@@ -201,6 +201,7 @@ fn a_neighbour_that_stalls_costs_one_wait_and_is_asked_again_once_it_answers() {
     }
 
     // It has been asked only once. It answers late, and first with an error about some other request.
+    socket2::SockRef::from(&neighbour).set_read_timeout(Some(10 * SECOND)).unwrap();
     let mut stream = greet(neighbour.accept().unwrap().0);
     for _ in 0..2 {
         std::thread::scope(|scope| {

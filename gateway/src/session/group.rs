@@ -293,14 +293,15 @@ mod tests {
         answers: Vec<(usize, GroupMessage)>,
         /// Every epoch that each receiver was ever given.
         given: [BTreeSet<u16>; 3],
+        secrets: BTreeSet<Vec<u8>>,
     }
 
     impl Group {
         fn of(receivers: &[usize]) -> Self {
-            let (holders, connected, answers, given) = Default::default();
+            let (holders, connected, answers, given, secrets) = Default::default();
             let issuer = Issuer::new(1, StdRng::seed_from_u64(1));
             let mut group =
-                Self { now: Instant::now(), issuer, holders, connected, answers, given };
+                Self { now: Instant::now(), issuer, holders, connected, answers, given, secrets };
             receivers.iter().for_each(|&at| group.connect(at));
             group.run(50, &[]);
             group
@@ -324,7 +325,8 @@ mod tests {
                     let at = usize::from(to.0[0]);
                     let message =
                         serde_json::from_str(&serde_json::to_string(&message).unwrap()).unwrap();
-                    if let GroupMessage::Key { epoch, .. } = message {
+                    if let GroupMessage::Key { epoch, ref secret, .. } = message {
+                        self.secrets.insert(secret.0.to_vec());
                         self.given[at].insert(epoch);
                     }
                     if self.connected[at] {
@@ -352,6 +354,23 @@ mod tests {
         assert!(!group.given[2].contains(&before));
         group.run(5000, &[0, 1, 2]);
         assert!(group.issuer.keys >= 6);
+    }
+
+    #[test]
+    fn each_key_has_a_secret_of_its_own_and_receivers_drop_the_old_ones() {
+        let mut group = Group::of(&[0]);
+        group.run(5500, &[0]);
+        assert_eq!((group.given[0].len(), group.secrets.len()), (6, 6));
+        assert_eq!(group.holders[0].keys(group.now).len(), 1);
+    }
+
+    #[test]
+    fn a_key_that_was_about_to_be_sent_does_not_go_to_one_that_is_removed() {
+        let (mut group, leaver) = (Group::of(&[0, 1]), PublicKey([1; 32]));
+        group.issuer.poll(group.now, Duration::ZERO, 0);
+        group.issuer.retain(group.now, |&key| key != leaver);
+        assert!(std::iter::from_fn(|| group.issuer.transmit()).all(|(to, _)| to != leaver));
+        assert!(!group.issuer.is_held_by(leaver));
     }
 
     #[test]

@@ -239,16 +239,36 @@ fn a_record_is_one_peers_for_one_target_and_ends_with_a_pardon_or_the_retention(
     assert_ne!(world.ask(OUTSIDER, staircase(&world, 13)), DENIED);
 }
 
+/// What storage would hold after all the changes so far.
+fn stored(world: &mut World) -> Vec<Record> {
+    let latest = std::collections::BTreeMap::from_iter(world.pces[0].get_mut().changes());
+    latest.into_values().flatten().collect()
+}
+
+#[test]
+fn storage_keeps_only_the_latest_decisions_and_no_key_that_has_expired() {
+    let mut world = world();
+    for _ in 0..1100 {
+        world.ask(OUTSIDER, of_rate(&world, 1.0));
+    }
+    world.pass(600.0);
+    world.ask(OUTSIDER, of_rate(&world, 1000.0));
+    let records = stored(&mut world);
+    assert_eq!(records.iter().filter(|it| matches!(it, Record::Decision(..))).count(), 1000);
+    assert!(!records.iter().any(|it| matches!(it, Record::Key(_))));
+}
+
 #[test]
 fn a_pce_that_is_rebuilt_from_its_changes_knows_the_same_peers_and_keys() {
     let mut world = world();
     let early = world.ask(OUTSIDER, single(world.request("a1", "a8")));
+    let signalled = single(Request { bandwidth: Some(MBIT), ..world.request("a1", "a8") });
+    world.routes("a1", world.ask(OUTSIDER, signalled));
     probe(&mut world, 1.0, staircase);
-    let mut stored = std::collections::BTreeMap::new();
-    for (id, record) in world.pces[0].get_mut().changes() {
-        stored.insert(id, record);
-    }
-    world.pces[0] = Pce::new(stored.into_values().flatten(), StdRng::seed_from_u64(9)).into();
+
+    let rebuilt = Pce::new(stored(&mut world), StdRng::seed_from_u64(9));
+    let [old, new] = [&world.pces[0].replace(rebuilt).history, &world.pces[0].get_mut().history];
+    assert!(new.of(OUTSIDER).eq(old.of(OUTSIDER)) && new.decisions().eq(old.decisions()));
     assert_eq!(world.ask(OUTSIDER, staircase(&world, 13)), DENIED);
     assert_eq!(world.routes("a1", early), "a9 a8");
 }
@@ -320,4 +340,8 @@ fn all_the_addresses_of_a_peer_have_one_share_of_the_keys() {
     let answers = (0..20)
         .map(|host| world.ask([198, 51, 100, host].into(), single(world.request("a0", "a9"))));
     assert_eq!(answers.filter(|it| *it == Answer::NoPath(NoPath::UNAVAILABLE)).count(), 10);
+
+    // Those that expire are free again.
+    world.pass(600.0);
+    assert_eq!(world.routes("a0", world.ask(OUTSIDER, single(world.request("a0", "a1")))), "a1");
 }

@@ -25,7 +25,7 @@ fn crossing(key: PathKey, prepare: impl FnOnce(&mut Network)) -> Network {
     let hops =
         [Hop::strict(address(0, 1)), Hop::Key(key), Hop::strict(id(4)), Hop::strict(address(3, 3))];
     network.signal(0, lsp(1, 1), request(&hops, 10.0));
-    network.run(1.0);
+    network.run(0.1);
     network
 }
 
@@ -44,8 +44,11 @@ fn assert_interior_stays_inside(network: &Network) {
 #[test]
 fn a_border_expands_a_key_and_the_lsp_outlives_it() {
     let mut network = crossing(KEY, |_| {});
+    assert!(network.fate(lsp(1, 1)).is_ok());
     network.nodes[1].host.keys.clear();
     network.run(400.0);
+    // Once at the start, and then at the first refresh after each two minutes.
+    assert!((3..=4).contains(&network.nodes[1].host.expansions));
     assert_eq!(network.fate(lsp(1, 1)), Ok(vec![0, 1, 2, 4, 3]));
     assert_interior_stays_inside(&network);
 }

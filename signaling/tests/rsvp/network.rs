@@ -50,6 +50,8 @@ pub struct Tables {
     pub has_tunnels: bool,
     /// What its PCE knows.
     pub keys: BTreeMap<PathKey, Vec<Hop>>,
+    /// How often it has asked.
+    pub expansions: usize,
 }
 
 impl Host for Tables {
@@ -277,6 +279,7 @@ impl Network {
             match action {
                 Action::Refused(..) => {}
                 Action::Expand(lsp, key, _) => {
+                    host.expansions += 1;
                     let hops = host.keys.get(&key).cloned().ok_or(Cause::UNKNOWN_KEY);
                     router.expand(self.now, host, lsp, key, hops);
                 }
