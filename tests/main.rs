@@ -20,6 +20,7 @@ mod rig;
 mod scale;
 mod session;
 mod signalling;
+mod topology;
 mod traffic;
 mod vm;
 mod wire;

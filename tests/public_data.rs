@@ -112,13 +112,13 @@ fn every_published_topology_gives_the_expected_paths() {
 
 #[test]
 fn every_published_topology_has_its_nodes_and_links() {
-    // As the publishers count them, less Interoute's two self-loops.
+    // As the publishers count them, less Interoute's two self-loops. janos-us lists each link twice.
     #[rustfmt::skip]
     let counts = [
         ("Abilene.gml", 11, 14), ("AttMpls.gml", 25, 57), ("Cogentco.gml", 197, 245), ("Interoute.gml", 110, 156),
         ("Kdl.gml", 754, 899), ("Geant2012.graphml", 40, 61), ("BtNorthAmerica.graphml", 36, 76), ("Dfn.graphml", 58, 87),
         ("Uunet.graphml", 49, 84), ("Ntt.graphml", 47, 216), ("germany50.txt", 50, 88), ("nobel-eu.txt", 28, 41),
-        ("janos-us.txt", 26, 84), ("cost266.xml", 37, 57), ("india35.xml", 35, 80), ("pioro40.json", 40, 89), ("TataNld.json", 143, 181),
+        ("janos-us.txt", 26, 42), ("cost266.xml", 37, 57), ("india35.xml", 35, 80), ("pioro40.json", 40, 89), ("TataNld.json", 143, 181),
     ];
     let files = files("topologies");
     for (name, nodes, links) in counts {
@@ -126,6 +126,8 @@ fn every_published_topology_has_its_nodes_and_links() {
             .unwrap();
         let topology = braid_signaling::topology::Topology::parse(&text).unwrap();
         assert_eq!((topology.nodes().len(), topology.links().len()), (nodes, links), "{name}");
+        assert_eq!(topology.warnings(), [""; 0], "{name}");
+        assert_eq!(topology.pairing_note().is_some(), name == "janos-us.txt", "{name}");
     }
 }
 

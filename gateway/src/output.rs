@@ -13,3 +13,9 @@ pub(crate) use say;
 pub fn json(value: &impl serde::Serialize) {
     say!("{}", serde_json::to_string_pretty(value).expect("reports have only string keys"));
 }
+
+/// Prints a warning on standard error.
+pub fn warn(warning: impl std::fmt::Display) {
+    use std::io::Write as _;
+    let _ = writeln!(std::io::stderr(), "braid: warning: {warning}");
+}

@@ -43,12 +43,12 @@ fn every_format_has_the_same_attributes() {
 
 #[test]
 fn sndlib_is_read_as_text_and_as_xml_with_delays_from_coordinates() {
-    let text = "?SNDlib native format\nNODES (\n P ( 0 0 )\n Q ( 0 9 )\n)\nLINKS (\n L ( P Q ) 40 0 3 0 ( 1 2 )\n M ( Q P ) 0 0 0 0 ( )\n)\n\
+    let text = "?SNDlib native format\nNODES (\n P ( 0 0 )\n Q ( 0 9 )\n)\nLINKS (\n L ( P Q ) 40 0 3 0 ( 1 2 )\n M ( P Q ) 0 0 0 0 ( )\n)\n\
                 ADMISSIBLE_PATHS (\n D (\n P_0 ( L )\n )\n)";
     let xml = "<network><networkStructure><nodes coordinatesType='geographical'>
         <node id='P'><coordinates><x>0</x><y>0</y></coordinates></node><node id='Q'><coordinates><x>0</x><y>9</y></coordinates></node></nodes>
         <links><link id='L'><source>P</source><target>Q</target><preInstalledModule><capacity>40</capacity><cost>9</cost></preInstalledModule>
-        <routingCost>3</routingCost></link><link id='M'><source>Q</source><target>P</target></link></links></networkStructure>
+        <routingCost>3</routingCost></link><link id='M'><source>P</source><target>Q</target></link></links></networkStructure>
         <demands><demand><source>P</source><target>Q</target></demand></demands></network>";
     let topology = parse(text);
     assert_eq!(topology, parse(xml));

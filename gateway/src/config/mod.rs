@@ -10,6 +10,7 @@ mod policy;
 mod rsvp;
 #[cfg(test)]
 mod tests;
+mod topology;
 mod tunnel;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -292,6 +293,7 @@ impl Config {
                 forwarder.listen
             ));
         }
+        warnings.extend(topology::warnings(self));
         warnings.extend(self.pce.iter().flat_map(Pce::warnings));
         warnings.extend(self.groups.iter().flat_map(Group::warnings));
         for tunnel @ Tunnel { place, threshold, scheme, lsps, .. } in self.carriers() {

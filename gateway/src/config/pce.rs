@@ -92,7 +92,7 @@ pub struct Pce {
     pub peers: Vec<(Peer, PceClient)>,
     id: Ipv4Addr,
     domain: Option<String>,
-    topology: Arc<Topology>,
+    pub(super) topology: Arc<Topology>,
     policy: Policy,
     label_scheme: LabelScheme,
 }

@@ -99,11 +99,17 @@ pub struct Options {
     svg: Option<PathBuf>,
 }
 
-/// Reads a topology file.
+/// Reads a topology file, and warns on standard error of the likely mistakes in it.
 pub fn load(path: &Path) -> Result<Topology, BadInput> {
     let text = text::read(path, MAX_FILE_LEN)
         .map_err(|error| BadInput(format!("{}: {error}", path.display())))?;
-    Topology::parse(&text).map_err(|error| BadInput(format!("{}:{error}", path.display())))
+    let topology =
+        Topology::parse(&text).map_err(|error| BadInput(format!("{}:{error}", path.display())))?;
+
+    for warning in topology.warnings() {
+        output::warn(format_args!("{}: {warning}", path.display()));
+    }
+    Ok(topology)
 }
 
 /// The node that the option `flag` names.

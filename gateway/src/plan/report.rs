@@ -39,6 +39,7 @@ pub(super) struct Report {
     skew_ms: f64,
     buffer_bits: Option<u64>,
     notes: Vec<String>,
+    warnings: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -131,6 +132,7 @@ impl Report {
             skew_ms: millis(plan.leads(topology).into_iter().max().unwrap_or_default()),
             buffer_bits: request.share_rate.map(|rate| plan.buffer_bits(topology, rate)),
             notes: notes(topology, request, [plan.proven, most_is_proven], chances),
+            warnings: topology.warnings().to_vec(),
         }
     }
 

@@ -32,6 +32,8 @@ struct Report {
     pairs_tried: usize,
     supported: Vec<Support>,
     bottlenecks: Vec<Bottleneck>,
+    notes: Vec<String>,
+    warnings: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -65,6 +67,8 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
             .map(|(n, pairs)| Support { k: 1.max(n - 1), n, pairs })
             .collect(),
         bottlenecks: bottlenecks.into_iter().map(describe).collect(),
+        notes: topology.pairing_note().into_iter().map(str::to_owned).collect(),
+        warnings: topology.warnings().to_vec(),
     };
     match options.json {
         true => output::json(&report),
@@ -103,5 +107,9 @@ fn print(report: &Report, disjoint: Disjoint) {
     }
     if !report.bottlenecks.is_empty() {
         say!("\n{}", table.to_string().trim_end());
+    }
+
+    for note in &report.notes {
+        say!("\nNote: {note}.");
     }
 }

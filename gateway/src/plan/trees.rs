@@ -37,6 +37,7 @@ pub(super) struct Report {
     one_plus_one_trees: Option<Bandwidth>,
     unicast_tunnels: Bandwidth,
     notes: Vec<String>,
+    warnings: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -128,6 +129,7 @@ impl Report {
             }),
             unicast_tunnels: Bandwidth::of_tunnels(topology, request, blocks),
             notes: report::notes(topology, terms, [true; 2], chances),
+            warnings: topology.warnings().to_vec(),
         }
     }
 

@@ -1,14 +1,14 @@
 //! Giving records their meaning.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::HashMap;
 use std::time::Duration;
 
+use super::mirror::{self, Mirror};
 use super::record::{Fault, Record, Records, quoted};
-use super::{GroupId, Link, Node, NodeId, Topology, geography};
+use super::{GroupId, Link, MAX_NAME_LEN, Node, NodeId, Topology, geography, slips};
 
 const ANY: std::ops::RangeInclusive<f64> = -1e9..=1e9;
 const ADDRESS: &str = "an IPv4 address";
-const MAX_NAME_LEN: usize = 256;
 
 /// A link whose delay may still have to be derived.
 struct Draft {
@@ -18,7 +18,14 @@ struct Draft {
 }
 
 pub(super) fn build(records: Records<'_>) -> Result<Topology, Fault> {
-    let Records { nodes: node_records, links: link_records, directed, planar, mut notes } = records;
+    let Records {
+        nodes: node_records,
+        links: link_records,
+        directed,
+        planar,
+        undeclared,
+        mut notes,
+    } = records;
     if node_records.is_empty() {
         return Err(Fault::new(0, "the file has no nodes"));
     }
@@ -44,13 +51,23 @@ pub(super) fn build(records: Records<'_>) -> Result<Topology, Fault> {
             link_records.len() - drafts.len()
         ));
     }
-    if directed {
-        drafts = pair_directions(drafts);
-        notes.push(
-            "opposite directions are taken as one link, with the worse figures of the two"
-                .to_owned(),
-        );
+
+    let mirrors = mirror::find(drafts.iter().map(|draft| &draft.link));
+    let mut pairing = None;
+    let mut warnings = Vec::new();
+    if !mirrors.is_empty() && (directed || 2 * mirrors.len() == drafts.len()) {
+        let entries = drafts.len();
+        drafts = merge_mirrors(drafts, &mirrors);
+        pairing = Some(format!(
+            "opposite directions are taken as one link, with the worse figures of the two: the \
+             file's {entries} entries are paired into {} links",
+            drafts.len()
+        ));
+    } else if !mirrors.is_empty() {
+        let ends: Vec<_> = mirrors.iter().map(|pair| drafts[pair.earlier].link.ends).collect();
+        warnings.push(mirror::warning(&nodes, &ends));
     }
+    notes.extend(pairing.clone());
 
     let mut adjacent = vec![Vec::new(); nodes.len()];
     for (at, &Draft { link: Link { ends: [a, b], .. }, .. }) in drafts.iter().enumerate() {
@@ -64,10 +81,21 @@ pub(super) fn build(records: Records<'_>) -> Result<Topology, Fault> {
     let mut positions = nodes.iter().filter_map(|node| node.position).peekable();
     let geographic = !planar && positions.peek().is_some() && positions.all(on_earth);
 
-    let mut topology =
-        Topology { nodes, links: Vec::new(), groups: names, adjacent, geographic, notes };
+    let mut topology = Topology {
+        nodes,
+        links: Vec::new(),
+        groups: names,
+        adjacent,
+        geographic,
+        notes,
+        pairing,
+        warnings,
+    };
     let estimated = geography::estimate_positions(&mut topology);
     derive_delays(&mut topology, drafts, estimated);
+
+    let slips = slips::warnings(&topology, undeclared);
+    topology.warnings.extend(slips);
     Ok(topology)
 }
 
@@ -167,27 +195,38 @@ fn link<'a>(
     Ok(Draft { link, delay, kilometres: record.number("dist", 0.0..=1e8)? })
 }
 
-/// Merges each link with an earlier one in the opposite direction, between the same interfaces.
-fn pair_directions(drafts: Vec<Draft>) -> Vec<Draft> {
-    let (mut merged, mut unpaired) = (Vec::<Draft>::new(), HashMap::<_, VecDeque<usize>>::new());
-    for draft in drafts {
-        let Link { ends: [a, b], addresses: [x, y], capacity, cost, failure, .. } = draft.link;
-        let Some(at) = unpaired.get_mut(&([b, a], [y, x])).and_then(VecDeque::pop_front) else {
-            unpaired.entry(([a, b], [x, y])).or_default().push_back(merged.len());
-            merged.push(draft);
-            continue;
-        };
-        let Draft { link, delay, .. } = &mut merged[at];
-        *delay = draft.delay.max(*delay);
-        link.cost = link.cost.max(cost);
-        link.labels = link.labels & draft.link.labels;
-        link.capacity = link.capacity.into_iter().chain(capacity).reduce(f64::min);
-        link.failure = link.failure.into_iter().chain(failure).reduce(f64::max);
-        link.groups.extend(draft.link.groups);
+/// Makes one link of each pair, in the place of its earlier entry.
+fn merge_mirrors(drafts: Vec<Draft>, mirrors: &[Mirror]) -> Vec<Draft> {
+    let mut drafts: Vec<_> = drafts.into_iter().map(Some).collect();
+    for mirror in mirrors {
+        let reverse = drafts[mirror.later].take();
+        if let (Some(draft), Some(reverse)) = (&mut drafts[mirror.earlier], reverse) {
+            draft.absorb(reverse);
+        }
+    }
+
+    drafts.into_iter().flatten().collect()
+}
+
+impl Draft {
+    /// Takes in the same link's other direction, and keeps the worse of each figure.
+    fn absorb(&mut self, reverse: Self) {
+        self.delay = self.delay.max(reverse.delay);
+        self.kilometres = self.kilometres.into_iter().chain(reverse.kilometres).reduce(f64::max);
+
+        let link = &mut self.link;
+        let reverse = reverse.link;
+        link.cost = link.cost.max(reverse.cost);
+        link.labels = link.labels & reverse.labels;
+        link.capacity = link.capacity.into_iter().chain(reverse.capacity).reduce(f64::min);
+        link.failure = link.failure.into_iter().chain(reverse.failure).reduce(f64::max);
+        link.addresses[0] = link.addresses[0].or(reverse.addresses[1]);
+        link.addresses[1] = link.addresses[1].or(reverse.addresses[0]);
+
+        link.groups.extend(reverse.groups);
         link.groups.sort();
         link.groups.dedup();
     }
-    merged
 }
 
 fn derive_delays(topology: &mut Topology, mut drafts: Vec<Draft>, estimated: usize) {

@@ -9,9 +9,12 @@ mod geography;
 mod gml;
 mod json;
 mod label_set;
+mod mirror;
 mod plain;
 mod record;
+mod slips;
 mod sndlib;
+mod spelling;
 mod xml;
 
 use std::net::Ipv4Addr;
@@ -26,6 +29,8 @@ pub const MAX_NODES: usize = 200_000;
 pub const MAX_LINKS: usize = 1_000_000;
 /// How deeply a file may nest. Real ones stay under ten.
 const MAX_DEPTH: usize = 64;
+/// The most bytes in the name of a node.
+const MAX_NAME_LEN: usize = 256;
 
 /// A node's place in [`Topology::nodes`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -48,6 +53,8 @@ pub struct Topology {
     adjacent: Vec<Vec<(LinkId, NodeId)>>,
     geographic: bool,
     notes: Vec<String>,
+    pairing: Option<String>,
+    warnings: Vec<String>,
 }
 
 /// A router.
@@ -161,6 +168,18 @@ impl Topology {
     /// What the reader had to assume or leave out.
     pub fn notes(&self) -> &[String] {
         &self.notes
+    }
+
+    /// The one of the [notes](Self::notes) that says how many entries were paired, if the file
+    /// lists its links once for each direction.
+    pub fn pairing_note(&self) -> Option<&str> {
+        self.pairing.as_deref()
+    }
+
+    /// Likely mistakes in the file that make paths seem more disjoint than they are, each with
+    /// its remedy. Whatever reads a topology for a user should show them.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// The node with this name, or failing that this id or router id.

@@ -71,6 +71,7 @@ pub(super) fn read(text: &str) -> Result<Records<'_>, Fault> {
         let mut record = Record::new(offset(text, name));
         record.add("id", name)?;
         records.add_node(record)?;
+        records.undeclared += 1;
     }
     Ok(records)
 }

@@ -44,6 +44,8 @@ pub(super) struct Records<'a> {
     pub(super) directed: bool,
     /// Whether `x` and `y` are known not to be longitude and latitude.
     pub(super) planar: bool,
+    /// How many of the last `nodes` have no entry of their own, and are only named by links.
+    pub(super) undeclared: usize,
     pub(super) notes: Vec<String>,
 }
 
