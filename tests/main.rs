@@ -12,6 +12,7 @@ mod monitoring;
 mod multicast;
 mod native;
 mod order;
+mod output;
 mod paths;
 mod pce;
 mod plan;

@@ -1,5 +1,6 @@
 //! The command line.
 
+use std::ffi::OsString;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -11,13 +12,16 @@ use clap::{CommandFactory, Parser, Subcommand, ValueHint};
 use crate::config::{Config, ForwarderKind};
 use crate::identity::Identity;
 use crate::output::{self, say};
+use crate::printable::{self, own_code};
 use crate::source::BadInput;
+use crate::status::Status;
 use crate::{chaos, decode, demo, logging, node, pce, plan, table};
 
 /// Splits every IP packet over n paths and rebuilds it from any k
 #[derive(Parser)]
 #[command(
     name = "braid",
+    bin_name = "braid",
     version,
     after_help = "Exit status: 0 for success, 1 for a failed job, 2 for bad input."
 )]
@@ -115,9 +119,40 @@ enum Command {
 
 /// Runs the command that the process was given.
 pub fn main() -> ExitCode {
-    let Err(error) = Cli::parse().command.run() else { return ExitCode::SUCCESS };
-    let _ = io::Write::write_all(&mut io::stderr(), format!("braid: {error:#}\n").as_bytes());
+    let command = match Cli::try_parse() {
+        Ok(cli) => cli.command,
+        Err(error) => without_raw_arguments(error).exit(),
+    };
+    // An error in the lab may end with the log of the gateway that failed.
+    let quotes_logs = matches!(command, Command::Demo(_) | Command::Chaos(_));
+    let Err(error) = command.run() else { return ExitCode::SUCCESS };
+
+    let complaint = format!("{error:#}");
+    match complaint.split_once('\n') {
+        Some((cause, log)) if quotes_logs && !error.is::<BadInput>() => {
+            output::complain(cause);
+            for line in log.lines() {
+                output::complain(format_args!("  | {line}"));
+            }
+        }
+        _ => output::complain(complaint),
+    }
     ExitCode::from(if error.is::<BadInput>() { 2 } else { 1 })
+}
+
+/// clap quotes the argument that it refuses, and prints by itself. So this has it refuse the same
+/// command line again, with each argument made safe to print.
+fn without_raw_arguments(error: clap::Error) -> clap::Error {
+    let raw: Vec<_> = std::env::args_os().collect();
+    let safe: Vec<OsString> =
+        raw.iter().map(|word| printable::line(&word.to_string_lossy()).into()).collect();
+    if safe == raw {
+        return error;
+    }
+
+    Cli::try_parse_from(safe)
+        .err()
+        .unwrap_or_else(|| clap::Error::new(error.kind()).with_cmd(&Cli::command()))
 }
 
 impl Command {
@@ -133,10 +168,12 @@ impl Command {
                 pce::run(&config)
             }
             Self::Peers { config, pardon, json } => {
-                pce::admin::ask(&config, pardon).map(|report| match json {
+                let report = pce::admin::ask(&config, pardon)?;
+                match json {
                     true => output::json(&report),
-                    false => say!("{}", report.to_string().trim_end()),
-                })
+                    false => say!("{}", output::describe(&report)?.trim_end()),
+                }
+                Ok(())
             }
             Self::Run { config, forwarder, log } => {
                 logging::start(log);
@@ -182,8 +219,8 @@ fn check(path: &Path) -> anyhow::Result<()> {
     if out_of_reach {
         warnings.push("this user cannot read the private key, so it was not checked".to_owned());
     }
-    warnings.iter().for_each(|warning| eprintln!("braid: warning: {warning}"));
-    say!("{} is valid", path.display());
+    warnings.iter().for_each(output::warn);
+    say!("{} is valid", printable::line(&path.to_string_lossy()));
     if let Some(identity) = identity {
         say!("  public key {}", identity.public());
     }
@@ -220,29 +257,45 @@ fn check(path: &Path) -> anyhow::Result<()> {
 
 fn status(path: &Path, json: bool, watch: bool) -> anyhow::Result<()> {
     let socket = Config::control_socket(path)?;
-    let mut status = anyhow::Ok(node::ask_status(&socket)?);
+    let mut status = anyhow::Ok(ask_status(&socket)?);
     if !watch {
         match json {
             true => output::json(&status?),
-            false => say!("{}", status?.to_string().trim_end()),
+            false => say!("{}", output::describe(&status?)?.trim_end()),
         }
         return Ok(());
     }
-    let clear = if table::is_fancy() { "\x1b[H\x1b[J" } else { "" };
+
+    let clear = if table::is_fancy() { own_code("H") + &own_code("J") } else { String::new() };
+    let out = &mut io::stdout();
     loop {
         // Once it has answered, the watch outlasts the node's restarts.
-        let page = match status {
-            Ok(status) if json => serde_json::to_string(&status)?,
-            Ok(status) => format!("{clear}{status}"),
-            Err(error) if json => {
-                serde_json::json!({ "error": error.to_string(), "tunnels": [] }).to_string()
+        let written = match status {
+            Ok(status) if json => output::write_json_line(out, &status),
+            Ok(status) => {
+                output::write_text(out, &format!("{clear}{}", output::describe(&status)?))
             }
-            Err(error) => format!("{clear}{error}\n"),
+            Err(error) if json => {
+                let page = serde_json::json!({ "error": error.to_string(), "tunnels": [] });
+                output::write_json_line(out, &page)
+            }
+            Err(error) => output::write_text(
+                out,
+                &format!("{clear}{}\n", printable::line(&error.to_string())),
+            ),
         };
-        if io::Write::write_all(&mut io::stdout(), format!("{page}\n").as_bytes()).is_err() {
+        if written.is_err() {
             return Ok(());
         }
+
         std::thread::sleep(Duration::from_secs(1));
-        status = node::ask_status(&socket);
+        status = ask_status(&socket);
     }
+}
+
+/// Asks a node for its status, and lets the node's public key be printed.
+fn ask_status(socket: &Path) -> anyhow::Result<Status> {
+    let status = node::ask_status(socket)?;
+    printable::declare_public(&status.public_key);
+    Ok(status)
 }

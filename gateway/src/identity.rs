@@ -14,6 +14,8 @@ use ring::rand::{SecureRandom, SystemRandom};
 use ring::signature::{Ed25519KeyPair, KeyPair};
 use zeroize::Zeroizing;
 
+use crate::printable;
+
 /// Opens a key file. It carries the format's version, and keeps a private key from being taken for
 /// a public one.
 const PREFIX: &str = "braid-private-key-1:";
@@ -108,9 +110,13 @@ impl FromStr for PublicKey {
     }
 }
 
+/// This lets the key through the filter that hides keys in all output. So display no key that came
+/// from a setting until a peer has shown it: it could be a private one without its prefix.
 impl fmt::Display for PublicKey {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&BASE64_STANDARD.encode(self.0))
+        let text = BASE64_STANDARD.encode(self.0);
+        printable::declare_public(&text);
+        f.write_str(&text)
     }
 }
 

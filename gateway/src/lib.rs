@@ -4,6 +4,9 @@
 //! tests, the fuzz targets and the benchmark can share its code; [`internal`] may change in any
 //! release.
 
+// Printing goes through `output`, which hides private keys and escape codes.
+#![cfg_attr(not(test), deny(clippy::print_stdout, clippy::print_stderr))]
+
 mod chaos;
 mod cli;
 mod config;
@@ -22,6 +25,7 @@ mod output;
 mod pacer;
 mod pce;
 mod plan;
+mod printable;
 mod session;
 mod source;
 mod status;

@@ -1,6 +1,7 @@
 //! The log: structured, on standard error, and limited in rate for each message.
 
 use std::collections::HashMap;
+use std::io::{self, Write};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -12,6 +13,7 @@ use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 use tracing_subscriber::util::SubscriberInitExt;
 
 use crate::pacer::Pacer;
+use crate::{output, printable};
 
 /// Each message may be logged this often on average, and this many times at once.
 const SPACING: Duration = Duration::from_secs(1);
@@ -43,7 +45,7 @@ pub struct Options {
 /// Sends the log to standard error.
 pub fn start(Options { log_format: format, log_level: level }: Options) {
     let builder = tracing_subscriber::fmt()
-        .with_writer(std::io::stderr)
+        .with_writer(move || Entry { format, bytes: Vec::new() })
         .with_max_level(level)
         .with_target(false);
     let builder = builder.log_internal_errors(false);
@@ -58,6 +60,34 @@ pub fn start(Options { log_format: format, log_level: level }: Options) {
 /// How many lines the rate limit has held back.
 pub fn suppressed() -> u64 {
     SUPPRESSED.load(Relaxed)
+}
+
+/// Collects one entry of the log, and when dropped prints it as one safe line.
+struct Entry {
+    format: Format,
+    bytes: Vec<u8>,
+}
+
+impl Write for Entry {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.bytes.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Drop for Entry {
+    fn drop(&mut self) {
+        let text = String::from_utf8_lossy(&self.bytes);
+        let _ = match self.format {
+            Format::Text => {
+                output::write_text(&mut io::stderr(), &printable::line(text.trim_end_matches('\n')))
+            }
+            Format::Json => io::stderr().write_all(printable::json(&text).as_bytes()),
+        };
+    }
 }
 
 /// A pacer for each place in the code that logs.

@@ -8,14 +8,16 @@ use serde::de::DeserializeOwned;
 use toml::Spanned;
 use zeroize::Zeroizing;
 
-use crate::text;
+use crate::{printable, text};
 
 /// The most that a configuration or a scenario may hold: room for several thousand tunnels.
 const MAX_FILE_LEN: u64 = 4 << 20;
 
 /// An error in what the user gave. The exit status is 2.
+///
+/// It may quote the input, and a node hands it out in its status, so it displays as safe text.
 #[derive(Debug, thiserror::Error)]
-#[error("{0}")]
+#[error("{}", printable::line(.0))]
 pub struct BadInput(pub String);
 
 /// A file's name and text.

@@ -3,6 +3,8 @@
 use std::fmt::{self, Display};
 use std::io::IsTerminal;
 
+use crate::printable::{self, own_code, width};
+
 /// Rows under headings. The first columns are aligned left, the rest right.
 pub struct Table {
     rows: Vec<Vec<String>>,
@@ -22,18 +24,21 @@ pub fn is_fancy() -> bool {
     std::io::stdout().is_terminal() && std::env::var("TERM").is_ok_and(|term| term != "dumb")
 }
 
-/// `text`, in colour where that is welcome.
+/// `text` as one line, in colour where that is welcome. Only `output` can print the colour.
 pub fn paint(text: &str, tone: Tone) -> String {
+    let text = printable::line(text);
     match is_fancy() && std::env::var_os("NO_COLOR").is_none() {
-        true => format!("\x1b[{}m{text}\x1b[0m", tone as u8),
-        false => text.to_owned(),
+        true => format!("{}{text}{}", own_code(&format!("{}m", tone as u8)), own_code("0m")),
+        false => text,
     }
 }
 
 impl Table {
     /// A table whose first `left` columns hold words.
     pub fn new(headings: impl IntoIterator<Item = impl Display>, left: usize) -> Self {
-        Self { rows: vec![headings.into_iter().map(|heading| heading.to_string()).collect()], left }
+        let mut table = Self { rows: Vec::new(), left };
+        table.push(headings.into_iter().map(|heading| heading.to_string()).collect());
+        table
     }
 
     /// Adds a row.
@@ -43,7 +48,7 @@ impl Table {
 
     /// Adds a row whose length is not known in advance.
     pub fn push(&mut self, cells: Vec<String>) {
-        self.rows.push(cells);
+        self.rows.push(cells.iter().map(|cell| printable::line(cell)).collect());
     }
 }
 
@@ -68,14 +73,6 @@ impl Display for Table {
     }
 }
 
-/// The characters in `cell`, apart from what [`paint`] added.
-fn width(cell: &str) -> usize {
-    let mut parts = cell.split('\x1b');
-    let plain =
-        parts.next().into_iter().chain(parts.filter_map(|part| Some(part.split_once('m')?.1)));
-    plain.map(|text| text.chars().count()).sum()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -83,7 +80,17 @@ mod tests {
     #[test]
     fn columns_line_up_whatever_their_colour() {
         let mut table = Table::new(["path", "sent"], 1);
-        table.row([&"\x1b[32mup\x1b[0m", &12345]);
-        assert_eq!(table.to_string(), "path   sent\n\x1b[32mup\x1b[0m    12345\n");
+        table.row([&format!("{}up{}", own_code("32m"), own_code("0m")), &12345]);
+
+        let printed = printable::for_terminal(&table.to_string());
+        assert_eq!(printed, "path   sent\n\x1b[32mup\x1b[0m    12345\n");
+    }
+
+    #[test]
+    fn a_cell_cannot_start_a_row() {
+        let mut table = Table::new(["path", "sent"], 1);
+        table.row([&"a\nb", &1]);
+
+        assert_eq!(table.to_string(), "path  sent\na\\nb     1\n");
     }
 }

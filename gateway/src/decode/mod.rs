@@ -10,6 +10,7 @@ use std::path::Path;
 
 pub use self::dissect::Dissector;
 use crate::source::BadInput;
+use crate::{output, printable};
 
 /// Runs the command. What comes before a fault in the file is still printed.
 pub fn run(path: &Path, json: bool) -> anyhow::Result<()> {
@@ -21,18 +22,18 @@ pub fn run(path: &Path, json: bool) -> anyhow::Result<()> {
         frames += 1;
         dissector.dissect(frames, link_type, bytes).into_iter().all(|packet| {
             explained += 1;
-            let line = if json {
-                serde_json::to_string(&packet).expect("it has only string keys")
+            let written = if json {
+                output::write_json_line(&mut out, &packet)
             } else {
-                packet.to_string()
+                output::write_text(&mut out, &printable::line(&packet.to_string()))
             };
-            writeln!(out, "{line}").is_ok()
+            written.is_ok()
         })
     });
     let _ = out.flush();
     outcome.map_err(fault)?;
     if explained == 0 {
-        eprintln!("braid: none of the {frames} frames is MPLS, Braid, RSVP or PCEP");
+        output::complain(format_args!("none of the {frames} frames is MPLS, Braid, RSVP or PCEP"));
     }
     Ok(())
 }

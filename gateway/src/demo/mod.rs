@@ -17,6 +17,7 @@ use crate::lab::fault::Faults;
 use crate::lab::traffic::{Counts, Flow, PLAINTEXT};
 use crate::lab::{self, Blueprint, Lab, Side, path_name};
 use crate::output::{self, say};
+use crate::printable::own_code;
 use crate::status::{PathState, TunnelState, TunnelStatus};
 use crate::table::{self, Table, Tone, paint};
 use crate::trial::{Fault, Setup, Trial};
@@ -213,8 +214,8 @@ impl Demo {
             status.state.to_string()
         );
         match (table::is_fancy(), done) {
-            (true, false) => say!("\x1b[K{line}\x1b[F"),
-            (true, true) => say!("\x1b[K{line}"),
+            (true, false) => say!("{}{line}{}", own_code("K"), own_code("F")),
+            (true, true) => say!("{}{line}", own_code("K")),
             (false, _) => say!("{line}"),
         }
     }

@@ -190,7 +190,8 @@ impl Map<'_> {
 }
 
 fn escape(text: &str) -> String {
-    text.replace('&', "&amp;")
+    crate::printable::line(text)
+        .replace('&', "&amp;")
         .replace('<', "&lt;")
         .replace('>', "&gt;")
         .replace(['\u{fffe}', '\u{ffff}'], "")

@@ -4,7 +4,7 @@ use serde::Deserialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
 
-use super::record::{Fault, Record, Records, offset};
+use super::record::{Fault, Record, Records, offset, shortened};
 use super::{MAX_DEPTH, frr};
 
 #[derive(Deserialize)]
@@ -40,12 +40,8 @@ pub(super) fn parse<'a, T: Deserialize<'a>>(text: &str, part: &'a str) -> Result
         let before: usize =
             part.split_inclusive('\n').take(error.line().saturating_sub(1)).map(str::len).sum();
         let message = error.to_string();
-        let cause: String = message
-            .rsplit_once(" at line ")
-            .map_or(&message[..], |(cause, _)| cause)
-            .chars()
-            .take(200)
-            .collect();
+        let cause = message.rsplit_once(" at line ").map_or(&message[..], |(cause, _)| cause);
+        let cause = shortened(cause, 200);
         Fault::new(offset(text, part) + before, format!("bad JSON: {cause}"))
     })
 }

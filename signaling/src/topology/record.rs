@@ -33,7 +33,18 @@ pub(super) fn offset(text: &str, part: &str) -> usize {
 
 /// `text` in quotes, cut short and made safe for a message.
 pub(super) fn quoted(text: &str) -> String {
-    format!("{:?}", text.chars().take(60).collect::<String>())
+    format!("{:?}", shortened(text, 60))
+}
+
+/// At most `limit` characters of `text`. A word that would be cut keeps only its first few: it may
+/// be a key pasted by mistake, and whoever prints the message can recognise only a whole one.
+pub(super) fn shortened(text: &str, limit: usize) -> String {
+    const KEPT: usize = 4;
+    let Some((end, _)) = text.char_indices().nth(limit) else { return text.to_owned() };
+
+    let word =
+        text[..end].trim_end_matches(|c: char| c.is_ascii_alphanumeric() || "+/".contains(c));
+    format!("{}...", &text[..end.min(word.len() + KEPT)])
 }
 
 #[derive(Default)]
@@ -122,12 +133,11 @@ impl<'a> Record<'a> {
     }
 
     pub(super) fn flag(&self, key: &str) -> Result<bool, Fault> {
-        match self.text(key).map(str::to_lowercase).as_deref() {
-            None | Some("false" | "no" | "0") => Ok(false),
-            Some("true" | "yes" | "1") => Ok(true),
-            Some(other) => {
-                Err(self.fault(format!("{key} is {}; it must be true or false", quoted(other))))
-            }
+        let Some(text) = self.text(key) else { return Ok(false) };
+        match text.to_lowercase().as_str() {
+            "false" | "no" | "0" => Ok(false),
+            "true" | "yes" | "1" => Ok(true),
+            _ => Err(self.fault(format!("{key} is {}; it must be true or false", quoted(text)))),
         }
     }
 
