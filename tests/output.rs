@@ -1,7 +1,8 @@
 //! Private keys and control characters, which no output may hold.
 
 use std::fs;
-use std::io::Write;
+use std::io::{Read, Write};
+use std::net::TcpStream;
 use std::os::unix::net::UnixListener;
 use std::path::Path;
 use std::process::Command;
@@ -300,4 +301,22 @@ fn public_keys_are_printed_but_not_a_private_one_in_place_of_the_peers() {
     assert_has(&text, &[&peers]);
     assert_has(&json, &[&own, &peers]);
     assert_safe(&[check, text, json, gateway.log()].concat());
+}
+
+#[test]
+fn the_labels_of_metrics_are_safe() {
+    let _machine = share_of_machine();
+    let mut lab = build(Blueprint { node: "metrics = \"127.0.0.1:9635\"".to_owned(), ..veth() });
+    edit(&mut lab, A, "\"path2\"", "\"a\u{202e}b\"");
+    edit(&mut lab, A, "\"path3\"", &literal(&pasted_keys()[0]));
+    lab.start_gateways().unwrap();
+
+    let mut stream = lab.host(A).namespace.run(|| TcpStream::connect("127.0.0.1:9635")).unwrap();
+    stream.write_all(b"GET /metrics HTTP/1.1\r\n\r\n").unwrap();
+    let mut response = String::new();
+    stream.read_to_string(&mut response).unwrap();
+
+    let page = response.split_once("\r\n\r\n").unwrap().1;
+    assert_safe(page);
+    assert_has(page, &["path=\"a\\\\u{202e}b\"", "path=\"[hidden key "]);
 }

@@ -146,7 +146,7 @@ fn flag(set: bool) -> f64 {
     u8::from(set).into()
 }
 
-/// Names hold no control characters, which leaves these two.
+/// A name as the value of a label: safe to print, with the two escapes that Prometheus needs.
 fn escape(name: &str) -> String {
-    name.replace('\\', "\\\\").replace('"', "\\\"")
+    crate::printable::line(name).replace('\\', "\\\\").replace('"', "\\\"")
 }
