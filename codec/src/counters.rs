@@ -51,6 +51,37 @@ pub struct Counters {
     /// A gauge: the reorder window, in microseconds.
     pub window_micros: Counter,
     paths: [PathCounters; MAX_PATHS],
+    /// Fragments whose shares have all had their time to come.
+    pub(crate) fragments_settled: Counter,
+    pub(crate) indices: [IndexCounters; MAX_PATHS],
+}
+
+/// One worker's counts of the shares with one index.
+#[derive(Debug, Default)]
+pub(crate) struct IndexCounters {
+    pub(crate) received: Counter,
+    pub(crate) received_full: Counter,
+    /// Shares that had come when their fragment was settled.
+    pub(crate) settled: Counter,
+    /// Shares that came before their fragment was settled, but after the longest wait.
+    pub(crate) overdue: Counter,
+}
+
+/// What has become of the shares that the peer sent on one of its paths.
+///
+/// These counts go by a share's index, which is authenticated. A path's own counts go by the address
+/// at which a share arrived, which whoever carried it can change.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Arrivals {
+    /// Sound shares, each counted once.
+    pub received: u64,
+    /// Those of the full size.
+    pub received_full: u64,
+    /// Fragments whose shares have all had their time to come.
+    pub due: u64,
+    /// How many of those had this share in time.
+    pub in_time: u64,
 }
 
 impl Counters {
@@ -58,6 +89,17 @@ impl Counters {
     #[inline]
     pub fn path(&self, slot: Slot) -> &PathCounters {
         &self.paths[slot.index()]
+    }
+
+    /// Adds this worker's counts of the shares with `index` to `sum`.
+    #[doc(hidden)]
+    pub fn add_arrivals(&self, index: Slot, sum: &mut Arrivals) {
+        let counts = &self.indices[index.index()];
+
+        sum.received += counts.received.get();
+        sum.received_full += counts.received_full.get();
+        sum.due += self.fragments_settled.get();
+        sum.in_time += counts.settled.get().saturating_sub(counts.overdue.get());
     }
 }
 

@@ -134,6 +134,23 @@ impl Ingress {
         });
     }
 
+    /// Makes a batch of one fragment that holds only padding, with shares of up to `share_len` bytes.
+    /// It shows the receiver which paths deliver shares while there are no packets to send.
+    #[doc(hidden)]
+    pub fn send_padding(&mut self, share_len: usize, mut send: impl FnMut(Frames<'_>)) {
+        self.flush(&mut send);
+        let Some(sealer) = &mut self.sealer else { return };
+        if self.lane.sealed_bytes >= MAX_BYTES_FOR_A_KEY {
+            return;
+        }
+
+        let blocks = self.scheme.data_blocks(sealer.sending.threshold.k());
+        let mut fragment = vec![0; share_len.clamp(1, sealer.share_len) * blocks];
+        let whole = Fragmentation { follows: false, continues: false };
+        sealer.queue_shares(self.scheme, &mut self.lane, &mut fragment, whole);
+        self.flush(send);
+    }
+
     /// How many bytes of frames a path has waiting.
     pub fn queued(&self) -> usize {
         self.sealer.as_ref().and_then(|sealer| sealer.queues.first()).map_or(0, |queue| queue.1)

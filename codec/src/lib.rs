@@ -26,7 +26,7 @@ mod unit;
 pub mod wire;
 
 pub use coalesce::Coalescer;
-pub use counters::{Counter, Counters, PathCounters};
+pub use counters::{Arrivals, Counter, Counters, PathCounters};
 pub use egress::{Egress, Receiving, Reject};
 pub use ingress::{Frames, Ingress, Outlet, Sending};
 pub use kernel::Kernel;

@@ -140,7 +140,16 @@ impl Reassembler {
         record.paths.insert(path);
         counts.received.add(1);
         counts.received_full.add(header.fragmentation.continues.into());
-        self.lateness[0] = self.lateness[0].max(record.age(clock));
+
+        let age = record.age(clock);
+        self.lateness[0] = self.lateness[0].max(age);
+
+        let by_index = &counters.indices[header.slot.index()];
+        by_index.received.add(1);
+        by_index.received_full.add(header.fragmentation.continues.into());
+        if age > self.limits.max_wait {
+            by_index.overdue.add(1);
+        }
 
         let id = match record.state {
             State::Released => return,
@@ -258,6 +267,7 @@ impl Reassembler {
             }
             let unheard = floor.saturating_sub(self.oldest.max(self.first_seen)) as usize;
             counters.fragments_lost.add(unheard);
+            counters.fragments_settled.add(unheard);
             self.limits.paths.iter().for_each(|path| counters.path(path).lost.add(unheard));
             (self.oldest, self.next) = (floor, self.next.max(floor));
         }
@@ -298,10 +308,14 @@ impl Reassembler {
     }
 
     fn forget_oldest(&mut self, counters: &Counters) {
-        let record = self.records.pop_front().filter(|_| self.oldest >= self.first_seen);
-        for path in record.iter().flat_map(|record| self.limits.paths.without(record.paths).iter())
-        {
-            counters.path(path).lost.add(1);
+        if let Some(record) = self.records.pop_front().filter(|_| self.oldest >= self.first_seen) {
+            for path in self.limits.paths.without(record.paths).iter() {
+                counters.path(path).lost.add(1);
+            }
+            for index in record.indices.iter() {
+                counters.indices[index.index()].settled.add(1);
+            }
+            counters.fragments_settled.add(1);
         }
         self.oldest += 1;
     }

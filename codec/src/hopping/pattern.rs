@@ -7,6 +7,7 @@ use std::ops::RangeInclusive;
 use rand::{CryptoRng, Rng};
 use ring::hmac;
 use siphasher::sip::{SipHasher13, SipHasher24};
+use zeroize::Zeroize;
 
 use crate::Slot;
 use crate::wire::{Hops, Label};
@@ -38,7 +39,8 @@ impl Variant {
     }
 }
 
-/// All that the sender must be told. It has no `Debug`, since the seed is secret.
+/// All that the sender must be told. It has no `Debug`, since the seed is secret, and the seed is
+/// overwritten when this is dropped.
 #[derive(Clone, PartialEq)]
 pub struct Parameters {
     /// What the labels depend on.
@@ -72,6 +74,12 @@ impl Parameters {
     }
 }
 
+impl Drop for Parameters {
+    fn drop(&mut self) {
+        self.seed.zeroize();
+    }
+}
+
 /// Parameters, expanded for use. Each path has keys of its own, so a tap on one tells nothing of another.
 pub struct Pattern {
     parameters: Parameters,
@@ -84,6 +92,16 @@ struct PathKeys {
     for_payloads: SipHasher13,
     /// Empty unless the variant is `Hash`.
     set: Vec<Label>,
+}
+
+impl Drop for PathKeys {
+    fn drop(&mut self) {
+        // `siphasher` does not wipe its keys, so put the all-zero key in their place.
+        self.for_labels = SipHasher24::new();
+        self.for_payloads = SipHasher13::new();
+        self.set.fill(Label::EXPLICIT_NULL);
+        std::hint::black_box(self);
+    }
 }
 
 impl Pattern {
