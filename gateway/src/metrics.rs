@@ -14,6 +14,7 @@ const NODE: &[Metric<Status>] = &[
     ("reload_failed", "1 if the last reload was refused", |n| flag(n.reload_error.is_some())),
     ("datagrams_stray_total", "Datagrams that were for no tunnel", |n| n.datagrams_stray as f64),
     ("logs_suppressed_total", "Log lines held back by the rate limit", |n| n.logs_suppressed as f64),
+    ("host_repairs_total", "Routes, addresses and other settings put back after another program changed them", |n| n.host_repairs as f64),
 ];
 
 #[rustfmt::skip]
@@ -36,10 +37,10 @@ const RSVP: &[Metric<RsvpStatus>] = &[
 #[rustfmt::skip]
 const TUNNEL: &[Metric<TunnelStatus>] = &[
     ("up", "1 if the tunnel carries traffic", |t| flag(t.state != TunnelState::Down)),
-    ("degraded", "1 if it does so with a path down", |t| flag(t.state == TunnelState::Degraded)),
+    ("degraded", "1 if it does so with a path down or losing shares", |t| flag(t.state == TunnelState::Degraded)),
     ("threshold", "Shares needed now", |t| t.threshold as f64),
-    ("spare", "Live paths less the threshold", |t| t.spare.into()),
-    ("problems", "Faults of keys or settings between the ends", |t| t.problems.len() as f64),
+    ("spare", "Paths that may be cut with no loss", |t| t.spare.into()),
+    ("problems", "Faults of keys, settings or routes", |t| t.problems.len() as f64),
     ("packets_sent_total", "Packets taken from the host", |t| t.packets_sent as f64),
     ("packets_received_total", "Packets rebuilt for the host", |t| t.packets_received as f64),
     ("packets_dropped_total", "Packets that had no key or that the host refused", |t| t.packets_dropped as f64),
@@ -50,6 +51,8 @@ const TUNNEL: &[Metric<TunnelStatus>] = &[
     ("buffered_bytes", "Bytes in the reorder buffer", |t| t.buffered_bytes as f64),
     ("window_seconds", "How long a packet may wait for an earlier one", |t| t.window_ms / 1000.0),
     ("sessions_total", "Sessions established", |t| t.sessions as f64),
+    ("key_exchanges_total", "Key exchanges completed, renewals included", |t| t.key_exchanges as f64),
+    ("post_quantum", "1 if the key exchange includes ML-KEM", |t| flag(t.key_exchange.as_ref().is_some_and(|name| name.contains("MLKEM")))),
     ("keys_total", "Keys taken into use for sending", |t| t.keys as f64),
     ("hop_renewals_total", "Renewals of the hopping labels", |t| t.hop_renewals as f64),
     ("clock_offset_seconds", "The peer's clock less this end's", |t| t.clock_offset_ms.map_or(f64::NAN, |ms| ms / 1000.0)),
@@ -73,6 +76,12 @@ const PATH: &[Metric<PathStatus>] = &[
     ("labels_wrong_total", "Shares with other wrong labels", |p| p.shares.labels_wrong as f64),
 ];
 
+/// These have the label `cause` too, and are there only while the path has a fault.
+const PATH_FAULT: &[Metric<PathStatus>] =
+    &[("fault", "1 while the path is down or no spare, for this cause", |path| {
+        flag(path.cause.is_some())
+    })];
+
 #[rustfmt::skip]
 const GROUP: &[Metric<GroupStatus>] = &[
     ("packets_sent_total", "Packets taken from the host", |g| g.packets_sent as f64),
@@ -93,6 +102,7 @@ const MEMBER: &[Metric<MemberStatus>] = &[
 /// The page served at `/metrics`.
 pub fn render(status: &Status) -> String {
     let (mut tunnels, mut paths) = (Vec::new(), Vec::new());
+    let mut faults = Vec::new();
     let all: Vec<_> = status.with_classes().collect();
     for tunnel in &all {
         let name = escape(&tunnel.name);
@@ -100,6 +110,16 @@ pub fn render(status: &Status) -> String {
         let labels =
             |path: &PathStatus| format!("{{tunnel=\"{name}\",path=\"{}\"}}", escape(&path.name));
         paths.extend(tunnel.paths.iter().map(|path| (labels(path), path)));
+
+        for path in &tunnel.paths {
+            if let Some(cause) = &path.cause {
+                let path_name = escape(&path.name);
+                faults.push((
+                    format!("{{tunnel=\"{name}\",path=\"{path_name}\",cause=\"{cause}\"}}"),
+                    path,
+                ));
+            }
+        }
     }
     let mut page = String::new();
     write_families(&mut page, "braid", NODE, &[(String::new(), status)]);
@@ -111,6 +131,7 @@ pub fn render(status: &Status) -> String {
     );
     write_families(&mut page, "braid_tunnel", TUNNEL, &tunnels);
     write_families(&mut page, "braid_path", PATH, &paths);
+    write_families(&mut page, "braid_path", PATH_FAULT, &faults);
     let (mut groups, mut members) = (Vec::new(), Vec::new());
     for group in &status.groups {
         let name = escape(&group.name);

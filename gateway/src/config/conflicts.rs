@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use ipnet::IpNet;
+
 use super::{Config, Endpoint, Group, Naming, Path, Tunnel, Via};
 use crate::source::BadInput;
 
@@ -16,13 +18,16 @@ pub(super) fn check(Config { tunnels, groups, .. }: &mut Config) -> Result<(), B
         if !names.insert(name.clone()) {
             return fault("has the name of an earlier one; rename it".to_owned());
         }
-        if let Some(net) =
-            tunnel.addresses.iter().find(|net| !addresses.insert((&tunnel.name, net.addr())))
-        {
-            return fault(format!("repeats the address {net}; remove one"));
-        }
-        if let Some(net) = tunnel.routes.iter().find(|&net| !routes.insert(net)) {
-            return fault(format!("repeats the route {net}; a route goes into one tunnel, once"));
+        if tunnel.class.is_none() {
+            let is_repeated = |net: &&IpNet| !addresses.insert((&tunnel.name, net.addr()));
+            if let Some(net) = tunnel.addresses.iter().find(is_repeated) {
+                return fault(format!("repeats the address {net}; remove one"));
+            }
+            if let Some(net) = tunnel.routes.iter().find(|&net| !routes.insert(net)) {
+                return fault(format!(
+                    "repeats the route {net}; a route goes into one tunnel, once"
+                ));
+            }
         }
         for (at, path) in tunnel.paths.iter().enumerate() {
             check_distinct(path, &tunnel.paths[..at])?;
@@ -93,6 +98,43 @@ fn name_twins(tunnels: &mut [Tunnel]) {
             }
         }
     }
+}
+
+/// Carries over from the `running` tunnels what their siblings must not change.
+pub(super) fn keep_naming(tunnels: &mut [Tunnel], running: &[Tunnel]) {
+    let before: BTreeMap<_, _> =
+        running.iter().map(|tunnel| ((tunnel.title(), tunnel.peer_key), tunnel.naming)).collect();
+
+    for at in 0..tunnels.len() {
+        let was = before.get(&(tunnels[at].title(), tunnels[at].peer_key));
+        match (was, tunnels[at].naming) {
+            // The peer's tunnel of another name, if it is the one that stays there, is not its other end.
+            (Some(Naming::ByName { .. }), Naming::ByKey) => {
+                tunnels[at].naming = Naming::ByName { first: true };
+            }
+            (
+                Some(Naming::ByKey | Naming::ByName { first: true }),
+                Naming::ByName { first: false },
+            ) => {
+                make_first(tunnels, at);
+            }
+            _ => {}
+        }
+    }
+}
+
+/// Has the tunnel `at` answer to the label of the peer's key, in place of its siblings.
+fn make_first(tunnels: &mut [Tunnel], at: usize) {
+    let label = tunnels[at].label_by_key(tunnels[at].peer_key);
+    let arrivals: Vec<_> = tunnels[at].paths.iter().map(arrival).collect();
+
+    for other in tunnels.iter_mut().filter(|it| it.naming == Naming::ByName { first: true }) {
+        let shares_a_socket = other.paths.iter().any(|path| arrivals.contains(&arrival(path)));
+        if shares_a_socket && other.label_by_key(other.peer_key) == label {
+            other.naming = Naming::ByName { first: false };
+        }
+    }
+    tunnels[at].naming = Naming::ByName { first: true };
 }
 
 fn check_distinct(path: &Path, earlier: &[Path]) -> Result<(), BadInput> {

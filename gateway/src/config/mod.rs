@@ -95,6 +95,7 @@ pub struct Tunnel {
     /// The interface, which a tunnel shares with its classes.
     pub name: String,
     pub class: Option<Class>,
+    /// The interface's, and so the same for a tunnel and its classes.
     pub addresses: Vec<IpNet>,
     pub routes: Vec<IpNet>,
     pub peer_key: PublicKey,
@@ -134,7 +135,7 @@ pub enum Naming {
     /// From the sender's public key.
     ByKey,
     /// From the sender's key and the tunnel's name, because another tunnel to the same peer shares
-    /// a socket with it. The first such tunnel also answers to the label of the key alone, so that
+    /// a socket with it, or did. The first such tunnel also answers to the label of the key alone, so that
     /// it loses nothing while the two ends gain their second tunnel one after the other.
     ByName { first: bool },
     /// From the sender's key and this group id. Such a tunnel carries keys, and no packet.
@@ -199,6 +200,12 @@ impl Config {
         conflicts::check(&mut config)?;
         config.tunnels.extend(sessions);
         Ok(config)
+    }
+
+    /// Lets each tunnel that was in the `running` configuration keep its identity, whichever of its
+    /// siblings have come or gone.
+    pub fn succeed(&mut self, running: &Self) {
+        conflicts::keep_naming(&mut self.tunnels, &running.tunnels);
     }
 
     /// The tunnels and classes that carry packets.
@@ -369,25 +376,44 @@ impl Tunnel {
         matches!(self.naming, Naming::Session(_))
     }
 
-    /// The bottom label of the frames that this end sends.
+    /// The bottom label of the frames that this end sends, until it knows more of the peer.
     pub fn label(&self, own_key: PublicKey) -> Label {
-        match (self.naming, &self.class) {
-            (Naming::Fixed(label), None) => label,
-            (Naming::Fixed(label), Some(_)) => self.derive_label(&label.get().to_be_bytes(), ""),
-            (Naming::ByKey, _) => self.derive_label(&own_key.0, ""),
-            (Naming::ByName { .. }, _) => self.derive_label(&own_key.0, &self.name),
-            (Naming::Session(id), _) => group::label("braid group session", own_key, id),
+        match self.naming {
+            Naming::ByName { .. } => self.label_by_name(own_key),
+            _ => self.label_by_key(own_key),
         }
+    }
+
+    /// The label under which the holder of `sender` calls the other end's only tunnel to it.
+    pub fn label_by_key(&self, sender: PublicKey) -> Label {
+        self.set_label(sender).unwrap_or_else(|| self.derive_label(&sender.0, ""))
+    }
+
+    /// The label under which it calls the other end's tunnel of this name.
+    pub fn label_by_name(&self, sender: PublicKey) -> Label {
+        self.set_label(sender).unwrap_or_else(|| self.derive_label(&sender.0, &self.name))
     }
 
     /// The bottom labels that the peer may send.
     pub fn peer_labels(&self) -> Vec<Label> {
-        let [by_key, by_name] =
-            ["", &self.name].map(|name| self.derive_label(&self.peer_key.0, name));
+        let by_key = self.label_by_key(self.peer_key);
+        let by_name = self.label_by_name(self.peer_key);
         match self.naming {
-            Naming::Fixed(_) | Naming::Session(_) => vec![self.label(self.peer_key)],
+            Naming::Fixed(_) | Naming::Session(_) => vec![by_key],
             Naming::ByKey | Naming::ByName { first: true } => vec![by_key, by_name],
             Naming::ByName { first: false } => vec![by_name],
+        }
+    }
+
+    /// The one label of a tunnel that has its `label` set, or is a group's session.
+    fn set_label(&self, sender: PublicKey) -> Option<Label> {
+        match (self.naming, &self.class) {
+            (Naming::Fixed(label), None) => Some(label),
+            (Naming::Fixed(label), Some(_)) => {
+                Some(self.derive_label(&label.get().to_be_bytes(), ""))
+            }
+            (Naming::Session(id), _) => Some(group::label("braid group session", sender, id)),
+            (Naming::ByKey | Naming::ByName { .. }, _) => None,
         }
     }
 

@@ -121,7 +121,6 @@ pub(super) fn parse(
             class: Some(parse_class(source, class, &all)?),
             ..base.clone()
         };
-        (tunnel.addresses, tunnel.routes) = Default::default();
         if let Some((file, class)) = tunnel.rejects_pcap.as_mut().zip(tunnel.class.as_ref()) {
             file.set_extension(format!("{}.pcap", class.name.replace('/', "-")));
         }

@@ -81,8 +81,9 @@ impl Listener {
             some => some,
         };
         let closeness = |entry: &&Entry| match tunnels[entry.tunnel].remote(entry.slot) {
-            _ if entry.top.is_some() => 4,
-            Some(remote) if remote == from => 3,
+            _ if entry.top.is_some() => 5,
+            // A learned address can be made the same as a configured one, which must then win.
+            Some(remote) if remote == from => 4 - u8::from(entry.learning),
             Some(remote) if remote.ip() == from.ip() => 2,
             _ => u8::from(entry.learning),
         };

@@ -4,6 +4,7 @@
 //! a [`Directive`]. They hand control frames back to it.
 
 mod listener;
+mod loops;
 mod path;
 mod port;
 pub mod relay;
@@ -22,6 +23,7 @@ use nix::sys::eventfd::{EfdFlags, EventFd};
 use socket2::SockAddr;
 use tokio::sync::watch;
 
+pub use self::loops::{Returned, SentProbes};
 pub use self::port::{Exit, Port, Senders};
 pub use self::scope::Scope;
 use self::worker::Worker;
@@ -80,11 +82,22 @@ pub struct Handover {
     pub tunnel: TunnelId,
     pub slot: Slot,
     pub from: SocketAddr,
+    /// The frame's bottom label.
+    pub label: Label,
     pub payload: Vec<u8>,
 }
 
+/// What a worker has for the control plane.
+pub enum Report {
+    Frame(Handover),
+    Returned(Returned),
+}
+
 enum Mail {
-    Wire(Arc<[Wiring]>),
+    /// The worker drops the sender once it has taken up the wiring.
+    Wire(Arc<[Wiring]>, mpsc::Sender<()>),
+    /// Fragments of padding to send, each by the length of its shares.
+    Padding(TunnelId, Vec<usize>),
     /// A share of the receiver's lane that the kernel gave to another worker.
     Share(Handover),
     Stop,
@@ -113,12 +126,19 @@ pub struct Workers {
     mailboxes: Vec<Mailbox>,
     threads: Vec<JoinHandle<()>>,
     strays: Vec<Arc<Counter>>,
+    /// The control plane notes its probes here, for the workers to know again.
+    pub probes: Arc<SentProbes>,
 }
 
 impl Workers {
     /// Starts `count` workers, which send control frames to `control`.
-    pub fn start(count: usize, control: &tokio::sync::mpsc::Sender<Handover>) -> io::Result<Self> {
-        let mut workers = Self { mailboxes: Vec::new(), threads: Vec::new(), strays: Vec::new() };
+    pub fn start(count: usize, control: &tokio::sync::mpsc::Sender<Report>) -> io::Result<Self> {
+        let mut workers = Self {
+            mailboxes: Vec::new(),
+            threads: Vec::new(),
+            strays: Vec::new(),
+            probes: Arc::default(),
+        };
         let mut receivers = Vec::new();
         for _ in 0..count {
             let (sender, receiver) = mpsc::sync_channel(BACKLOG);
@@ -130,7 +150,14 @@ impl Workers {
         }
         for (lane, mail) in receivers.into_iter().enumerate() {
             let (mailboxes, strays) = (workers.mailboxes.clone(), workers.strays[lane].clone());
-            let worker = Worker::new(lane, mail, mailboxes, control.clone(), strays)?;
+            let worker = Worker::new(
+                lane,
+                mail,
+                mailboxes,
+                control.clone(),
+                strays,
+                workers.probes.clone(),
+            )?;
             let thread = std::thread::Builder::new().name(format!("braid-data{lane}"));
             workers.threads.push(thread.spawn(move || worker.run())?);
         }
@@ -138,10 +165,24 @@ impl Workers {
     }
 
     /// Replaces the set of tunnels. Those whose ids stay keep their state, and lose nothing.
+    ///
+    /// It returns once every worker has the new set. Until then a worker would not see a directive on
+    /// a new channel, and the peer could be told of a key that the worker lacks.
     pub fn wire(&self, mut tunnels: Vec<Wiring>) {
         tunnels.sort_by_key(|tunnel| tunnel.id);
         let tunnels: Arc<[Wiring]> = tunnels.into();
-        self.mailboxes.iter().for_each(|mailbox| mailbox.send(Mail::Wire(tunnels.clone())));
+
+        let (pending, all_done) = mpsc::channel();
+        for mailbox in &self.mailboxes {
+            mailbox.send(Mail::Wire(tunnels.clone(), pending.clone()));
+        }
+        drop(pending);
+        let _ = all_done.recv();
+    }
+
+    /// Has a tunnel send fragments of padding, with shares of these lengths, unless it is busy.
+    pub fn send_padding(&self, tunnel: TunnelId, share_lens: Vec<usize>) {
+        self.mailboxes[0].try_send(Mail::Padding(tunnel, share_lens));
     }
 
     /// How many datagrams were for no tunnel.

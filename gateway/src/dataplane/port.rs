@@ -26,8 +26,7 @@ pub struct Port {
 
 /// A path's own sockets for sending, one for each worker, so that it can fill no other's buffer.
 pub struct Senders {
-    /// `None` on Ethernet.
-    pub(super) local: Option<SocketAddr>,
+    local: Option<Endpoint>,
     pub(super) sockets: Vec<Socket>,
 }
 
@@ -73,35 +72,31 @@ impl Port {
 }
 
 impl Senders {
-    /// Opens the sockets of a path from `endpoint`, whose port is open. With `spread`, every worker but
-    /// the first has a source port of its own (RFC 7510, section 3), so that the far NIC spreads them
-    /// over its queues.
-    pub fn udp(endpoint: &Endpoint, workers: usize, spread: bool) -> io::Result<Self> {
+    /// Opens the sockets of a path from `endpoint`, whose port is open.
+    ///
+    /// All workers send from that one port. A firewall, a NAT or ECMP could treat a port for each
+    /// worker differently, and the probes would test only one of them.
+    pub fn udp(endpoint: &Endpoint, workers: usize) -> io::Result<Self> {
         let Endpoint { address, interface } = endpoint;
-        let open = |worker| {
+        let first_worker = op(BPF_RET | BPF_K, 0, 0, 0);
+        let mut steering = by_lane(workers, first_worker, &[op(BPF_RET | BPF_A, 0, 0, 0)]);
+
+        let mut sockets = Vec::new();
+        for _ in 0..workers {
             let socket = udp::open(*address, interface.as_deref())?;
             udp::set_buffers(&socket, 0, SEND_BUFFER)?;
-            if spread && worker > 0 {
-                socket.bind(&SocketAddr::new(address.ip(), 0).into())?;
-            } else {
-                socket.set_reuse_port(true)?;
-                socket.bind(&(*address).into())?;
-                // This never picks a sender, as those were bound after the receivers.
-                udp::steer(
-                    &socket,
-                    &mut by_lane(
-                        workers,
-                        op(BPF_RET | BPF_K, 0, 0, 0),
-                        &[op(BPF_RET | BPF_A, 0, 0, 0)],
-                    ),
-                )?;
-            }
-            Ok(socket)
-        };
-        Ok(Self {
-            local: Some(*address),
-            sockets: (0..workers).map(open).collect::<io::Result<_>>()?,
-        })
+            socket.set_reuse_port(true)?;
+            socket.bind(&(*address).into())?;
+            // This never picks a sender, as those were bound after the receivers.
+            udp::steer(&socket, &mut steering)?;
+            sockets.push(socket);
+        }
+        Ok(Self { local: Some(endpoint.clone()), sockets })
+    }
+
+    /// Where the sockets are bound; `None` on Ethernet.
+    pub fn endpoint(&self) -> Option<&Endpoint> {
+        self.local.as_ref()
     }
 
     /// Opens the sockets of a native path, which can send out of any interface.

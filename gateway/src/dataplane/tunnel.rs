@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use braid_codec::hopping::Gate;
 use braid_codec::wire::{Channel, ChannelHeader, Outline};
 use braid_codec::{
-    Coalescer, Counters, Egress, Ingress, MAX_PATHS, Packet, Reject, Slot, Transport,
+    Coalescer, Counters, Egress, Frames, Ingress, MAX_PATHS, Packet, Reject, Slot, Transport,
 };
 use rand::SeedableRng;
 use rand::rngs::StdRng;
@@ -44,8 +44,7 @@ pub(super) struct Tunnel {
     /// Whether the batch in hand has had to do with it.
     pub(super) touched: bool,
     directive: watch::Receiver<Directive>,
-    remotes: [Option<SocketAddr>; MAX_PATHS],
-    paths: [Path; MAX_PATHS],
+    outlets: Outlets,
     ingress: Ingress,
     gate: Gate,
     rejects: Option<SyncSender<Rejected>>,
@@ -53,6 +52,14 @@ pub(super) struct Tunnel {
     egress: Egress,
     host: Host,
     warned_of_loop: bool,
+}
+
+/// The ways to the peer.
+#[derive(Default)]
+struct Outlets {
+    paths: [Path; MAX_PATHS],
+    remotes: [Option<SocketAddr>; MAX_PATHS],
+    rivals: Vec<(Slot, SocketAddr)>,
 }
 
 /// The way to the host, through the TUN device.
@@ -87,8 +94,7 @@ impl Tunnel {
             carriers: Vec::new(),
             touched: false,
             directive: wiring.directive.clone(),
-            remotes: Default::default(),
-            paths: Default::default(),
+            outlets: Outlets::default(),
             ingress: Ingress::new(
                 wiring.scheme,
                 lane as u8,
@@ -117,9 +123,9 @@ impl Tunnel {
         self.directive = wiring.directive.clone();
         self.directive.mark_changed();
         self.rejects = wiring.rejects.clone();
-        let mut old = std::mem::take(&mut self.paths);
+        let mut old = std::mem::take(&mut self.outlets.paths);
         for path in &wiring.paths {
-            self.paths[path.slot.index()] =
+            self.outlets.paths[path.slot.index()] =
                 std::mem::take(&mut old[path.slot.index()]).rewired(path);
         }
         self.host.scope = wiring.scope.clone();
@@ -131,17 +137,19 @@ impl Tunnel {
     }
 
     pub(super) fn remote(&self, slot: Slot) -> Option<SocketAddr> {
-        self.remotes[slot.index()]
+        self.outlets.remotes[slot.index()]
     }
 
     /// Takes up the time, and the latest directive for the price of one atomic load if there is none.
     #[inline]
     pub(super) fn refresh(&mut self, now: Instant) {
-        // A closed channel has been replaced, and the mail that brings the next is on its way.
-        if self.directive.has_changed().unwrap_or(false) {
-            let Directive { sending, receiving, admission, remotes } =
+        // A closed channel has been replaced, and the mail that brings the next is on its way. Its last
+        // directive may still be news.
+        if self.directive.has_changed().unwrap_or_else(|_| self.directive.borrow().has_changed()) {
+            let Directive { sending, receiving, admission, remotes, rivals } =
                 self.directive.borrow_and_update().clone();
-            self.remotes = remotes;
+            self.outlets.remotes = remotes;
+            self.outlets.rivals = rivals;
             self.ingress.configure(sending);
             self.egress.configure(now, receiving, &mut |packet| self.host.deliver(packet));
             self.gate.configure(admission);
@@ -165,15 +173,14 @@ impl Tunnel {
 
     /// Ends the batch, and sends each path its shares.
     pub(super) fn send(&mut self) {
-        let Writer { name, lane, .. } = &self.host.writer;
-        self.ingress.flush(|frames| {
-            let (path, remote) =
-                (&mut self.paths[frames.slot.index()], self.remotes[frames.slot.index()]);
-            let sent = remote.map_or(0, |remote| path.send(name, *lane, remote, frames));
-            let counts = self.counters.path(frames.slot);
-            counts.sent.add(sent.div_ceil(frames.stride));
-            counts.dropped.add((frames.bytes.len() - sent).div_ceil(frames.stride));
-        });
+        self.ingress.flush(|frames| self.outlets.send(&self.host.writer, frames));
+    }
+
+    /// Sends a fragment of padding for each of `share_lens`.
+    pub(super) fn send_padding(&mut self, share_lens: &[usize]) {
+        for &len in share_lens {
+            self.ingress.send_padding(len, |frames| self.outlets.send(&self.host.writer, frames));
+        }
     }
 
     /// Whether a share's `frame` has the right hopping labels. If not, it is counted and sampled.
@@ -231,7 +238,7 @@ impl Tunnel {
         let Ok((channel, _)) = ChannelHeader::parse(payload) else { return false };
         let quic = channel == Channel::Quic;
         let spacing = if quic { QUIC_SPACING } else { SEALED_SPACING };
-        self.paths[slot.index()].control[usize::from(known)][usize::from(quic)]
+        self.outlets.paths[slot.index()].control[usize::from(known)][usize::from(quic)]
             .admit(now, spacing, BURST)
     }
 
@@ -255,14 +262,18 @@ impl Tunnel {
     #[inline]
     fn is_own_frame(&mut self, packet: &[u8]) -> bool {
         let Some((source, destination)) = udp_addresses(packet) else { return false };
-        let mut paths =
-            self.paths.iter().zip(self.remotes).filter(|(_, remote)| *remote == Some(destination));
+        let mut paths = self
+            .outlets
+            .paths
+            .iter()
+            .zip(self.outlets.remotes)
+            .filter(|(_, remote)| *remote == Some(destination));
         let sent_from = |ip: IpAddr| ip == source || ip.is_unspecified();
         let looped = paths.any(|(path, _)| {
             path.exit
                 .as_ref()
-                .and_then(|exit| exit.senders.local)
-                .is_some_and(|local| sent_from(local.ip()))
+                .and_then(|exit| exit.senders.endpoint())
+                .is_some_and(|local| sent_from(local.address.ip()))
         });
         if looped && !std::mem::replace(&mut self.warned_of_loop, true) {
             tracing::warn!(
@@ -291,6 +302,24 @@ fn udp_addresses(packet: &[u8]) -> Option<(IpAddr, SocketAddr)> {
             Some((at::<16>(packet, 8)?.into(), (at::<16>(packet, 24)?, port(42)?).into()))
         }
         _ => None,
+    }
+}
+
+impl Outlets {
+    /// Sends one path's frames for `writer`'s tunnel and lane, and counts them.
+    fn send(&mut self, writer: &Writer, frames: Frames<'_>) {
+        let Writer { name, lane, counters, .. } = writer;
+        let path = &mut self.paths[frames.slot.index()];
+        let remote = self.remotes[frames.slot.index()];
+
+        let sent = remote.map_or(0, |remote| path.send(name, *lane, remote, frames));
+        for &(_, rival) in self.rivals.iter().filter(|(slot, _)| *slot == frames.slot) {
+            path.send(name, *lane, rival, frames);
+        }
+
+        let counts = counters.path(frames.slot);
+        counts.sent.add(sent.div_ceil(frames.stride));
+        counts.dropped.add((frames.bytes.len() - sent).div_ceil(frames.stride));
     }
 }
 

@@ -10,7 +10,7 @@ use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTime
 
 use super::listener::Listener;
 use super::tunnel::Tunnel;
-use super::{BACKLOG, Handover, Mail, Mailbox, Wiring};
+use super::{BACKLOG, Handover, Mail, Mailbox, Report, SentProbes, TunnelId, Wiring};
 use crate::sys::tun;
 use crate::sys::udp::{self, Datagrams, Inbox};
 
@@ -37,8 +37,9 @@ pub(super) struct Worker {
     epoll: Epoll,
     mail: mpsc::Receiver<Mail>,
     mailboxes: Vec<Mailbox>,
-    control: tokio::sync::mpsc::Sender<Handover>,
+    control: tokio::sync::mpsc::Sender<Report>,
     strays: Arc<Counter>,
+    probes: Arc<SentProbes>,
     /// In order of id.
     tunnels: Vec<Tunnel>,
     listeners: Vec<Listener>,
@@ -52,8 +53,9 @@ impl Worker {
         lane: usize,
         mail: mpsc::Receiver<Mail>,
         mailboxes: Vec<Mailbox>,
-        control: tokio::sync::mpsc::Sender<Handover>,
+        control: tokio::sync::mpsc::Sender<Report>,
         strays: Arc<Counter>,
+        probes: Arc<SentProbes>,
     ) -> io::Result<Self> {
         let epoll = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?;
         epoll.add(&*mailboxes[lane].bell, readable(MAIL, 0))?;
@@ -65,6 +67,7 @@ impl Worker {
             mailboxes,
             control,
             strays,
+            probes,
             tunnels,
             listeners,
             touched,
@@ -109,6 +112,10 @@ impl Worker {
             match tunnel.queue().read(buffer) {
                 Ok(Some(packet)) => {
                     let carrier = tunnel.carriers[usize::from(packet.dscp())];
+                    if let Some(probe) = self.probes.find(self.tunnels[carrier].id, packet.bytes) {
+                        // Another probe follows one that is not reported.
+                        let _ = self.control.try_send(Report::Returned(probe));
+                    }
                     self.touch(now, carrier);
                     if self.tunnels[carrier].push(packet) {
                         break;
@@ -165,8 +172,13 @@ impl Worker {
             }
             let (tunnel, payload) = (&mut self.tunnels[at], &mut frame[outline.offset..]);
             let (id, lanes) = (tunnel.id, self.mailboxes.len());
-            let handover =
-                |payload: &[u8]| Handover { tunnel: id, slot, from, payload: payload.to_vec() };
+            let handover = |payload: &[u8]| Handover {
+                tunnel: id,
+                slot,
+                from,
+                label: outline.label,
+                payload: payload.to_vec(),
+            };
             let owner = match payload.get(ShareHeader::LANE_OFFSET) {
                 Some(&lane) if lanes > 1 => usize::from(lane) % lanes,
                 _ => self.lane,
@@ -180,7 +192,7 @@ impl Worker {
                 Payload::Share => self.mailboxes[owner].try_send(Mail::Share(handover(payload))),
                 Payload::Control => {
                     tunnel.admit_control(now, slot, from, payload)
-                        && self.control.try_send(handover(payload)).is_ok()
+                        && self.control.try_send(Report::Frame(handover(payload))).is_ok()
                 }
             };
             tunnel.counters.frames_rejected.add(usize::from(!taken));
@@ -221,11 +233,15 @@ impl Worker {
         for _ in 0..=BACKLOG {
             match self.mail.try_recv() {
                 Ok(Mail::Stop) => return false,
-                Ok(Mail::Wire(tunnels)) => self.rewire(now, &tunnels),
-                Ok(Mail::Share(Handover { tunnel, slot, from, mut payload })) => {
-                    if let Ok(at) = self.tunnels.binary_search_by_key(&tunnel, |tunnel| tunnel.id) {
-                        self.touch(now, at);
-                        self.tunnels[at].receive(now, slot, from, &mut payload);
+                Ok(Mail::Wire(tunnels, _pending)) => self.rewire(now, &tunnels),
+                Ok(Mail::Share(Handover { tunnel, slot, from, mut payload, .. })) => {
+                    if let Some(tunnel) = self.addressee(now, tunnel) {
+                        tunnel.receive(now, slot, from, &mut payload);
+                    }
+                }
+                Ok(Mail::Padding(tunnel, share_lens)) => {
+                    if let Some(tunnel) = self.addressee(now, tunnel) {
+                        tunnel.send_padding(&share_lens);
                     }
                 }
                 Err(_) => break,
@@ -233,6 +249,15 @@ impl Worker {
         }
         self.flush(now);
         true
+    }
+
+    /// The tunnel that some mail is for. Mail is no batch: each piece may be newer than the last look
+    /// at the directive, and need a key that has come since.
+    fn addressee(&mut self, now: Instant, id: TunnelId) -> Option<&mut Tunnel> {
+        let at = self.tunnels.binary_search_by_key(&id, |tunnel| tunnel.id).ok()?;
+        self.touch(now, at);
+        self.tunnels[at].refresh(now);
+        Some(&mut self.tunnels[at])
     }
 
     fn rewire(&mut self, now: Instant, wirings: &[Wiring]) {

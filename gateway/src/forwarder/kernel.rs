@@ -53,7 +53,8 @@ impl Kernel {
     }
 
     fn survey(&mut self, now: Instant, table: &mut Table) -> io::Result<()> {
-        self.routes = self.netlink.own_mpls_routes()?;
+        let before = std::mem::replace(&mut self.routes, self.netlink.own_mpls_routes()?);
+        let missing: Vec<_> = before.keys().filter(|it| !self.routes.contains_key(it)).collect();
         let left = self.routes.iter().filter_map(|(&header, route)| {
             let (Header::Label(label), Route::Via(labels, via)) = (header, route.clone()) else {
                 return None;
@@ -65,6 +66,11 @@ impl Kernel {
         let wanted = table.flows().map(|(key, ..)| key);
         let keys: BTreeSet<_> = wanted.chain(self.routes.keys().copied().map(Key::Outer)).collect();
         keys.into_iter().for_each(|key| self.align(table, key));
+
+        let count = missing.iter().filter(|header| self.routes.contains_key(header)).count();
+        if count > 0 {
+            tracing::warn!(count, "MPLS routes were gone from the kernel; they have been put back");
+        }
         self.totals = self.netlink.mpls_totals(&self.admitted);
         Ok(())
     }

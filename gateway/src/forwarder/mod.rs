@@ -22,6 +22,7 @@ use crate::config::{self, ForwarderKind};
 use crate::neighbours::Neighbours;
 use crate::sys::netlink::{LOOPBACK, Netlink, interface_index};
 use crate::sys::packet;
+use crate::sys::route::Flow;
 
 /// The host's Ethernet interfaces, by their numbers.
 type Interfaces = BTreeMap<u32, Attachment>;
@@ -178,7 +179,7 @@ impl Forwarder {
         let forwards =
             std::fs::read("/proc/sys/net/ipv4/ip_forward").is_ok_and(|text| text.starts_with(b"1"));
         let (interface, gateway) =
-            self.netlink.route_to(destination.into(), None).ok().filter(|_| forwards)?;
+            self.netlink.next_hop(Flow::to(destination.into())).ok().filter(|_| forwards)?;
         let IpAddr::V4(address) = gateway.unwrap_or(destination.into()) else { return None };
         let is_unicast = !destination.is_multicast() && !destination.is_broadcast();
         (is_unicast && self.switch.carries(self.interfaces.get(&interface)?))

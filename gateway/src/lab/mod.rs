@@ -10,6 +10,7 @@ mod domains;
 pub mod fault;
 mod gateway;
 mod host;
+pub mod hostile;
 mod interrupt;
 mod multicast;
 pub mod sim;
@@ -72,6 +73,11 @@ impl Side {
             true => Ipv6Addr::new(0xfd00, path.into(), 0, 0, 0, 0, 0, host.into()).into(),
             false => [10, path, 0, host].into(),
         }
+    }
+
+    /// This end's Ethernet address on a wire.
+    pub fn mac(self, path: usize) -> [u8; 6] {
+        [2, 0, 0, 0, path as u8, self as u8]
     }
 
     /// This end's address in the tunnel.
@@ -258,11 +264,7 @@ impl Lab {
             let host = self.host(side);
             if !self.blueprint.veth {
                 self.wires.unplug(path, side);
-                self.wires.plug(
-                    path,
-                    side,
-                    host.add_tap(&name, [2, 0, 0, 0, path as u8, side as u8])?,
-                );
+                self.wires.plug(path, side, host.add_tap(&name, side.mac(path))?);
             }
             let (ipv6, address) = (self.blueprint.ipv6, side.outer(path, self.blueprint.ipv6));
             host.add_address(&name, IpNet::new(address, if ipv6 { 64 } else { 24 })?)?;

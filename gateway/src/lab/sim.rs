@@ -6,16 +6,17 @@ use std::time::{Duration, Instant};
 
 use braid_codec::hopping::Gate;
 use braid_codec::wire::{Outline, PORT, Payload};
-use braid_codec::{Egress, Ingress, Packet, Reject, Slot};
+use braid_codec::{Egress, Frames, Ingress, Packet, Reject, Slot};
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
 use super::fault::{Faults, Line};
+use super::hostile::{Enemy, Injection};
 use super::traffic::{Payloads, Tally};
 use super::{Blueprint, Datagram, Side};
-use crate::config::{self, Config};
+use crate::config::{self, Config, Via};
 use crate::identity::Identity;
-use crate::session::{Directive, Session, Transmit};
+use crate::session::{Directive, Received, Session, Transmit};
 use crate::source::Source;
 
 /// The clock's step.
@@ -37,6 +38,8 @@ pub struct Simulation {
     /// Everything sent, while this is `Some`.
     pub tap: Option<Vec<Datagram>>,
     pub lines: Vec<[Line; 2]>,
+    /// Who gets what is sent on some of the paths, in place of their lines.
+    pub enemy: Option<Enemy>,
     /// Thousandths of a packet that are due.
     credit: u32,
     rng: StdRng,
@@ -78,6 +81,7 @@ impl Simulation {
             lines: (0..blueprint.threshold.n())
                 .map(|_| Side::BOTH.map(|_| Line::new(rng.random())))
                 .collect(),
+            enemy: None,
             credit: 0,
             rng,
         };
@@ -101,6 +105,30 @@ impl Simulation {
         });
     }
 
+    /// The session of a gateway.
+    ///
+    /// # Panics
+    /// If that gateway is stopped.
+    pub fn session(&self, side: Side) -> &Session {
+        &self.nodes[side].as_ref().expect("the gateway runs").session
+    }
+
+    /// Has a gateway learn the peer's addresses, from its next start on.
+    pub fn leave_out_remotes(&mut self, side: Side) {
+        for path in &mut self.configs[side].paths {
+            if let Via::Udp { remote, .. } = &mut path.via {
+                *remote = None;
+            }
+        }
+    }
+
+    /// Sets the faults of both directions.
+    pub fn set(&mut self, path: usize, faults: Faults) {
+        for from in Side::BOTH {
+            self.set_from(path, from, faults);
+        }
+    }
+
     /// Sets the faults of what `from` sends on `path`.
     pub fn set_from(&mut self, path: usize, from: Side, faults: Faults) {
         self.lines[path][from].faults = faults;
@@ -113,7 +141,10 @@ impl Simulation {
             |&(path, to): &(usize, Side)| to.outer(path, datagram.to.is_ipv6()) == datagram.to.ip();
         if let Some((path, to)) = { ends }.find(is_target) {
             self.tap.iter_mut().for_each(|tap| tap.push(datagram.clone()));
-            self.lines[path][to.other()].push(self.now, datagram);
+            match self.enemy.as_mut().filter(|enemy| enemy.holds(path)) {
+                Some(enemy) => enemy.intercept(self.now, path, to.other(), datagram.payload),
+                None => self.lines[path][to.other()].push(self.now, datagram),
+            }
         }
     }
 
@@ -126,17 +157,25 @@ impl Simulation {
             let numbers = self.sent..self.sent + u64::from(self.credit / 1000);
             (self.sent, self.credit) = (numbers.end, self.credit % 1000);
 
+            let mut injected = [Vec::new(), Vec::new()];
+            while let Some(Injection { to, datagram, .. }) =
+                self.enemy.as_mut().and_then(|it| it.pop(self.now))
+            {
+                injected[to].push(datagram);
+            }
+
             for side in Side::BOTH {
                 let (now, tally) = (self.now, &mut self.tallies[side.other()]);
                 let mut deliver = |packet: Packet<'_>| tally.record(now, packet.bytes, numbers.end);
+                let mut arrived = std::mem::take(&mut injected[side]);
                 for lines in &mut self.lines {
-                    while let Some(datagram) = lines[side.other()].pop(now) {
-                        if let Some(node) = &mut self.nodes[side] {
-                            node.receive(now, datagram, &mut deliver);
-                        }
-                    }
+                    arrived.extend(std::iter::from_fn(|| lines[side.other()].pop(now)));
                 }
+
                 if let Some(node) = &mut self.nodes[side] {
+                    for datagram in arrived {
+                        node.receive(now, datagram, &mut deliver);
+                    }
                     node.poll(now, &mut deliver, &mut outbox);
                     node.send(&self.payloads, numbers.clone(), &mut outbox);
                 }
@@ -157,7 +196,7 @@ impl Node {
         let payload = &mut payload[outline.offset..];
         self.gate.tick(now);
         if outline.payload == Payload::Control {
-            self.session.receive(now, slot, from, payload);
+            self.session.receive(now, Received { slot, from, label: outline.label, payload });
             self.deadline = now;
         } else if let Err(cause) = self.gate.check(outline.hops, payload) {
             self.session.counters()[0].path(slot).refused(cause).add(1);
@@ -181,7 +220,7 @@ impl Node {
                 self.gate.configure(directive.admission.clone());
                 self.directive = directive;
             }
-            while let Some(Transmit { slot, to, frame }) = self.session.transmit() {
+            while let Some(Transmit { slot, to, frame, .. }) = self.session.transmit() {
                 outbox.push(datagram(&self.session, slot, to, frame));
             }
         }
@@ -197,17 +236,24 @@ impl Node {
         numbers: std::ops::Range<u64>,
         outbox: &mut Vec<Datagram>,
     ) {
+        let test_fragments = self.session.take_test_fragments();
         let mut payload = Vec::new();
         for number in numbers {
             payloads.write(number, &mut payload);
             self.ingress.push(Packet::single(&payload));
         }
-        self.ingress.flush(|frames| {
-            let Some(to) = self.directive.remotes[frames.slot.index()] else { return };
-            outbox.extend(
-                frames.iter().map(|frame| datagram(&self.session, frames.slot, to, frame.to_vec())),
-            );
-        });
+
+        let mut post = |frames: Frames<'_>| {
+            for to in self.directive.destinations(frames.slot) {
+                for frame in frames.iter() {
+                    outbox.push(datagram(&self.session, frames.slot, to, frame.to_vec()));
+                }
+            }
+        };
+        self.ingress.flush(&mut post);
+        for share_len in test_fragments {
+            self.ingress.send_padding(share_len, &mut post);
+        }
     }
 }
 

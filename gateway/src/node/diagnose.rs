@@ -7,16 +7,23 @@ use std::net::IpAddr;
 use super::underlay::Underlay;
 use crate::config::{self, Via};
 use crate::session::Path;
+use crate::sys::netlink::interface_name;
+use crate::sys::route::Flow;
 
 /// One look at the host, shared by all paths.
 pub(super) struct Diagnosis<'a> {
-    underlay: Underlay<'a>,
+    pub(super) underlay: Underlay<'a>,
     interfaces: LazyCell<BTreeMap<IpAddr, String>>,
 }
 
 impl<'a> Diagnosis<'a> {
     pub(super) fn new(underlay: Underlay<'a>) -> Self {
         Self { underlay, interfaces: LazyCell::new(interfaces_by_address) }
+    }
+
+    /// The interface that has `address`.
+    pub(super) fn owner(&self, address: IpAddr) -> Option<&String> {
+        self.interfaces.get(&address)
     }
 
     /// What on this host keeps `path` from working, and the remedy.
@@ -33,15 +40,16 @@ impl<'a> Diagnosis<'a> {
             });
         };
         let ip = Some(local.address.ip()).filter(|ip| !ip.is_unspecified())?;
-        let Some(owner) = self.interfaces.get(&ip).cloned() else {
+        let Some(owner) = self.owner(ip).cloned() else {
             return Some(format!("no interface has the address {ip}; waiting for it"));
         };
         let remote = path.remote()?.ip();
         let arrival = local.interface.clone().unwrap_or(owner);
-        let Ok((towards, _)) = host.netlink.route_to(remote, Some(ip)) else {
+        let flow = Flow { from: Some(local.address), ..Flow::to(remote) };
+        let Ok((towards, _)) = host.netlink.next_hop(flow) else {
             return local.interface.is_none().then(|| format!("there is no route to {remote}"));
         };
-        let towards = nix::net::if_::if_indextoname(towards).ok()?.into_string().ok()?;
+        let towards = interface_name(towards)?;
         let mode = |interface: &str| {
             let text =
                 std::fs::read_to_string(format!("/proc/sys/net/ipv4/conf/{interface}/rp_filter"));

@@ -5,13 +5,15 @@ mod group;
 mod host;
 mod lsps;
 mod pcc;
+mod readiness;
 mod rejects;
 mod serve;
 mod signalling;
 mod tunnel;
 mod underlay;
+mod uplinks;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -22,21 +24,22 @@ use tokio::sync::mpsc;
 
 use self::diagnose::Diagnosis;
 use self::group::Group;
-use self::host::Host;
+use self::host::{ChangeWatch, Host};
 use self::lsps::Silence;
+use self::readiness::Readiness;
 use self::serve::Servers;
 pub use self::serve::ask_status;
 use self::signalling::Signalling;
 use self::tunnel::Tunnel;
 use self::underlay::Underlay;
 use crate::config::{Config, ForwarderKind};
-use crate::dataplane::{self, Handover, TunnelId, Workers};
+use crate::dataplane::{self, Report, Returned, TunnelId, Workers};
 use crate::identity::Identity;
 use crate::neighbours::Neighbours;
 use crate::source::BadInput;
 use crate::status::{Status, TunnelStatus};
 
-/// How often to look for interfaces that have come or gone.
+/// How often to look for the causes of faults, and to try again what has failed.
 const HOUSEKEEPING: Duration = Duration::from_millis(500);
 
 /// A node's configuration file, and what the command line puts before it.
@@ -60,6 +63,7 @@ async fn serve(origin: Origin<'_>) -> anyhow::Result<()> {
     let mut hangup = signal(SignalKind::hangup())?;
     let (control, mut frames) = mpsc::channel(dataplane::BACKLOG);
     let (config, identity) = load(origin)?;
+    let mut changes = ChangeWatch::open(Instant::now()).context("cannot watch the interfaces")?;
     let mut node = Node::start(config, identity, &control)?;
     let mut servers = Servers::start(&node.config.node)?;
     tracing::info!(
@@ -67,15 +71,16 @@ async fn serve(origin: Origin<'_>) -> anyhow::Result<()> {
         kernel = braid_codec::Kernel::best().name(),
         "running"
     );
-    notify(&[NotifyState::Ready]);
 
     let mut batch = Vec::new();
     loop {
         let deadline = node.poll(Instant::now());
+        node.host.restored += u64::from(servers.keep_socket(Instant::now()));
         tokio::select! {
             _ = frames.recv_many(&mut batch, 256) => batch.drain(..).for_each(|frame| node.receive(frame)),
             () = tokio::time::sleep_until(deadline.into()) => {}
             () = node.receive_signalling() => {}
+            () = changes.wait() => node.follow_changes(&mut changes),
             asker = servers.next_request() => drop(asker.send(node.status())),
             _ = hangup.recv() => node.reload(origin),
             _ = terminate.recv() => break,
@@ -83,7 +88,7 @@ async fn serve(origin: Origin<'_>) -> anyhow::Result<()> {
         }
     }
     notify(&[NotifyState::Stopping]);
-    node.tunnels.values_mut().for_each(|tunnel| tunnel.close(Instant::now()));
+    node.tunnels.values_mut().for_each(|tunnel| tunnel.close(Instant::now(), &node.workers));
     node.signalling.iter_mut().for_each(|signalling| signalling.close(Instant::now()));
     tracing::info!("stopped");
     Ok(())
@@ -127,6 +132,7 @@ struct Node {
     groups: BTreeMap<String, Group>,
     next_id: u64,
     next_housekeeping: Instant,
+    readiness: Readiness,
     /// Why the last reload was refused, if it was.
     reload_error: Option<String>,
 }
@@ -135,7 +141,7 @@ impl Node {
     fn start(
         config: Config,
         identity: Option<Identity>,
-        control: &mpsc::Sender<Handover>,
+        control: &mpsc::Sender<Report>,
     ) -> anyhow::Result<Self> {
         let (now, mut host) = (Instant::now(), Host::new(config.node.workers)?);
         host.provide(&config)?;
@@ -155,6 +161,7 @@ impl Node {
             groups: BTreeMap::new(),
             next_id: 0,
             next_housekeeping: now + HOUSEKEEPING,
+            readiness: Readiness::new(now),
             reload_error: None,
         };
         node.follow_host(now);
@@ -162,7 +169,10 @@ impl Node {
     }
 
     fn reload(&mut self, origin: Origin<'_>) {
-        notify(&[NotifyState::Reloading]);
+        let is_ready = !self.readiness.is_starting();
+        if is_ready {
+            notify(&[NotifyState::Reloading]);
+        }
         self.reload_error = self.try_reload(origin).err().map(|error| format!("{error:#}"));
         match &self.reload_error {
             None => tracing::info!("reloaded"),
@@ -170,11 +180,14 @@ impl Node {
                 tracing::error!("reload refused, so the old configuration stays: {error}")
             }
         }
-        notify(&[NotifyState::Ready]);
+        if is_ready {
+            notify(&[NotifyState::Ready]);
+        }
     }
 
     fn try_reload(&mut self, origin: Origin<'_>) -> anyhow::Result<()> {
-        let (config, identity) = load(origin)?;
+        let (mut config, identity) = load(origin)?;
+        config.succeed(&self.config);
         let (old, new) = (&self.config.node, &config.node);
         let router_id = |config: &Config| config.rsvp.as_ref().map(|rsvp| rsvp.settings.router_id);
         let forwarder = |config: &Config| config.rsvp.as_ref().map(|rsvp| rsvp.forwarder.clone());
@@ -196,6 +209,7 @@ impl Node {
             self.groups.clear();
         }
         self.follow_host(Instant::now());
+        self.restore_host();
         Ok(())
     }
 
@@ -210,6 +224,60 @@ impl Node {
         }
         self.follow_neighbours(now);
         self.align_tunnels(now);
+        self.follow_routes(now);
+    }
+
+    /// Takes up what other programs have done to the host.
+    fn follow_changes(&mut self, changes: &mut ChangeWatch) {
+        let now = Instant::now();
+        if changes.take().links {
+            self.host.mark_stale();
+        }
+
+        // Routes come first, since packets leave in the clear until they are back.
+        let is_repaired = self.host.repair(&self.config);
+        self.restore_host();
+        if is_repaired {
+            self.follow_host(now)
+        } else {
+            self.follow_routes(now)
+        }
+        changes.rest(now);
+    }
+
+    fn restore_host(&mut self) {
+        self.host.restore(&self.config);
+        for tunnel in self.tunnels.values_mut() {
+            tunnel.host_problems = self.host.problems(&tunnel.session.config().name).to_vec();
+        }
+    }
+
+    fn follow_routes(&mut self, now: Instant) {
+        let all: Vec<_> = self.tunnels.keys().copied().collect();
+        self.survey(now, &all);
+    }
+
+    /// Looks up by which interfaces the paths of some tunnels leave, and parts those that can part.
+    fn survey(&mut self, now: Instant, ids: &[TunnelId]) {
+        let diagnosis = Diagnosis::new(Underlay {
+            host: &self.host,
+            neighbours: &self.neighbours,
+            lsps: self.signalling.as_ref().map(|signalling| &signalling.lsps),
+        });
+        for id in ids {
+            if let Some(tunnel) = self.tunnels.get_mut(id) {
+                tunnel.survey(now, &diagnosis);
+            }
+        }
+
+        let mut has_new_pins = false;
+        for tunnel in ids.iter().filter_map(|id| self.tunnels.get(id)) {
+            has_new_pins |= tunnel.apply_pins(&mut self.host);
+        }
+        if has_new_pins {
+            self.host.repair(&self.config);
+            self.align_tunnels(now);
+        }
     }
 
     /// Makes the tunnels and groups those of the configuration, on the sockets and LSPs that there are now.
@@ -237,6 +305,7 @@ impl Node {
                             TunnelId(self.next_id),
                             Tunnel::new(
                                 now,
+                                TunnelId(self.next_id),
                                 identity,
                                 config,
                                 self.config.node.workers,
@@ -247,12 +316,11 @@ impl Node {
                 };
             self.tunnels.insert(id, tunnel);
         }
-        old.values_mut().for_each(|(_, tunnel)| tunnel.close(now));
+        old.values_mut().for_each(|(_, tunnel)| tunnel.close(now, &self.workers));
         // What cannot be wired starts afresh: the workers forget its counters, so its keys must go too.
         let mut wirings = Vec::new();
-        self.tunnels.retain(|&id, tunnel| {
-            tunnel.wire(now, id, underlay).map(|it| wirings.push(it)).is_some()
-        });
+        self.tunnels
+            .retain(|_, tunnel| tunnel.wire(now, underlay).map(|it| wirings.push(it)).is_some());
         let mut old = std::mem::take(&mut self.groups);
         for config in &self.config.groups {
             let kept = old.remove(&config.name).filter(|group| group.can_become(config));
@@ -276,10 +344,39 @@ impl Node {
         }
     }
 
-    fn receive(&mut self, Handover { tunnel, slot, from, payload }: Handover) {
-        if let Some(tunnel) = self.tunnels.get_mut(&tunnel) {
-            tunnel.receive(Instant::now(), slot, from, &payload);
+    fn receive(&mut self, report: Report) {
+        let now = Instant::now();
+        match report {
+            Report::Frame(frame) => {
+                if let Some(tunnel) = self.tunnels.get_mut(&frame.tunnel) {
+                    tunnel.receive(now, &frame);
+                }
+            }
+            Report::Returned(probe) => {
+                let is_loop = self.is_loop(&probe);
+                if let Some(tunnel) = self.tunnels.get_mut(&probe.tunnel) {
+                    tunnel.on_returned(now, &self.host, &probe, is_loop);
+                }
+            }
         }
+    }
+
+    /// Whether the tunnel that `probe` has entered is its own, or runs over its own by way of others.
+    fn is_loop(&self, probe: &Returned) -> bool {
+        let Some(sender) = self.tunnels.get(&probe.tunnel) else { return false };
+        let mut visited = BTreeSet::new();
+        let mut ahead = vec![probe.entered];
+
+        while let Some(id) = ahead.pop() {
+            let Some(tunnel) = self.tunnels.get(&id).filter(|_| visited.insert(id)) else {
+                continue;
+            };
+            if tunnel.session.config().name == sender.session.config().name {
+                return true;
+            }
+            ahead.extend(tunnel.detours());
+        }
+        false
     }
 
     async fn receive_signalling(&mut self) {
@@ -303,16 +400,39 @@ impl Node {
         if self.neighbours.poll(now, &self.host.netlink) || lsps_changed == Some(true) {
             self.align_tunnels(now);
         }
-        let mut deadline = self.next_housekeeping;
-        self.tunnels.values_mut().for_each(|tunnel| deadline = deadline.min(tunnel.poll(now)));
+        if lsps_changed == Some(true) {
+            self.follow_routes(now);
+        }
+
+        self.poll_tunnels(now);
+        if self.readiness.is_starting() {
+            self.readiness.report(now, self.tunnels.values());
+        }
+
+        let deadline =
+            self.tunnels.values().map(Tunnel::deadline).fold(self.next_housekeeping, Instant::min);
         let groups = self.groups.values_mut().map(|group| group.poll(now, &mut self.tunnels));
         groups.chain(signalling_due).chain(self.neighbours.deadline()).fold(deadline, Instant::min)
     }
 
+    fn poll_tunnels(&mut self, now: Instant) {
+        // A peer's new address may have another route, and the status must not be ahead of that.
+        let due = self.tunnels.iter().filter(|(_, tunnel)| now >= tunnel.deadline());
+        let moved: Vec<_> =
+            due.filter(|(_, tunnel)| tunnel.has_moved()).map(|(&id, _)| id).collect();
+        self.survey(now, &moved);
+
+        for tunnel in self.tunnels.values_mut().filter(|tunnel| now >= tunnel.deadline()) {
+            tunnel.poll(now, &self.workers);
+        }
+    }
+
     fn keep_house(&mut self, now: Instant) {
         if self.host.repair(&self.config) {
+            self.restore_host();
             self.follow_host(now);
         }
+        self.readiness.report(now, self.tunnels.values());
         let underlay = Underlay {
             host: &self.host,
             neighbours: &self.neighbours,
@@ -367,6 +487,7 @@ impl Node {
             reload_error: self.reload_error.clone(),
             datagrams_stray: self.workers.strays(),
             logs_suppressed: crate::logging::suppressed(),
+            host_repairs: self.host.restored,
             rsvp: self.signalling.as_ref().map(Signalling::status),
             tunnels,
             groups: self

@@ -3,12 +3,13 @@
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, anyhow};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream, UnixListener, UnixStream};
 use tokio::sync::{Semaphore, mpsc, oneshot};
+use tokio::task::JoinHandle;
 
 use crate::status::Status;
 use crate::{config, metrics};
@@ -20,12 +21,23 @@ const MAX_REQUEST: u64 = 8192;
 /// The most that a status may hold: far more than the most tunnels need.
 const MAX_STATUS: u64 = 64 << 20;
 
+/// How often to look whether the control socket's file is still there.
+const CHECK_INTERVAL: Duration = Duration::from_millis(250);
+
 type Requests = mpsc::Sender<oneshot::Sender<Status>>;
 
 /// The running servers. Dropping this removes the control socket.
 pub(super) struct Servers {
-    socket: PathBuf,
+    socket: ControlSocket,
+    next_check: Instant,
+    sender: Requests,
     requests: mpsc::Receiver<oneshot::Sender<Status>>,
+}
+
+/// The control socket, and the task that answers on it.
+struct ControlSocket {
+    path: PathBuf,
+    task: JoinHandle<()>,
 }
 
 impl Servers {
@@ -43,23 +55,63 @@ impl Servers {
                 answer_http,
             ));
         }
-        let socket = node.control_socket.clone();
-        let listener = crate::sys::unix::listen(&socket, "control_socket")
-            .with_context(|| format!("cannot make the control socket {}", socket.display()))?;
-        let listener = UnixListener::from_std(listener)?;
-        tokio::spawn(accept(async move || Ok(listener.accept().await?.0), sender, answer_status));
-        Ok(Self { socket, requests })
+        let socket = ControlSocket::open(&node.control_socket, sender.clone())?;
+        Ok(Self { socket, next_check: Instant::now(), sender, requests })
+    }
+
+    /// Makes the control socket anew if another program has deleted it. Returns whether it did.
+    pub(super) fn keep_socket(&mut self, now: Instant) -> bool {
+        if now < self.next_check {
+            return false;
+        }
+        self.next_check = now + CHECK_INTERVAL;
+        let path = &self.socket.path;
+        if !path.symlink_metadata().is_err_and(|error| error.kind() == io::ErrorKind::NotFound) {
+            return false;
+        }
+
+        match ControlSocket::open(path, self.sender.clone()) {
+            Ok(socket) => {
+                tracing::warn!(
+                    "the control socket {} was gone; it has been put back",
+                    path.display()
+                );
+                self.socket = socket;
+                true
+            }
+            Err(error) => {
+                tracing::error!("{error:#}");
+                false
+            }
+        }
     }
 
     /// Waits until a client wants the status.
     pub(super) async fn next_request(&mut self) -> oneshot::Sender<Status> {
-        self.requests.recv().await.expect("the control socket's task never ends")
+        self.requests.recv().await.expect("the servers hold a sender")
+    }
+}
+
+impl ControlSocket {
+    fn open(path: &Path, requests: Requests) -> anyhow::Result<Self> {
+        let listener = crate::sys::unix::listen(path, "control_socket")
+            .with_context(|| format!("cannot make the control socket {}", path.display()))?;
+        let listener = UnixListener::from_std(listener)?;
+
+        let clients = accept(async move || Ok(listener.accept().await?.0), requests, answer_status);
+        Ok(Self { path: path.to_owned(), task: tokio::spawn(clients) })
+    }
+}
+
+impl Drop for ControlSocket {
+    fn drop(&mut self) {
+        self.task.abort();
     }
 }
 
 impl Drop for Servers {
     fn drop(&mut self) {
-        let _ = std::fs::remove_file(&self.socket);
+        let _ = std::fs::remove_file(&self.socket.path);
     }
 }
 

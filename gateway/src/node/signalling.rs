@@ -22,6 +22,7 @@ use crate::status::{EntryStatus, RsvpStatus};
 use crate::sys::netlink::{Netlink, interface_index};
 use crate::sys::packet::{self, View};
 use crate::sys::readable::Readable;
+use crate::sys::route::Flow;
 
 /// The most messages taken from one interface before all else has its turn.
 const TURN: usize = 256;
@@ -56,7 +57,7 @@ impl rsvp::Host for HostView {
     }
 
     fn route(&self, destination: Ipv4Addr) -> Option<NextHop> {
-        match self.netlink.route_to(destination.into(), None).ok()? {
+        match self.netlink.next_hop(Flow::to(destination.into())).ok()? {
             (interface, Some(std::net::IpAddr::V4(address))) => {
                 Some(NextHop { interface, address })
             }

@@ -57,12 +57,9 @@ impl Underlay<'_> {
     /// The path, for the workers.
     pub(super) fn wire(&self, tunnel: &config::Tunnel, slot: Slot, via: &Via) -> WiredPath {
         let arrivals = match *via {
-            Via::Udp { ref local, .. } => self
-                .host
-                .port(&Local::Udp(local.clone()))
-                .map(|port| (port.clone(), None))
-                .into_iter()
-                .collect(),
+            Via::Udp { ref local, .. } => {
+                self.host.udp_ports(local).map(|port| (port.clone(), None)).collect()
+            }
             Via::Native { ref interface, in_label, .. } => self
                 .host
                 .index(interface)

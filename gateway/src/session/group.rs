@@ -46,16 +46,20 @@ pub enum GroupMessage {
     InUse {
         epoch: u16,
     },
-    /// The trees that end at the receiver, and those of them that bring nothing while others do.
+    /// The trees that end at the receiver, those of them that bring nothing while others do, and
+    /// those that lose shares.
     Report {
         signalled: u16,
         silent: u16,
+        #[serde(default)]
+        lossy: u16,
     },
 }
 
-/// A secret that is left out of `Debug`.
+/// A secret that is left out of `Debug`. It is boxed, so that a message leaves no copy in the queues
+/// that it passes through.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub struct Hidden(Secret);
+pub struct Hidden(pub(super) Box<Secret>);
 
 impl std::fmt::Debug for Hidden {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
@@ -67,6 +71,8 @@ impl std::fmt::Debug for Hidden {
 pub enum News {
     /// There is a new connection, and what was said on the last may have been lost.
     Connected,
+    /// The same, but the peer was heard all along, so what it last said still holds.
+    Renewed,
     Message(GroupMessage),
 }
 
@@ -210,7 +216,7 @@ impl Issuer {
         let next = Issued {
             number: self.drawn,
             key,
-            secret: Hidden(secret),
+            secret: Hidden(Box::new(secret)),
             since,
             holders: BTreeSet::new(),
             awaited,

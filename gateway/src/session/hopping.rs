@@ -99,9 +99,10 @@ impl Session {
     /// The setting; or longer, in steps of 100 ms, if a share can be under way for most of that.
     fn slot_needed(&self, now: Instant) -> u32 {
         let uncertainty = self.paths.peer_clock(now).map_or(Duration::ZERO, |(_, error)| error);
-        let half_trip = self.paths.longest_round_trip() / 2;
-        let latest = half_trip.max(self.paths.skew() + uncertainty.min(half_trip))
-            + uncertainty.min(half_trip);
+        // A share that is later than `max_wait` is of no use, so no path can stretch the slot further.
+        let half_trip = (self.paths.longest_round_trip() / 2).min(self.config.max_wait);
+        let skew = self.paths.skew().min(self.config.max_wait);
+        let latest = half_trip.max(skew + uncertainty.min(half_trip)) + uncertainty.min(half_trip);
         let measured = (latest.as_millis() * 3 / 2).next_multiple_of(100);
         measured.clamp(self.config.hop_slot_ms.into(), (*Parameters::SLOT_MS.end()).into()) as u32
     }

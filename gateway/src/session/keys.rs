@@ -45,13 +45,21 @@ pub(super) struct Offer {
     secret: Secret,
     /// For each k at which it has been sent, the polynomial. Shares of two must not be mixed.
     polynomials: BTreeMap<usize, Zeroizing<Vec<u8>>>,
+    /// For each of the peer's paths whose address was learned, the share that went there.
+    entrusted: BTreeMap<Slot, Slot>,
 }
 
 impl Offer {
     pub(super) fn new(epoch: u16, rng: &mut StdRng) -> Self {
         let mut secret = Secret::default();
         rng.fill_bytes(&mut *secret);
-        Self { epoch, secret, polynomials: BTreeMap::new() }
+        Self { epoch, secret, polynomials: BTreeMap::new(), entrusted: BTreeMap::new() }
+    }
+
+    /// Whether the share of `slot` may go to the address of the peer's path `peer_slot`. A path that
+    /// turns up at one address after another must not collect a share at each.
+    pub(super) fn entrust(&mut self, slot: Slot, peer_slot: Slot) -> bool {
+        *self.entrusted.entry(peer_slot).or_insert(slot) == slot
     }
 
     pub(super) fn share(&mut self, threshold: Threshold, slot: Slot, rng: &mut StdRng) -> KeyShare {
@@ -76,21 +84,22 @@ impl Offer {
 pub(super) struct Gatherer {
     chain: Chain,
     last_epoch: Option<u16>,
-    /// The epoch and k of `shares`, and the local paths that they came on.
-    subject: (u16, u8),
+    /// The epoch of `gathered`.
+    epoch: u16,
+    /// By k, since the sender's may change during an offer.
+    gathered: BTreeMap<u8, Gathered>,
+}
+
+/// Shares of one polynomial, and the local paths that they came on.
+#[derive(Default)]
+struct Gathered {
+    shares: BTreeMap<Slot, Box<Secret>>,
     paths: SlotSet,
-    shares: BTreeMap<Slot, Secret>,
 }
 
 impl Gatherer {
     pub(super) fn new(chain: Chain) -> Self {
-        Self {
-            chain,
-            last_epoch: None,
-            subject: (0, 0),
-            paths: SlotSet::default(),
-            shares: BTreeMap::new(),
-        }
+        Self { chain, last_epoch: None, epoch: 0, gathered: BTreeMap::new() }
     }
 
     /// Takes the share that the peer sent from its `slot` and that came on `path`. Returns the key
@@ -105,20 +114,25 @@ impl Gatherer {
         if k == 0 || self.last_epoch.is_some_and(|last| epoch != last.wrapping_add(1)) {
             return None;
         }
-        if std::mem::replace(&mut self.subject, (epoch, k)) != (epoch, k) {
-            self.shares.clear();
-            self.paths = SlotSet::default();
+        if std::mem::replace(&mut self.epoch, epoch) != epoch {
+            self.gathered.clear();
         }
-        self.shares.insert(slot, share);
-        self.paths.insert(path);
+
+        let gathered = self.gathered.entry(k).or_default();
+        gathered.shares.insert(slot, Box::new(share));
+        gathered.paths.insert(path);
         let k = usize::from(k);
-        if self.shares.len() < k || self.paths.len() < min_paths {
+        if gathered.shares.len() < k || gathered.paths.len() < min_paths {
             return None;
         }
-        let slots: Vec<Slot> = self.shares.keys().copied().take(k).collect();
+
+        let slots: Vec<Slot> = gathered.shares.keys().copied().take(k).collect();
         let mut shares = Zeroizing::new(Vec::with_capacity(32 * k));
-        self.shares.values().take(k).for_each(|share| shares.extend_from_slice(&**share));
-        self.shares.clear();
+        for share in gathered.shares.values().take(k) {
+            shares.extend_from_slice(&share[..]);
+        }
+        self.gathered.clear();
+
         let mut joiner = Joiner::new(Scheme::Shamir, Kernel::best());
         self.last_epoch = Some(epoch);
         Some(self.chain.next_key(stream, epoch, joiner.join(&slots, &shares)))
@@ -154,6 +168,11 @@ impl Keyring {
         self.keys.retain(|(_, expires)| expires.is_none_or(|expires| now < expires));
     }
 
+    /// Whether the peer has said that it seals with one of the keys.
+    pub(super) fn is_in_use(&self) -> bool {
+        self.in_use.is_some()
+    }
+
     pub(super) fn keys(&self) -> Vec<Arc<DataKey>> {
         self.keys.iter().map(|(key, _)| key.clone()).collect()
     }
@@ -176,6 +195,20 @@ mod tests {
             gatherer.push((slot, path), share, 2, 0).map(|key| key.epoch())
         };
         assert_eq!([push(0, 0), push(1, 0), push(2, 1), push(0, 2)], [None, None, Some(7), None]);
+    }
+
+    #[test]
+    fn a_share_held_back_from_another_threshold_does_not_undo_those_gathered() {
+        let mut rng = StdRng::seed_from_u64(1);
+        let mut offer = Offer::new(7, &mut rng);
+        let mut gatherer = Gatherer::new(Chain(Secret::default()));
+
+        let epochs = [(0, 2), (3, 3), (1, 2)].map(|(slot, k)| {
+            let slot = Slot::from_nibble(slot);
+            let share = offer.share(Threshold::new(k, 4).unwrap(), slot, &mut rng);
+            gatherer.push((slot, slot), share, 1, 0).map(|key| key.epoch())
+        });
+        assert_eq!(epochs, [None, None, Some(7)]);
     }
 
     #[test]

@@ -3,11 +3,11 @@
 //! Unknown messages and fields are ignored, so that a later release can add to them.
 
 use braid_codec::hopping::{Parameters, Variant};
-use braid_codec::wire::VERSION;
 use serde::{Deserialize, Serialize};
 
 use super::Problem;
-use super::group::GroupMessage;
+use super::group::{GroupMessage, Hidden};
+use super::naming::TunnelIdentity;
 use crate::config;
 
 /// One line of the stream.
@@ -46,6 +46,8 @@ pub struct Hello {
     /// The bottom label of the sender's frames.
     pub label: u32,
     pub terms: Terms,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tunnel: Option<TunnelIdentity>,
 }
 
 /// The settings that one end must know of the other.
@@ -58,24 +60,32 @@ pub struct Terms {
     pub mtu: u16,
     pub lanes: u8,
     pub hopping: Option<String>,
+    /// Whether some of its paths learn their addresses.
+    #[serde(default)]
+    pub learns: bool,
 }
 
 /// The [`Parameters`] of label hopping.
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct HopTerms {
     variant: String,
     algorithm: u8,
     set_size: u16,
     first_bit: u8,
     slot_ms: u32,
-    seed: [u8; 32],
+    seed: Hidden,
 }
 
 impl From<&Parameters> for HopTerms {
-    fn from(
-        &Parameters { variant, algorithm, set_size, first_bit, slot_ms, seed }: &Parameters,
-    ) -> Self {
-        Self { variant: variant.name().to_owned(), algorithm, set_size, first_bit, slot_ms, seed }
+    fn from(parameters: &Parameters) -> Self {
+        Self {
+            variant: parameters.variant.name().to_owned(),
+            algorithm: parameters.algorithm,
+            set_size: parameters.set_size,
+            first_bit: parameters.first_bit,
+            slot_ms: parameters.slot_ms,
+            seed: Hidden(Box::new(parameters.seed.into())),
+        }
     }
 }
 
@@ -84,25 +94,7 @@ impl HopTerms {
     pub(super) fn parameters(self) -> Option<Parameters> {
         let Self { variant, algorithm, set_size, first_bit, slot_ms, seed } = self;
         let variant = Variant::ALL.into_iter().find(|known| known.name() == variant)?;
-        Some(Parameters { variant, algorithm, set_size, first_bit, slot_ms, seed })
-    }
-}
-
-/// Leaves the seed out.
-impl std::fmt::Debug for HopTerms {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("HopTerms").field("variant", &self.variant).finish_non_exhaustive()
-    }
-}
-
-impl Hello {
-    /// Why a connection that opens with this cannot serve a tunnel with these `peer_labels`.
-    pub(super) fn objection(&self, tunnel: &config::Tunnel) -> Option<Problem> {
-        if !self.versions.contains(&VERSION) {
-            return Some(Problem::Version);
-        }
-        let expected = tunnel.peer_labels().iter().any(|label| label.get() == self.label);
-        (!expected).then_some(Problem::Label)
+        Some(Parameters { variant, algorithm, set_size, first_bit, slot_ms, seed: **seed.0 })
     }
 }
 
@@ -116,6 +108,7 @@ impl Terms {
             mtu: tunnel.mtu,
             lanes,
             hopping: tunnel.hopping.map(|variant| variant.name().to_owned()),
+            learns: tunnel.paths.iter().any(|path| path.via.remote().is_none()),
         }
     }
 

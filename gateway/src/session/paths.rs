@@ -1,104 +1,97 @@
-//! What probes tell of each path: whether it works each way, its delay, its MTU and its far address.
+//! What probes tell of a tunnel's paths: which work each way, their delay, MTU and far address.
 //!
-//! This feeds status, the reorder window and the step-down. It never decides where a share goes.
+//! This feeds status, the reorder window and the step-down. It never decides which share goes where.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use braid_codec::wire::{Label, LabelStack};
-use braid_codec::{MAX_PATHS, Slot, SlotSet};
+use braid_codec::{Arrivals, Slot, SlotSet};
+use tracing::debug;
 
-use super::clock::Estimate;
-use super::mtu::{self, Discovery};
-use super::sealed::{PathMessage, Probe};
+use super::clock::PeerClock;
+use super::delivery::Delivery;
+use super::inbound::Inbound;
+use super::mtu;
+use super::path::{Path, Sender, Uplink};
+use super::sealed::{Freshness, Health, PathMessage, Probe};
 use crate::config;
 
 pub(super) const PROBE_INTERVAL: Duration = Duration::from_millis(100);
 /// A path that is silent this long is down: six probes, and both ends know within a second.
-const SILENCE: Duration = Duration::from_millis(600);
-/// Padding and full-sized shares are reported for this long.
-const LATELY: Duration = Duration::from_millis(350);
-/// A path's delay is the least of this many samples, which leaves out the hosts' own hiccups.
-const DELAY_SAMPLES: usize = 4;
+pub(super) const SILENCE: Duration = Duration::from_millis(600);
+/// The most by which another path's round trip may slow down the search for a path's MTU.
+const MAX_BORROWED_ROUND_TRIP: Duration = Duration::from_secs(1);
 
-/// A path whose probes pass is still down if it is found this many times to have lost shares and
-/// brought none, each time within the memory of the last.
-const BARREN_TIMES: u32 = 8;
-const BARREN_MEMORY: Duration = Duration::from_secs(3);
-
-/// The data plane's counts of a path's incoming shares.
-#[derive(Clone, Copy)]
-pub(super) struct Shares {
-    pub(super) received: u64,
-    pub(super) full: u64,
-    pub(super) lost: u64,
-}
-
-/// A tunnel's paths, by slot.
+/// A tunnel's paths, and the peer's.
 pub(super) struct Paths {
     paths: BTreeMap<Slot, Path>,
+    /// By the peer's slot.
+    inbound: BTreeMap<Slot, Inbound>,
+    /// How far each of the peer's paths was ahead of the slowest when it was last heard.
+    leads: BTreeMap<Slot, Duration>,
     /// The zero of the clock in probes.
     pub(super) origin: Instant,
-    peer_clock: Option<Estimate>,
-    /// The peer's clock in the newest of its probes, which is the one believed.
-    newest_report: Option<u64>,
+    max_wait: Duration,
+    peer_clock: Option<PeerClock>,
+    /// The newest of the peer's probes, which is the one believed.
+    report: Option<Probe>,
+    /// When something last came that no path can have held back: a newer report, or a new fragment.
+    progress: Option<Instant>,
+    fragments_due: u64,
+    probes_sent: u64,
 }
 
-/// One path, as this end knows it.
-pub struct Path {
-    pub config: config::Path,
-    pub(super) stack: LabelStack,
-    learned: Option<SocketAddr>,
-    /// The peer's slot for this path.
-    peer_slot: Option<Slot>,
-    heard: Option<Instant>,
-    hears_peer: bool,
-    heard_by_peer: bool,
-    /// The peer's clock in its last probe here, and when that came.
-    last_probe: Option<(u64, Instant)>,
-    round_trip: Option<Duration>,
-    /// Microseconds from the peer's clock to ours: the delay, plus an offset common to all paths.
-    delays: VecDeque<i64>,
-    /// How far this path was ahead of the slowest when it was last heard.
-    lead: Option<Duration>,
-    discovery: Discovery,
-    padding: Option<(u16, Instant)>,
-    /// Whether the peer has ever heard this path, so that its MTU means something.
-    has_reached_peer: bool,
-    shares: Option<Shares>,
-    /// How often in a row it has lost shares and brought none, and when last.
-    barren: Option<(u32, Instant)>,
-    /// When a full-sized share last came.
-    carried_full: Option<Instant>,
+/// Where and how an authentic probe arrived.
+#[derive(Clone, Copy)]
+pub(super) struct Arrival {
+    pub(super) slot: Slot,
+    pub(super) from: SocketAddr,
+    /// The peer's slot for the path on which it was sent.
+    pub(super) peer_slot: Slot,
+    pub(super) freshness: Freshness,
 }
 
 impl Paths {
     pub(super) fn new(now: Instant) -> Self {
-        Self { paths: BTreeMap::new(), origin: now, peer_clock: None, newest_report: None }
+        Self {
+            paths: BTreeMap::new(),
+            inbound: BTreeMap::new(),
+            leads: BTreeMap::new(),
+            origin: now,
+            max_wait: Duration::ZERO,
+            peer_clock: None,
+            report: None,
+            progress: None,
+            fragments_due: 0,
+            probes_sent: 0,
+        }
     }
 
     /// Takes a new list of paths. One with the same addresses keeps its slot and its state.
     pub(super) fn configure(&mut self, now: Instant, tunnel: &config::Tunnel, label: Label) {
-        let class = tunnel.class.as_ref().map_or(0, |class| class.tc);
+        self.max_wait = tunnel.max_wait;
         let mut old = std::mem::take(&mut self.paths);
         // Slots just freed come last, so that shares still in flight are not credited to a new path.
         let mut free: Vec<Slot> = Slot::all().filter(|slot| !old.contains_key(slot)).collect();
         let mut added = Vec::new();
-        for config in &tunnel.paths {
-            let (config, stack) =
-                (config.clone(), LabelStack::new(&config.labels, label).with_class(class));
-            let same = |path: &Path| path.config.via == config.via;
-            let slot = old.iter().find(|(_, path)| same(path)).map(|(&slot, _)| slot);
+
+        for config in tunnel.paths.iter().cloned() {
+            let stack = label_stack(tunnel, &config, label);
+            let slot = old.iter().find(|(_, path)| path.config.via == config.via).map(|(&s, _)| s);
             match slot.and_then(|slot| old.remove_entry(&slot)) {
-                Some((slot, path)) => {
-                    self.paths.insert(slot, Path { config, stack, ..path });
-                }
+                Some((slot, path)) => _ = self.paths.insert(slot, Path { config, stack, ..path }),
                 None => added.push(Path::new(now, config, stack)),
             }
         }
         free.extend(old.keys());
         self.paths.extend(free.into_iter().zip(added));
+
+        // The delay of a path that is no longer there must not keep the window wide.
+        let paths = &self.paths;
+        self.leads
+            .retain(|peer_slot, _| paths.values().any(|it| it.senders.contains_key(peer_slot)));
     }
 
     pub(super) fn get(&self, slot: Slot) -> Option<&Path> {
@@ -114,163 +107,157 @@ impl Paths {
         self.iter().filter(|(_, path)| test(path)).map(|(slot, _)| slot).collect()
     }
 
+    pub(super) fn set_uplink(&mut self, slot: Slot, uplink: Uplink) {
+        if let Some(path) = self.paths.get_mut(&slot) {
+            path.uplink = uplink;
+        }
+    }
+
     /// The peer has started afresh: its clock and its slots are new.
     pub(super) fn forget_peer(&mut self) {
-        (self.newest_report, self.peer_clock) = (None, None);
+        self.inbound.clear();
+        self.leads.clear();
+        self.peer_clock = None;
+        self.report = None;
+        self.progress = None;
+
         for path in self.paths.values_mut() {
-            (path.peer_slot, path.learned, path.last_probe, path.heard) = (None, None, None, None);
-            (path.hears_peer, path.heard_by_peer) = (false, false);
-            path.delays.clear();
+            path.senders.clear();
+            path.outbound = None;
+        }
+        self.derive_inbound();
+    }
+
+    /// Takes an authentic probe. Returns whether the peer should hear of it at once, because a path
+    /// has come up.
+    pub(super) fn on_probe(&mut self, now: Instant, arrival: Arrival, probe: &Probe) -> bool {
+        let heard_before = self.select(Path::hears_peer);
+        let reached_before = self.select(Path::heard_by_peer);
+
+        if arrival.freshness == Freshness::Newest {
+            self.measure(now, arrival.peer_slot, probe);
+            self.take_report(now, probe);
+        }
+        if arrival.freshness != Freshness::Repeated
+            && let Some(inbound) = self.inbound.get_mut(&arrival.peer_slot)
+        {
+            inbound.count_probe(probe);
+        }
+        self.note_sender(now, arrival);
+        self.derive_inbound();
+
+        !self.select(Path::hears_peer).without(heard_before).is_empty()
+            || !self.select(Path::heard_by_peer).without(reached_before).is_empty()
+    }
+
+    pub(super) fn on_padding(&mut self, now: Instant, peer_slot: Slot, len: u16) {
+        if let Some(inbound) = self.inbound.get_mut(&peer_slot) {
+            inbound.on_padding(now, len);
         }
     }
 
-    /// Takes the newest probe of the peer's `peer_slot`. Returns whether the peer should hear of
-    /// it at once, because a path has come up.
-    pub(super) fn on_probe(
+    /// Brings the paths' states up to date, given the data plane's counts and its reorder `window`.
+    pub(super) fn update(
         &mut self,
         now: Instant,
-        slot: Slot,
-        peer_slot: Slot,
-        from: SocketAddr,
-        probe: &Probe,
-    ) -> bool {
-        let (clock, known) = (self.clock(now), self.select(|path| path.heard_by_peer));
-        if !self.bind(now, slot, peer_slot) {
-            return false;
+        window: Duration,
+        arrivals: impl Fn(Slot) -> Arrivals,
+    ) {
+        let fragments_due = arrivals(Slot::FIRST).due;
+        for (&peer_slot, inbound) in &mut self.inbound {
+            inbound.update(now, arrivals(peer_slot), window);
         }
-        self.peer_clock = Some(Estimate::improve(self.peer_clock, clock, probe));
-        let in_use = self.max_payload() as u16;
-        let Some(path) = self.paths.get_mut(&slot) else { return false };
-        let news = !std::mem::replace(&mut path.hears_peer, true);
-        (path.learned, path.heard) = (Some(from), Some(now));
-        path.last_probe = Some((probe.sent_at, now));
-        path.delays.truncate(if news { 0 } else { DELAY_SAMPLES - 1 });
-        path.delays.push_front(clock.wrapping_sub(probe.sent_at) as i64);
-        if let Some((echoed, age)) = probe.echo.filter(|(echoed, _)| *echoed <= clock) {
-            let sample = Duration::from_micros(clock - echoed).saturating_sub(age);
-            path.round_trip =
-                Some(path.round_trip.map_or(sample, |smoothed| (3 * smoothed + sample) / 4));
+        if std::mem::replace(&mut self.fragments_due, fragments_due) != fragments_due {
+            // Fragments are counted some time after they came.
+            self.progress = self.progress.max(now.checked_sub(SILENCE / 2));
         }
 
-        if self.newest_report.is_none_or(|newest| probe.sent_at > newest) {
-            self.newest_report = Some(probe.sent_at);
-            for (&slot, path) in &mut self.paths {
-                path.heard_by_peer = probe.heard.contains(slot);
-                path.has_reached_peer |= path.heard_by_peer;
-                let size = probe.padding[slot.index()].saturating_add(path.overhead());
-                let carried = probe.carrying.contains(slot).then(|| in_use + path.overhead());
-                path.discovery.report(now, size, carried);
+        let slowest = self.inbound.values().filter_map(Inbound::delay).max().unwrap_or(0);
+        for (&peer_slot, inbound) in &self.inbound {
+            if let Some(delay) = inbound.delay() {
+                self.leads.insert(peer_slot, Duration::from_micros(slowest.abs_diff(delay)));
             }
         }
-        news || !self.select(Path::heard_by_peer).without(known).is_empty()
+        self.derive_inbound();
     }
 
-    /// Pairs a path with the peer's slot for it, unless either is paired otherwise and still heard
-    /// so. A slot gives an address to one path only, so whoever taps a path and repeats its probes
-    /// on another cannot draw a second path's shares.
-    fn bind(&mut self, now: Instant, slot: Slot, peer_slot: Slot) -> bool {
-        let conflicts = |other: Slot, path: &Path| {
-            path.peer_slot.is_some_and(|theirs| (other == slot) != (theirs == peer_slot))
-        };
-        let fresh = |path: &Path| path.last_probe.is_some_and(|(_, came)| now < came + SILENCE);
-        if self.iter().any(|(other, path)| conflicts(other, path) && fresh(path)) {
-            return false;
-        }
-        for (&other, path) in &mut self.paths {
-            if other == slot {
-                path.peer_slot = Some(peer_slot);
-            } else if conflicts(other, path) {
-                (path.peer_slot, path.learned) = (None, None);
-            }
-        }
-        true
-    }
+    /// The probes and padding to send now. `threshold` is the k with which this end sends.
+    pub(super) fn probes(&mut self, now: Instant, threshold: usize) -> Vec<(Slot, PathMessage)> {
+        let report = self.own_report(now, threshold);
+        let is_answered = !report.heard.is_empty();
+        // The answer to padding may come by the slowest path.
+        let borrowed = self.longest_round_trip().min(MAX_BORROWED_ROUND_TRIP);
 
-    /// Whether the peer's `peer_slot` is this end's `slot`, as far as probes have told.
-    pub(super) fn may_pair(&self, slot: Slot, peer_slot: Slot) -> bool {
-        self.iter().all(|(other, path)| {
-            path.peer_slot.is_none_or(|theirs| (other == slot) == (theirs == peer_slot))
-        })
-    }
-
-    pub(super) fn on_padding(&mut self, now: Instant, slot: Slot, len: u16) {
-        let Some(path) = self.paths.get_mut(&slot) else { return };
-        if path.padding.is_none_or(|(largest, at)| len >= largest || now >= at + LATELY) {
-            path.padding = Some((len, now));
-        }
-    }
-
-    /// Brings the paths' states up to date, given the data plane's counts. On a congested path,
-    /// shares stand in for the probes that it drops.
-    pub(super) fn update(&mut self, now: Instant, shares: impl Fn(Slot) -> Shares) {
-        for (&slot, path) in &mut self.paths {
-            let counts = shares(slot);
-            let before = path.shares.replace(counts).unwrap_or(counts);
-            let received = counts.received != before.received;
-            if received {
-                path.heard = Some(now);
-            }
-            if counts.full != before.full {
-                path.carried_full = Some(now);
-            }
-            path.hears_peer = path.heard.is_some_and(|heard| now < heard + SILENCE);
-
-            path.barren
-                .take_if(|(_, last)| received || !path.hears_peer || now >= *last + BARREN_MEMORY);
-            if counts.lost != before.lost && !received && path.hears_peer {
-                path.barren =
-                    Some((path.barren.map_or(1, |(times, _)| times.saturating_add(1)), now));
-            }
-        }
-        let slowest = self.paths.values().filter_map(Path::delay).max().unwrap_or(0);
-        for path in self.paths.values_mut() {
-            let lead = path.delay().map(|delay| Duration::from_micros(slowest.abs_diff(delay)));
-            path.lead = lead.or(path.lead);
-        }
-    }
-
-    /// The probes and padding to send now.
-    pub(super) fn probes(&mut self, now: Instant) -> Vec<(Slot, PathMessage)> {
-        let (heard, carrying, padding) = (SlotSet::default(), SlotSet::default(), [0; MAX_PATHS]);
-        let mut probe = Probe { sent_at: self.clock(now), echo: None, heard, carrying, padding };
-        for path in self.paths.values().filter(|path| path.hears_peer) {
-            let Some(slot) = path.peer_slot else { continue };
-            probe.heard.insert(slot);
-            if path.carried_full.is_some_and(|at| now < at + LATELY) {
-                probe.carrying.insert(slot);
-            }
-            let lately = path.padding.filter(|(_, at)| now < *at + LATELY);
-            probe.padding[slot.index()] = lately.map_or(0, |(len, _)| len);
-        }
-
-        let (answered, slowest) = (!probe.heard.is_empty(), self.longest_round_trip());
         let mut messages = Vec::new();
         for (&slot, path) in &mut self.paths {
-            let echo = path.last_probe.map(|(sent_at, came)| (sent_at, now - came));
+            let last_probes = path.senders.keys().filter_map(|it| self.inbound.get(it));
+            let last_probe = last_probes.map(|inbound| inbound.last_probe).max();
+            let echo = last_probe.map(|(sent_at, came)| (sent_at, now - came));
             let echo = echo.filter(|(_, age)| *age < SILENCE);
-            messages.push((slot, PathMessage::Probe(Probe { echo, ..probe.clone() })));
-            if path.heard_by_peer && answered {
-                let sizes = path.discovery.poll(now, slowest).into_iter();
-                messages
-                    .extend(sizes.map(|size| (slot, PathMessage::Padding(size - path.overhead()))));
-            } else {
+            messages.push((slot, PathMessage::Probe(Probe { echo, ..report.clone() })));
+
+            if !path.heard_by_peer() || !is_answered {
                 path.discovery.suspend(now);
+                continue;
+            }
+            for size in path.discovery.poll(now, borrowed.max(path.round_trip.unwrap_or_default()))
+            {
+                messages.push((slot, PathMessage::Padding(size - path.overhead())));
             }
         }
         messages
+    }
+
+    /// How many of the peer's paths bring its shares at least this well, each on a path of its own.
+    pub(super) fn count_inbound(&self, worst: Delivery, left_out: SlotSet) -> usize {
+        let counts = |peer_slot: &Slot| {
+            !left_out.contains(*peer_slot)
+                && self.inbound_delivery(*peer_slot).is_some_and(|delivery| delivery <= worst)
+        };
+        let senders = self.paths.values().flat_map(|path| path.senders.keys());
+        let peer_paths: SlotSet = senders.copied().filter(counts).collect();
+        let own_paths = self.select(|path| path.senders.keys().any(counts));
+
+        peer_paths.len().min(own_paths.len())
+    }
+
+    /// The paths that take shares to the peer soundly, but leave the same way as an earlier one that
+    /// does.
+    pub(super) fn merged(&self) -> SlotSet {
+        let mut uplinks = SlotSet::default();
+        let mut merged = SlotSet::default();
+        for (slot, path) in self.iter().filter(|(_, it)| it.delivers_outbound(Delivery::Sound)) {
+            if !uplinks.insert(path.uplink.shared_with.unwrap_or(slot)) {
+                merged.insert(slot);
+            }
+        }
+        merged
+    }
+
+    /// What the peer last said beside which paths it hears. The first release says no more.
+    pub(super) fn peer_health(&self) -> Option<&Health> {
+        self.report.as_ref()?.health.as_ref()
+    }
+
+    /// Whether the peer has shown within `patience` that it is still there. A path that holds old
+    /// frames back, and lets them out one by one, cannot show that.
+    pub(super) fn has_progress(&self, now: Instant, patience: Duration) -> bool {
+        self.progress.is_some_and(|progress| now < progress + patience)
     }
 
     /// How much later than on one path a share can come on another. Paths that are down count too,
     /// since one that returns overtakes the shares under way on the others.
     pub(super) fn skew(&self) -> Duration {
         let unknown = self.longest_round_trip() / 2;
-        self.paths.values().map(|path| path.lead.unwrap_or(unknown)).max().unwrap_or_default()
+        let lead =
+            |path: &Path| path.senders.keys().filter_map(|it| self.leads.get(it)).max().copied();
+        self.paths.values().map(|path| lead(path).unwrap_or(unknown)).max().unwrap_or_default()
     }
 
     /// The most that every path carries after its label stack. One that is down counts too: it must
-    /// be of use the instant that it returns.
-    pub(super) fn max_payload(&self) -> usize {
-        let measured = self.paths.values().filter(|path| path.has_reached_peer);
+    /// be of use the instant that it returns. One that has never worked counts only if `awaited`.
+    pub(super) fn max_payload(&self, awaited: bool) -> usize {
+        let measured = self.paths.values().filter(|path| path.has_reached_peer || awaited);
         let common = measured.map(|path| path.mtu() - path.overhead()).min();
         let floor = || self.paths.values().map(|path| mtu::FLOOR - path.overhead()).min();
         common.or_else(floor).unwrap_or(0).into()
@@ -278,97 +265,165 @@ impl Paths {
 
     /// The peer's clock less this end's in microseconds, and the most that this can be wrong by.
     pub(super) fn peer_clock(&self, now: Instant) -> Option<(i64, Duration)> {
-        self.peer_clock.map(|estimate| (estimate.offset, estimate.uncertainty(self.clock(now))))
+        self.peer_clock.map(|clock| clock.offset(self.clock(now)))
     }
 
+    /// The longest round trip of any of the peer's paths whose shares come in time.
     pub(super) fn longest_round_trip(&self) -> Duration {
-        let heard = self.paths.values().filter(|path| path.hears_peer);
-        heard.filter_map(|path| path.round_trip).max().unwrap_or_default()
+        let useful = self
+            .inbound
+            .values()
+            .filter(|it| it.delivery().is_some_and(|it| it < Delivery::Useless));
+        useful.filter_map(|inbound| inbound.round_trip).max().unwrap_or_default()
     }
 
-    fn clock(&self, now: Instant) -> u64 {
+    /// Whether as many of the peer's paths have shown their round trip as this end has paths.
+    pub(super) fn are_all_measured(&self) -> bool {
+        self.inbound.values().filter(|inbound| inbound.round_trip.is_some()).count()
+            >= self.paths.len()
+    }
+
+    /// This end's clock, as probes give it.
+    pub(super) fn clock(&self, now: Instant) -> u64 {
         (now - self.origin).as_micros() as u64
     }
-}
 
-impl Path {
-    fn new(now: Instant, config: config::Path, stack: LabelStack) -> Self {
-        Self {
-            stack,
-            config,
-            learned: None,
-            peer_slot: None,
-            heard: None,
-            hears_peer: false,
-            heard_by_peer: false,
-            last_probe: None,
-            round_trip: None,
-            delays: VecDeque::new(),
-            lead: None,
-            discovery: Discovery::new(now),
-            padding: None,
-            has_reached_peer: false,
-            shares: None,
-            barren: None,
-            carried_full: None,
+    /// Takes the times from the newest probe of the peer's path `peer_slot`.
+    fn measure(&mut self, now: Instant, peer_slot: Slot, probe: &Probe) {
+        let clock = self.clock(now);
+        self.peer_clock.get_or_insert(PeerClock::new(clock, probe)).update(clock, probe);
+
+        let newest = self.report.as_ref().map_or(0, |report| report.sent_at);
+        let is_late = Duration::from_micros(newest.saturating_sub(probe.sent_at)) > self.max_wait;
+        let inbound = self.inbound.entry(peer_slot).or_insert_with(|| Inbound::new(now));
+        inbound.on_probe(now, clock, probe, is_late);
+    }
+
+    /// Believes what `probe` says of this end's paths, unless a newer one has come.
+    fn take_report(&mut self, now: Instant, probe: &Probe) {
+        if self.report.as_ref().is_some_and(|report| probe.sent_at <= report.sent_at) {
+            return;
+        }
+        self.report = Some(probe.clone());
+        self.progress = Some(now);
+
+        let in_use = self.max_payload(false) as u16;
+        for (&slot, path) in &mut self.paths {
+            path.outbound = probe.delivery(slot);
+            path.has_reached_peer |= path.heard_by_peer();
+
+            let padded = probe.padding[slot.index()].saturating_add(path.overhead());
+            let carried = probe.carrying.contains(slot).then(|| in_use + path.overhead());
+            path.discovery.report(now, padded, carried);
         }
     }
 
-    /// The configured address, or else the source of the newest authentic probe.
-    pub fn remote(&self) -> Option<SocketAddr> {
-        self.config.via.remote().or(self.learned)
+    /// Notes that one of the peer's paths arrives on one of this end's.
+    ///
+    /// A sound path's frames arrive only where they were sent. A hostile path can deliver its own
+    /// anywhere, so a second sender never displaces the first: both are kept.
+    fn note_sender(&mut self, now: Instant, arrival: Arrival) {
+        let Arrival { slot, from, peer_slot, freshness } = arrival;
+        let Some(path) = self.paths.get(&slot) else { return };
+        let known = path.senders.get(&peer_slot);
+
+        if path.is_learning() && (freshness != Freshness::Newest || !self.may_draw(now, arrival)) {
+            return;
+        }
+        if known.is_none() {
+            debug!(path = path.config.name, ?peer_slot, %from, "one of the peer's paths arrives here");
+        }
+
+        for (&other, path) in &mut self.paths {
+            if other == slot {
+                path.senders.insert(peer_slot, Sender { address: from, seen: now, is_alive: true });
+            } else if path.senders.get(&peer_slot).is_some_and(|it| now >= it.seen + SILENCE) {
+                path.senders.remove(&peer_slot);
+            }
+        }
     }
 
-    /// Whether the path works towards this end.
-    pub fn hears_peer(&self) -> bool {
-        self.hears_peer
+    /// Whether a probe may give its address to a path that learns it. Each of the peer's paths draws
+    /// the shares of one path at most, and does not move to one that another is using.
+    fn may_draw(&self, now: Instant, Arrival { slot, peer_slot, .. }: Arrival) -> bool {
+        let Some(path) = self.paths.get(&slot) else { return false };
+        let seen = self.paths.values().filter_map(|path| Some(path.senders.get(&peer_slot)?.seen));
+
+        match seen.max() {
+            _ if path.senders.contains_key(&peer_slot) => true,
+            None => true,
+            Some(seen) => now >= seen + SILENCE && !path.hears_peer(),
+        }
     }
 
-    /// Whether the path worked towards the peer, when the peer last said.
-    pub fn heard_by_peer(&self) -> bool {
-        self.heard_by_peer
+    /// How well the peer's path `peer_slot` delivers; `None` if it is silent.
+    fn inbound_delivery(&self, peer_slot: Slot) -> Option<Delivery> {
+        let delivery = self.inbound.get(&peer_slot)?.delivery()?;
+        let loops = self.peer_health().is_some_and(|health| health.looping.contains(peer_slot));
+        Some(if loops { Delivery::Useless } else { delivery })
     }
 
-    /// Whether the path works both ways.
-    pub fn is_up(&self) -> bool {
-        self.brings_shares() && self.heard_by_peer
+    /// Gives each path the state of the best of its senders.
+    fn derive_inbound(&mut self) {
+        let health = self.peer_health().copied().unwrap_or_default();
+        let mut paths = std::mem::take(&mut self.paths);
+
+        for path in paths.values_mut() {
+            for (&peer_slot, sender) in &mut path.senders {
+                sender.is_alive = self.inbound_delivery(peer_slot).is_some();
+            }
+            let senders = path.senders.keys().copied();
+            let best = senders.filter_map(|it| Some((self.inbound_delivery(it)?, it))).min();
+
+            path.inbound = best.map(|(delivery, _)| delivery);
+            path.is_merged_at_peer = best.is_some_and(|(_, it)| health.merged.contains(it));
+            path.loops_at_peer = best.is_none_or(|(delivery, _)| delivery == Delivery::Useless)
+                && path.senders.keys().any(|&it| health.looping.contains(it));
+
+            let live = path.senders.iter().filter(|(_, sender)| sender.is_alive);
+            let round_trip = live.filter_map(|(it, _)| self.inbound.get(it)?.round_trip).min();
+            path.round_trip = round_trip.or(path.round_trip);
+        }
+        self.paths = paths;
     }
 
-    /// Whether shares can come by it.
-    pub fn brings_shares(&self) -> bool {
-        self.hears_peer && !self.is_barren()
-    }
+    /// What this end has to say of the peer's paths, and of its own.
+    fn own_report(&mut self, now: Instant, threshold: usize) -> Probe {
+        self.probes_sent += 1;
+        let mut probe = Probe::blank(self.clock(now));
+        let mut health = Health {
+            number: self.probes_sent,
+            threshold: threshold as u8,
+            distinct: self.count_inbound(Delivery::Sound, SlotSet::default()) as u8,
+            merged: self.merged(),
+            looping: self.select(|path| path.uplink.loops),
+            ..Health::default()
+        };
 
-    /// Whether probes come, but no sound share does.
-    pub fn is_barren(&self) -> bool {
-        self.barren.is_some_and(|(times, _)| times >= BARREN_TIMES)
+        let senders = self.paths.values().flat_map(|path| path.senders.keys());
+        for (&peer_slot, inbound) in senders.filter_map(|it| self.inbound.get_key_value(it)) {
+            match inbound.delivery() {
+                None => continue,
+                Some(Delivery::Sound) => {}
+                Some(Delivery::Lossy) => _ = health.lossy.insert(peer_slot),
+                Some(Delivery::Useless) => _ = health.useless.insert(peer_slot),
+            }
+            probe.heard.insert(peer_slot);
+            probe.padding[peer_slot.index()] = inbound.padding(now);
+            if inbound.carries_full_shares(now) {
+                probe.carrying.insert(peer_slot);
+            }
+        }
+        Probe { health: Some(health), ..probe }
     }
+}
 
-    /// The smoothed round trip, as last measured.
-    pub fn round_trip(&self) -> Option<Duration> {
-        self.round_trip
-    }
-
-    /// The largest IP packet known to cross.
-    pub fn mtu(&self) -> u16 {
-        self.discovery.mtu()
-    }
-
-    pub(super) fn was_ever_heard(&self) -> bool {
-        self.lead.is_some()
-    }
-
-    /// The label stack, and any IP and UDP headers.
-    fn overhead(&self) -> u16 {
-        let udp = self
-            .config
-            .via
-            .endpoint()
-            .map_or(0, |local| 8 + if local.address.is_ipv4() { 20 } else { 40 });
-        udp + self.stack.as_bytes().len() as u16
-    }
-
-    fn delay(&self) -> Option<i64> {
-        self.delays.iter().copied().min().filter(|_| self.hears_peer)
-    }
+/// The labels in front of a path's frames, with the tunnel's `label` at the bottom.
+pub(super) fn label_stack(
+    tunnel: &config::Tunnel,
+    path: &config::Path,
+    label: Label,
+) -> LabelStack {
+    let class = tunnel.class.as_ref().map_or(0, |class| class.tc);
+    LabelStack::new(&path.labels, label).with_class(class)
 }

@@ -19,6 +19,14 @@ pub enum Problem {
         "the ends disagree on the tunnel's label; set the same `label` on both, or on neither, and give tunnels that share a peer and a socket the same names on both, and both the same classes"
     )]
     Label,
+    #[error(
+        "the peer's tunnel has another name, and does not belong to this one; give the two ends of a tunnel the same name, or the same `label`"
+    )]
+    OtherTunnel,
+    #[error(
+        "two paths arrive on the same path of the peer, so they count as one; check each path's `remote`"
+    )]
+    PathsMeet,
     #[error("the ends have no wire format version in common; upgrade the older one")]
     Version,
     #[error(
@@ -30,7 +38,8 @@ pub enum Problem {
 impl Problem {
     /// The problems with which an authenticated connection can be closed, by their QUIC error
     /// codes. Code 0 is an ordinary close.
-    const CODES: [(u32, Self); 3] = [(1, Self::Version), (2, Self::Label), (3, Self::SharedKey)];
+    const CODES: [(u32, Self); 4] =
+        [(1, Self::Version), (2, Self::Label), (3, Self::SharedKey), (4, Self::OtherTunnel)];
 
     pub(super) fn code(&self) -> u32 {
         Self::CODES.into_iter().find(|(_, problem)| problem == self).map_or(0, |(code, _)| code)

@@ -1,38 +1,46 @@
 //! The QUIC connections of one tunnel: the session's, and those still shaking hands.
 //!
-//! QUIC sees one fixed peer address. Its datagrams go out on all paths at once, and it discards the
-//! copies itself.
+//! A connection's datagrams go out on all paths at once, and QUIC discards the copies itself. Only a
+//! handshake may be confined to one path, so that no other path sees enough of it to spoil it.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use braid_codec::wire::Label;
 use braid_codec::{MAX_PATHS, Secret, Slot};
 use bytes::{Bytes, BytesMut};
+use quinn_proto::crypto::rustls::HandshakeData;
 use quinn_proto::{
-    ClientConfig, Connection, ConnectionError, DatagramEvent, Dir, Endpoint, EndpointConfig,
-    Incoming, ServerConfig, StreamId, TransportConfig, VarInt,
+    ClientConfig, Connection, ConnectionError, ConnectionId, DatagramEvent, Dir, Endpoint,
+    EndpointConfig, Incoming, ServerConfig, StreamId, TransportConfig, VarInt,
 };
+use zeroize::Zeroizing;
 
 use super::message::Message;
+use super::tls::KeyExchange;
 use super::{Problem, tls};
-use crate::identity::{Identity, PublicKey};
+use crate::identity::{Identity, PublicKey, random_secret};
 
 pub(super) use quinn_proto::ConnectionHandle as Id;
 
-/// An address for documentation (RFC 5737). Nothing is ever sent to it.
-const PEER: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::new(192, 0, 2, 1)), 1);
+/// The address that QUIC is told to dial. It is for documentation (RFC 5737), and gets nothing.
+const PEER: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::new(192, 0, 2, 1)), 1);
+/// A caller whose first connection id starts with this asks for the answer on the same path only.
+const CONFINED: &[u8] = b"path";
 /// A connection that has not become the session by then is dropped.
 const HANDSHAKE_LIMIT: Duration = Duration::from_secs(6);
 /// With this many handshakes in progress for one kind of [`Origin`], a caller must first prove with a
 /// round trip that it is not a forgery or a recording.
-const UNPROVED_HANDSHAKES: usize = 2;
+const UNPROVED_HANDSHAKES: usize = 4;
 /// The most handshakes in progress for one kind of origin, and for one address within it.
 const MAX_HANDSHAKES: usize = 32;
-const MAX_HANDSHAKES_FOR_AN_ADDRESS: usize = 6;
+const MAX_HANDSHAKES_FOR_AN_ADDRESS: usize = 8;
 /// The most unread or unsent bytes of messages.
 const MAX_BACKLOG: usize = 64 << 10;
+/// Room for any message that holds a secret, so that its text is never moved and leaves no copy.
+const SECRET_MESSAGE_LEN: usize = 512;
 
 /// Where a datagram came from. Each origin has its own quota, so a flood from one starves no other.
 #[derive(Clone, Copy)]
@@ -41,10 +49,19 @@ pub(super) struct Origin {
     pub(super) from: SocketAddr,
     /// Whether `from` is the path's remote address.
     pub(super) known: bool,
+    /// The bottom label that reaches the caller.
+    pub(super) answer_label: Label,
 }
 
-/// For each path, the source of a connection's datagrams.
-pub(super) type Sources = [Option<SocketAddr>; MAX_PATHS];
+/// Where a connection's datagrams go.
+#[derive(Clone, Copy)]
+pub(super) struct Route {
+    /// The path to which the handshake is confined.
+    only: Option<Slot>,
+    pub(super) label: Label,
+    /// For each path, the source of the connection's datagrams.
+    pub(super) sources: [Option<SocketAddr>; MAX_PATHS],
+}
 
 pub(super) enum Event {
     /// The peer has proved its key.
@@ -52,8 +69,7 @@ pub(super) enum Event {
     Message(Id, Message),
     Closed(Id),
     Problem(Problem),
-    /// A datagram for every path, or for the one named.
-    Datagram(Vec<u8>, Box<Sources>, Option<Slot>),
+    Datagram(Vec<u8>, Box<Route>),
     /// A datagram for one caller, of whom nothing is remembered.
     Reply(Vec<u8>, Origin),
 }
@@ -70,15 +86,33 @@ struct Link {
     connection: Connection,
     /// `None` if this end dialled.
     origin: Option<Origin>,
-    /// The path to which the handshake is confined.
-    only: Option<Slot>,
+    route: Route,
     /// `None` once the connection is the session's.
     expires: Option<Instant>,
-    sources: Sources,
     send: Option<StreamId>,
     receive: Option<StreamId>,
-    unsent: Vec<u8>,
-    unread: Vec<u8>,
+    /// Messages as text, each wiped when it has been dealt with.
+    unsent: VecDeque<Zeroizing<Vec<u8>>>,
+    unread: Zeroizing<Vec<u8>>,
+}
+
+impl Origin {
+    /// The caller's address as QUIC is told it. A Retry token holds only for the address that it was
+    /// sent to, and with the slot for a port, only on that path.
+    fn address(&self) -> SocketAddr {
+        SocketAddr::new(self.from.ip(), 1 + u16::from(self.slot.get()))
+    }
+}
+
+impl Route {
+    fn new(only: Option<Slot>, label: Label) -> Self {
+        Self { only, label, sources: Default::default() }
+    }
+
+    /// Whether the datagrams go on the path in `slot`.
+    pub(super) fn takes(&self, slot: Slot) -> bool {
+        self.only.is_none_or(|only| only == slot)
+    }
 }
 
 impl Quic {
@@ -105,48 +139,93 @@ impl Quic {
         Self { endpoint, client, pin, links: BTreeMap::new(), events: VecDeque::new() }
     }
 
-    /// Starts a handshake, on all paths or `only` one.
-    pub(super) fn dial(&mut self, now: Instant, only: Option<Slot>) {
-        if let Ok((id, connection)) = self.endpoint.connect(now, self.client.clone(), PEER, "braid")
-        {
-            self.links.insert(id, Link { only, ..Link::new(now, connection, None) });
+    /// Starts a handshake under `label`, on all paths or `only` one.
+    pub(super) fn dial(&mut self, now: Instant, only: Option<Slot>, label: Label) {
+        let mut client = self.client.clone();
+        if only.is_some() {
+            client.initial_dst_cid_provider(Arc::new(confined_connection_id));
+        }
+        if let Ok((id, connection)) = self.endpoint.connect(now, client, PEER, "braid") {
+            self.links.insert(id, Link::new(now, connection, None, Route::new(only, label)));
         }
     }
 
     pub(super) fn receive(&mut self, now: Instant, origin: Origin, datagram: &[u8]) {
-        match self.endpoint.handle(now, PEER, None, None, BytesMut::from(datagram), &mut Vec::new())
-        {
+        // Anyone can forge a Version Negotiation, and the peer has no cause to send one.
+        if matches!(datagram, [0x80..=0xff, 0, 0, 0, 0, ..]) {
+            return;
+        }
+
+        match self.handle(now, origin.address(), datagram) {
             Some(DatagramEvent::NewConnection(incoming)) => self.answer(now, origin, incoming),
-            Some(DatagramEvent::ConnectionEvent(id, event)) => {
-                let may_hear = |link: &&mut Link| link.only.is_none_or(|only| only == origin.slot);
-                if let Some(link) = self.links.get_mut(&id).filter(may_hear) {
-                    if link.expires.is_some() {
-                        link.sources[origin.slot.index()].get_or_insert(origin.from);
-                    }
-                    link.connection.handle_event(event);
-                }
-            }
+            Some(DatagramEvent::ConnectionEvent(id, _)) => self.deliver(now, id, origin, datagram),
             // A stateless reset or a version negotiation: strangers get no answer.
             Some(DatagramEvent::Response(_)) | None => {}
         }
     }
 
+    fn handle(&mut self, now: Instant, from: SocketAddr, datagram: &[u8]) -> Option<DatagramEvent> {
+        self.endpoint.handle(now, from, None, None, BytesMut::from(datagram), &mut Vec::new())
+    }
+
+    /// Gives a connection its datagram, as if from the one address that it knows.
+    fn deliver(&mut self, now: Instant, id: Id, origin: Origin, datagram: &[u8]) {
+        let Some(address) = self.links.get(&id).map(|link| link.connection.remote_address()) else {
+            return;
+        };
+        if let Some(DatagramEvent::ConnectionEvent(id, event)) = self.handle(now, address, datagram)
+            && let Some(link) = self.links.get_mut(&id)
+        {
+            if link.expires.is_some() {
+                link.route.sources[origin.slot.index()].get_or_insert(origin.from);
+            }
+            link.connection.handle_event(event);
+        }
+    }
+
     fn answer(&mut self, now: Instant, origin: Origin, incoming: Incoming) {
-        let pending = self.links.values().filter(|link| link.expires.is_some());
-        let same_origin = |other: &Origin| (other.slot, other.known) == (origin.slot, origin.known);
-        let pending: Vec<_> = pending.filter_map(|link| link.origin).filter(same_origin).collect();
-        let from_caller =
-            pending.iter().filter(|other| other.from.ip() == origin.from.ip()).count();
         let mut reply = Vec::new();
+        let pending = self.pending(origin);
         if pending.len() >= UNPROVED_HANDSHAKES && incoming.may_retry() {
             if self.endpoint.retry(incoming, &mut reply).is_ok() {
                 self.events.push_back(Event::Reply(reply, origin));
             }
-        } else if pending.len() >= MAX_HANDSHAKES || from_caller >= MAX_HANDSHAKES_FOR_AN_ADDRESS {
-            self.endpoint.ignore(incoming);
-        } else if let Ok((id, connection)) = self.endpoint.accept(incoming, now, &mut reply, None) {
-            self.links.insert(id, Link::new(now, connection, Some(origin)));
+            return;
         }
+
+        let only = incoming.orig_dst_cid().starts_with(CONFINED).then_some(origin.slot);
+        let Ok((id, connection)) = self.endpoint.accept(incoming, now, &mut reply, None) else {
+            return;
+        };
+        let mut route = Route::new(only, origin.answer_label);
+        route.sources[origin.slot.index()] = Some(origin.from);
+        self.links.insert(id, Link::new(now, connection, Some(origin), route));
+
+        // The oldest handshake makes room, so that those left hanging cannot shut the peer out.
+        let from_caller: Vec<_> =
+            pending.iter().filter(|(_, from)| *from == origin.from.ip()).collect();
+        let oldest = if from_caller.len() >= MAX_HANDSHAKES_FOR_AN_ADDRESS {
+            from_caller.first().copied()
+        } else {
+            pending.first().filter(|_| pending.len() >= MAX_HANDSHAKES)
+        };
+        if let Some(link) = oldest.and_then(|(id, _)| self.links.get_mut(id)) {
+            link.expires = Some(now);
+        }
+    }
+
+    /// The handshakes in progress for the kind of `origin`, oldest first, each with its caller.
+    fn pending(&self, origin: Origin) -> Vec<(Id, IpAddr)> {
+        let mut pending = Vec::new();
+        for (&id, link) in &self.links {
+            if let (Some(expires), Some(other)) = (link.expires, link.origin)
+                && (other.slot, other.known) == (origin.slot, origin.known)
+            {
+                pending.push((expires, id, other.from.ip()));
+            }
+        }
+        pending.sort();
+        pending.into_iter().map(|(_, id, caller)| (id, caller)).collect()
     }
 
     /// Makes `id` the session's connection, and closes all others.
@@ -163,7 +242,7 @@ impl Quic {
     /// Stops answering to where the handshake came from, now that probes prove the addresses.
     pub(super) fn forget_sources(&mut self, id: Id) {
         if let Some(link) = self.links.get_mut(&id) {
-            link.sources = Sources::default();
+            link.route.sources = Default::default();
         }
     }
 
@@ -180,10 +259,26 @@ impl Quic {
 
     pub(super) fn send(&mut self, id: Id, message: &Message) {
         if let Some(link) = self.links.get_mut(&id) {
-            link.unsent
-                .extend(serde_json::to_vec(message).expect("a message has only string keys"));
-            link.unsent.push(b'\n');
+            let mut line = Zeroizing::new(Vec::with_capacity(SECRET_MESSAGE_LEN));
+            serde_json::to_writer(&mut *line, message).expect("a message has only string keys");
+            line.push(b'\n');
+            link.unsent.push_back(line);
         }
+    }
+
+    /// The bottom label of a connection's frames.
+    pub(super) fn label(&self, id: Id) -> Option<Label> {
+        Some(self.links.get(&id)?.route.label)
+    }
+
+    /// The key exchange that a connection has completed.
+    pub(super) fn key_exchange(&self, id: Id) -> Option<KeyExchange> {
+        let connection = &self.links.get(&id)?.connection;
+        if connection.is_handshaking() || connection.is_closed() {
+            return None;
+        }
+        let data = connection.crypto_session().handshake_data()?;
+        Some(KeyExchange::of(data.downcast_ref::<HandshakeData>()?.negotiated_key_exchange_group))
     }
 
     /// A secret that only the two ends of a connection can work out (RFC 8446, section 7.5).
@@ -214,23 +309,16 @@ impl Quic {
 }
 
 impl Link {
-    fn new(now: Instant, connection: Connection, origin: Option<Origin>) -> Self {
-        let mut sources = Sources::default();
-        if let Some(origin) = origin {
-            sources[origin.slot.index()] = Some(origin.from);
-        }
-        let expires = Some(now + HANDSHAKE_LIMIT);
-        let (unsent, unread) = Default::default();
+    fn new(now: Instant, connection: Connection, origin: Option<Origin>, route: Route) -> Self {
         Self {
             connection,
             origin,
-            only: None,
-            expires,
-            sources,
+            route,
+            expires: Some(now + HANDSHAKE_LIMIT),
             send: None,
             receive: None,
-            unsent,
-            unread,
+            unsent: VecDeque::new(),
+            unread: Zeroizing::default(),
         }
     }
 
@@ -250,7 +338,7 @@ impl Link {
         while let Some(event) = self.connection.poll() {
             match event {
                 quinn_proto::Event::Connected => {
-                    self.only = None;
+                    self.route.only = None;
                     events.push_back(Event::Connected(id));
                 }
                 quinn_proto::Event::ConnectionLost { reason } => {
@@ -263,7 +351,8 @@ impl Link {
         if !self.connection.is_handshaking() && !self.connection.is_closed() {
             self.read(id, events);
             self.write();
-            if self.unread.len().max(self.unsent.len()) > MAX_BACKLOG {
+            let unsent = self.unsent.iter().map(|line| line.len()).sum();
+            if self.unread.len().max(unsent) > MAX_BACKLOG {
                 self.close(now, 0);
             }
         }
@@ -276,11 +365,7 @@ impl Link {
         }
         let mut datagram = Vec::new();
         while self.connection.poll_transmit(now, 1, &mut datagram).is_some() {
-            events.push_back(Event::Datagram(
-                std::mem::take(&mut datagram),
-                Box::new(self.sources),
-                self.only,
-            ));
+            events.push_back(Event::Datagram(std::mem::take(&mut datagram), Box::new(self.route)));
         }
         let expired = self.expires.is_some_and(|expires| now >= expires);
         if expired && !drained {
@@ -297,24 +382,34 @@ impl Link {
         let Some(stream) = self.receive else { return };
         if let Ok(mut chunks) = self.connection.recv_stream(stream).read(true) {
             while let Ok(Some(chunk)) = chunks.next(MAX_BACKLOG) {
-                self.unread.extend_from_slice(&chunk.bytes);
+                self.unread = Zeroizing::new([&self.unread[..], &chunk.bytes].concat());
             }
             let _ = chunks.finalize();
         }
         while let Some(end) = self.unread.iter().position(|&byte| byte == b'\n') {
             let message = serde_json::from_slice(&self.unread[..end]).unwrap_or(Message::Unknown);
             events.push_back(Event::Message(id, message));
-            self.unread.drain(..=end);
+            self.unread = Zeroizing::new(self.unread[end + 1..].to_vec());
         }
     }
 
     fn write(&mut self) {
         self.send = self.send.or_else(|| self.connection.streams().open(Dir::Uni));
-        if let Some(stream) = self.send.filter(|_| !self.unsent.is_empty()) {
-            let written = self.connection.send_stream(stream).write(&self.unsent).unwrap_or(0);
-            self.unsent.drain(..written);
+        let Some(stream) = self.send else { return };
+
+        while let Some(line) = self.unsent.front_mut() {
+            let written = self.connection.send_stream(stream).write(line).unwrap_or(0);
+            if written < line.len() {
+                line.drain(..written);
+                return;
+            }
+            self.unsent.pop_front();
         }
     }
+}
+
+fn confined_connection_id() -> ConnectionId {
+    ConnectionId::new(&[CONFINED, &random_secret()[..16]].concat())
 }
 
 fn explain(reason: ConnectionError) -> Option<Problem> {

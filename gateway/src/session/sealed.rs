@@ -7,6 +7,8 @@ use braid_codec::{Cipher, MAX_PATHS, Secret, Slot, SlotSet, TAG_LEN};
 use bytes::{Buf, BufMut};
 use zeroize::Zeroizing;
 
+use super::delivery::Delivery;
+
 /// The version, the sender's slot and an eight-byte counter.
 const HEADER_LEN: usize = 10;
 /// What a padding message adds to its padding, after the label stack.
@@ -38,6 +40,25 @@ pub struct Probe {
     pub carrying: SlotSet,
     /// For each path that is heard, the largest padding that came lately.
     pub padding: [u16; MAX_PATHS],
+    /// The first release neither sends nor reads this.
+    pub health: Option<Health>,
+}
+
+/// What a probe says of the paths beside whether they are heard.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Health {
+    /// Counts the rounds of probes, so that a gap shows a lost one.
+    pub number: u64,
+    /// The k with which the sender sends.
+    pub threshold: u8,
+    /// On how many of the sender's paths the receiver's shares come soundly.
+    pub distinct: u8,
+    /// The receiver's paths that lose some shares, and those that lose most.
+    pub lossy: SlotSet,
+    pub useless: SlotSet,
+    /// The sender's own paths that leave the same way as another, and those that loop.
+    pub merged: SlotSet,
+    pub looping: SlotSet,
 }
 
 /// One path's share of the secret for a data key.
@@ -46,6 +67,59 @@ pub struct KeyShare {
     pub epoch: u16,
     pub k: u8,
     pub share: Secret,
+}
+
+impl Probe {
+    /// A probe that tells only the sender's clock.
+    pub fn blank(sent_at: u64) -> Self {
+        Self {
+            sent_at,
+            echo: None,
+            heard: SlotSet::default(),
+            carrying: SlotSet::default(),
+            padding: [0; MAX_PATHS],
+            health: None,
+        }
+    }
+
+    /// The round trip that its echo shows, if it came when the receiver's clock read `clock`.
+    pub(super) fn round_trip(&self, clock: u64) -> Option<Duration> {
+        let (echoed, held) = self.echo?;
+        Some(Duration::from_micros(clock.checked_sub(echoed)?).saturating_sub(held))
+    }
+
+    /// How the receiver's path in `slot` delivers; `None` if it is not heard.
+    pub(super) fn delivery(&self, slot: Slot) -> Option<Delivery> {
+        let delivery = match self.health {
+            Some(health) if health.useless.contains(slot) => Delivery::Useless,
+            Some(health) if health.lossy.contains(slot) => Delivery::Lossy,
+            _ => Delivery::Sound,
+        };
+        self.heard.contains(slot).then_some(delivery)
+    }
+}
+
+impl Health {
+    fn encode(&self, out: &mut Vec<u8>) {
+        out.put_u64(self.number);
+        out.put_u8(self.threshold);
+        out.put_u8(self.distinct);
+        for paths in [self.lossy, self.useless, self.merged, self.looping] {
+            out.put_u16(paths.0);
+        }
+    }
+
+    fn decode(mut bytes: &[u8]) -> Option<Self> {
+        Some(Self {
+            number: bytes.try_get_u64().ok()?,
+            threshold: bytes.try_get_u8().ok()?,
+            distinct: bytes.try_get_u8().ok()?,
+            lossy: SlotSet(bytes.try_get_u16().ok()?),
+            useless: SlotSet(bytes.try_get_u16().ok()?),
+            merged: SlotSet(bytes.try_get_u16().ok()?),
+            looping: SlotSet(bytes.try_get_u16().ok()?),
+        })
+    }
 }
 
 impl PathMessage {
@@ -61,6 +135,9 @@ impl PathMessage {
                 out.put_u16(probe.heard.0);
                 out.put_u16(probe.carrying.0);
                 probe.heard.iter().for_each(|slot| out.put_u16(probe.padding[slot.index()]));
+                if let Some(health) = &probe.health {
+                    health.encode(out);
+                }
             }
             Self::Padding(len) => {
                 out.put_u8(PADDING);
@@ -89,7 +166,8 @@ impl PathMessage {
                 for slot in heard.iter() {
                     padding[slot.index()] = bytes.try_get_u16().ok()?;
                 }
-                Some(Self::Probe(Probe { sent_at, echo, heard, carrying, padding }))
+                let health = Health::decode(bytes);
+                Some(Self::Probe(Probe { sent_at, echo, heard, carrying, padding, health }))
             }
             PADDING => (bytes.len() + OVERHEAD).try_into().ok().map(Self::Padding),
             KEY_SHARE => {
@@ -113,13 +191,22 @@ pub(super) struct Sealer {
     seen: [Window; MAX_PATHS],
 }
 
-/// An authentic message that was not seen before.
+/// An authentic message.
 pub(super) struct Opened {
     pub(super) message: PathMessage,
     /// The sender's slot for the path.
     pub(super) slot: Slot,
-    /// Whether nothing later from that slot has been seen.
-    pub(super) newest: bool,
+    pub(super) freshness: Freshness,
+}
+
+/// Where a message stands among those from its slot.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Freshness {
+    Newest,
+    /// A later one has come before it.
+    Overtaken,
+    /// It has come before, a moment ago.
+    Repeated,
 }
 
 impl Sealer {
@@ -149,8 +236,8 @@ impl Sealer {
         if !self.receive.open(nonce(header), &[], &mut text, *tag) {
             return None;
         }
-        let newest = self.seen[slot.index()].admit((&header[2..]).get_u64())?;
-        Some(Opened { message: PathMessage::decode(&text)?, slot, newest })
+        let freshness = self.seen[slot.index()].admit((&header[2..]).get_u64())?;
+        Some(Opened { message: PathMessage::decode(&text)?, slot, freshness })
     }
 }
 
@@ -169,17 +256,19 @@ struct Window {
 }
 
 impl Window {
-    /// `None` for a counter that is old or was seen; else whether it is the newest.
-    fn admit(&mut self, counter: u64) -> Option<bool> {
+    /// `None` for a counter that is too old to tell.
+    fn admit(&mut self, counter: u64) -> Option<Freshness> {
         let shift = |by: u64| by.min(64) as u32;
         if counter > self.newest {
             self.bits = self.bits.unbounded_shl(shift(counter - self.newest)) | 1;
             self.newest = counter;
-            return Some(true);
+            return Some(Freshness::Newest);
         }
-        let bit = 1u64.unbounded_shl(shift(self.newest - counter)) & !self.bits;
+
+        let bit = 1u64.checked_shl(shift(self.newest - counter))?;
+        let was_seen = self.bits & bit != 0;
         self.bits |= bit;
-        (bit != 0).then_some(false)
+        Some(if was_seen { Freshness::Repeated } else { Freshness::Overtaken })
     }
 }
 
@@ -189,11 +278,13 @@ mod tests {
 
     #[test]
     fn a_counter_is_admitted_once_and_only_while_recent() {
+        let [newest, overtaken, repeated] =
+            [Freshness::Newest, Freshness::Overtaken, Freshness::Repeated].map(Some);
         let mut window = Window::default();
         let verdicts = [5, 3, 3, 5, 68, 5, 4, 6].map(|counter| window.admit(counter));
         assert_eq!(
             verdicts,
-            [Some(true), Some(false), None, None, Some(true), None, None, Some(false)]
+            [newest, overtaken, repeated, repeated, newest, repeated, None, overtaken]
         );
     }
 

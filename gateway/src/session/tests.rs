@@ -6,8 +6,8 @@ use braid_codec::Scheme;
 use braid_codec::hopping::Variant;
 use braid_codec::wire::Label;
 
-use super::{Problem, Session};
-use crate::config::{Naming, Via};
+use super::Problem;
+use crate::config::Naming;
 use crate::datagram::Datagram;
 use crate::identity::Identity;
 use crate::lab::Side::{A, B};
@@ -25,20 +25,6 @@ fn pairs(settings: &str) -> impl Iterator<Item = Simulation> {
 }
 
 impl Simulation {
-    fn session(&self, side: Side) -> &Session {
-        &self.nodes[side].as_ref().unwrap().session
-    }
-
-    fn set(&mut self, path: usize, faults: Faults) {
-        Side::BOTH.into_iter().for_each(|side| self.set_from(path, side, faults));
-    }
-
-    fn leave_out_remotes(&mut self, side: Side) {
-        for path in &mut self.configs[side].paths {
-            path.via = Via::Udp { local: path.via.endpoint().unwrap().clone(), remote: None };
-        }
-    }
-
     fn restart_both(&mut self) {
         Side::BOTH.into_iter().for_each(|side| self.start(side));
     }
@@ -123,7 +109,7 @@ fn data_flows_while_the_session_is_replaced() {
             pair.nodes[A].as_mut().unwrap().session.close(now);
             pair.run(5000 * MS);
         });
-        assert_eq!(Side::BOTH.map(|side| pair.session(side).sessions), [2, 2]);
+        assert_eq!(Side::BOTH.map(|side| pair.session(side).key_exchanges), [2, 2]);
     }
 }
 

@@ -5,14 +5,16 @@ use std::sync::{Arc, Mutex};
 use quinn_proto::crypto::rustls::{QuicClientConfig, QuicServerConfig};
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::client::{AlwaysResolvesClientRawPublicKeys, Resumption};
-use rustls::crypto::{WebPkiSupportedAlgorithms, verify_tls13_signature_with_raw_key};
+use rustls::crypto::{
+    CryptoProvider, WebPkiSupportedAlgorithms, verify_tls13_signature_with_raw_key,
+};
 use rustls::pki_types::{CertificateDer, PrivatePkcs8KeyDer, ServerName, UnixTime};
 use rustls::server::AlwaysResolvesServerRawPublicKeys;
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use rustls::sign::CertifiedKey;
 use rustls::{
     AlertDescription, CertificateError, DigitallySignedStruct, DistinguishedName, Error,
-    SignatureScheme,
+    NamedGroup, SignatureScheme,
 };
 
 use super::Problem;
@@ -23,9 +25,34 @@ const ALPN: &[u8] = b"braid";
 /// What precedes an Ed25519 key in a SubjectPublicKeyInfo (RFC 8410, section 4).
 const SPKI_PREFIX: &[u8] = b"\x30\x2a\x30\x05\x06\x03\x2b\x65\x70\x03\x21\x00";
 
+/// How a connection's secrets were agreed on. Both ends prefer the hybrid, and TLS authenticates
+/// what each offered, so only a peer of the first release leads to X25519 alone.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum KeyExchange {
+    /// X25519 with ML-KEM-768, which holds while either does.
+    Hybrid,
+    X25519,
+}
+
+impl KeyExchange {
+    pub(super) fn of(group: NamedGroup) -> Self {
+        if group == NamedGroup::X25519MLKEM768 { Self::Hybrid } else { Self::X25519 }
+    }
+}
+
+/// The group's name in the TLS registry.
+impl std::fmt::Display for KeyExchange {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Hybrid => "X25519MLKEM768",
+            Self::X25519 => "X25519",
+        })
+    }
+}
+
 /// Accepts the peer's key and no other.
 #[derive(Debug)]
-pub(super) struct Pin {
+pub struct Pin {
     own: PublicKey,
     peer: PublicKey,
     algorithms: WebPkiSupportedAlgorithms,
@@ -34,16 +61,19 @@ pub(super) struct Pin {
 }
 
 /// The settings for dialling and for answering, and the verifier in both.
-pub(super) fn configure(
+pub fn configure(
     identity: &Identity,
     peer: PublicKey,
 ) -> (QuicClientConfig, QuicServerConfig, Arc<Pin>) {
     const SOUND: &str = "ring has TLS 1.3, Ed25519 and QUIC's initial cipher suite";
-    #[allow(
-        deprecated,
-        reason = "no post-quantum exchange; the secret shared over the paths stands in"
-    )]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    #[allow(deprecated, reason = "for lacking ML-KEM, which is added here")]
+    let provider = Arc::new(CryptoProvider {
+        kx_groups: vec![
+            rustls::crypto::aws_lc_rs::kx_group::X25519MLKEM768,
+            rustls::crypto::ring::kx_group::X25519,
+        ],
+        ..rustls::crypto::ring::default_provider()
+    });
     let pkcs8 = identity.pkcs8();
     let signer = rustls::crypto::ring::sign::any_eddsa_type(&PrivatePkcs8KeyDer::from(&pkcs8[..]));
     let spki = [SPKI_PREFIX, &identity.public().0].concat();

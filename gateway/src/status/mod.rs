@@ -22,6 +22,7 @@ pub struct Status {
     pub reload_error: Option<String>,
     pub datagrams_stray: u64,
     pub logs_suppressed: u64,
+    pub host_repairs: u64,
     pub rsvp: Option<RsvpStatus>,
     pub tunnels: Vec<TunnelStatus>,
     pub groups: Vec<GroupStatus>,
@@ -160,6 +161,7 @@ pub struct TunnelStatus {
     pub spare: i32,
     pub scheme: String,
     pub problems: Vec<String>,
+    pub notes: Vec<String>,
     pub packets_sent: u64,
     pub packets_received: u64,
     pub packets_dropped: u64,
@@ -170,6 +172,8 @@ pub struct TunnelStatus {
     pub buffered_bytes: u64,
     pub window_ms: f64,
     pub sessions: u64,
+    pub key_exchange: Option<String>,
+    pub key_exchanges: u64,
     pub keys: u64,
     pub hopping: Option<String>,
     pub hop_slot_ms: Option<u32>,
@@ -197,7 +201,9 @@ pub struct PathStatus {
     pub name: String,
     pub state: PathState,
     pub problem: Option<String>,
+    pub cause: Option<String>,
     pub remote: Option<SocketAddr>,
+    pub interface: Option<String>,
     pub rtt_ms: Option<f64>,
     pub mtu: u16,
     pub lsp: Option<LspStatus>,
@@ -315,13 +321,28 @@ impl fmt::Display for TunnelStatus {
             }
             writeln!(f)?;
         }
-        writeln!(f, "  {} packets sent, {} received\n", self.packets_sent, self.packets_received)?;
+        write!(f, "  {} packets sent, {} received", self.packets_sent, self.packets_received)?;
+        if let Some(exchange) = &self.key_exchange {
+            write!(f, "; key exchange {exchange}")?;
+        }
+        writeln!(f, "\n")?;
 
         let mut table = Table::new(
-            ["path", "state", "rtt ms", "mtu", "sent", "received", "lost", "corrupt", "late"],
-            2,
+            [
+                "path",
+                "state",
+                "interface",
+                "rtt ms",
+                "mtu",
+                "sent",
+                "received",
+                "lost",
+                "corrupt",
+                "late",
+            ],
+            3,
         );
-        for PathStatus { name, state, rtt_ms, mtu, shares, .. } in &self.paths {
+        for PathStatus { name, state, interface, rtt_ms, mtu, shares, .. } in &self.paths {
             let (state, rtt) = match (state, rtt_ms) {
                 (PathState::Up, Some(rtt)) => (paint("up", Tone::Good), format!("{rtt:.2}")),
                 (PathState::Up, None) => (paint("up", Tone::Good), "-".to_owned()),
@@ -338,6 +359,7 @@ impl fmt::Display for TunnelStatus {
             table.row([
                 name,
                 &state,
+                &interface.as_deref().unwrap_or("-"),
                 &rtt,
                 mtu,
                 shares_sent,
@@ -355,7 +377,8 @@ impl fmt::Display for TunnelStatus {
             .paths
             .iter()
             .filter_map(|path| Some(format!("{}: {}", path.name, path.lsp.as_ref()?)));
-        let mut notes = self.problems.iter().cloned().chain(lsps).chain(of_paths).peekable();
+        let mut notes =
+            self.problems.iter().chain(&self.notes).cloned().chain(lsps).chain(of_paths).peekable();
         if notes.peek().is_some() {
             writeln!(f)?;
         }

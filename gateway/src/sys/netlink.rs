@@ -6,17 +6,19 @@ use std::os::fd::{AsRawFd, BorrowedFd};
 
 use ipnet::IpNet;
 use netlink_packet_core::{
-    NLM_F_ACK, NLM_F_CREATE, NLM_F_DUMP, NLM_F_EXCL, NLM_F_REQUEST, NetlinkMessage, NetlinkPayload,
+    NLM_F_ACK, NLM_F_CREATE, NLM_F_DUMP, NLM_F_EXCL, NLM_F_REPLACE, NLM_F_REQUEST, NetlinkMessage,
+    NetlinkPayload,
 };
 use netlink_packet_route::address::{AddressAttribute, AddressHeaderFlags, AddressMessage};
 use netlink_packet_route::link::{
     InfoData, InfoKind, InfoVeth, LinkAttribute, LinkFlags, LinkInfo, LinkMessage,
+    LinkMessageBuffer,
 };
 use netlink_packet_route::neighbour::{
     NeighbourAddress, NeighbourAttribute, NeighbourFlags, NeighbourMessage, NeighbourState,
 };
 use netlink_packet_route::route::{
-    RouteAddress, RouteAttribute, RouteHeader, RouteMessage, RouteProtocol, RouteScope, RouteType,
+    RouteAttribute, RouteHeader, RouteMessage, RouteProtocol, RouteScope, RouteType,
 };
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
 
@@ -26,6 +28,14 @@ const CREATE: u16 = NLM_F_CREATE | NLM_F_EXCL;
 
 /// A connection to the network namespace in which it was opened.
 pub struct Netlink(netlink_sys::Socket);
+
+/// Where a route goes among those with the same prefix and metric.
+#[derive(Clone, Copy)]
+pub enum Placement {
+    /// Nowhere if there is one; that is an error.
+    IfAbsent,
+    First,
+}
 
 impl Netlink {
     /// Opens a socket in the calling thread's namespace.
@@ -97,46 +107,62 @@ impl Netlink {
         via: Option<IpAddr>,
         present: bool,
     ) -> io::Result<()> {
-        let mut route = route(net);
-        // Every interface has a route for all of IPv6's multicast in the local table, which is read first.
-        let is_local = net.addr().is_ipv6() && net.addr().is_multicast();
-        route.header.table =
-            if is_local { libc::RT_TABLE_LOCAL } else { RouteHeader::RT_TABLE_MAIN };
-        route.header.protocol = RouteProtocol::Static;
-        route.header.kind = RouteType::Unicast;
-        route.attributes.push(RouteAttribute::Oif(index));
-        match via {
-            Some(via) => route.attributes.push(RouteAttribute::Gateway(via.into())),
-            None => route.header.scope = RouteScope::Link,
-        }
+        let route = unicast_route(index, net, via);
         match present {
             true => self.request(Message::NewRoute(route), CREATE).map(drop),
             false => self.request(Message::DelRoute(route), 0).map(drop),
         }
     }
 
-    /// The number of the interface, and the gateway if any, by which the kernel would send to `to`.
-    pub fn route_to(&self, to: IpAddr, from: Option<IpAddr>) -> io::Result<(u32, Option<IpAddr>)> {
-        let mut query = route(to.into());
-        query.header.source_prefix_length = from.map_or(0, |from| IpNet::from(from).prefix_len());
-        query.attributes.extend(from.map(|from| RouteAttribute::Source(from.into())));
-        let Some(Message::NewRoute(route)) = self.request(Message::GetRoute(query), 0)? else {
-            return Err(io::ErrorKind::InvalidData.into());
-        };
-        let (mut interface, mut gateway) = (None, None);
-        for attribute in route.attributes {
-            match attribute {
-                RouteAttribute::Oif(index) => interface = Some(index),
-                RouteAttribute::Gateway(RouteAddress::Inet(address)) => {
-                    gateway = Some(address.into())
-                }
-                RouteAttribute::Gateway(RouteAddress::Inet6(address)) => {
-                    gateway = Some(address.into())
-                }
-                _ => {}
-            }
+    /// Adds a route straight into the interface numbered `index`. With a `source`, it is the one that
+    /// the kernel makes for that address, and goes when the address does.
+    pub fn add_device_route(
+        &self,
+        index: u32,
+        net: IpNet,
+        source: Option<IpAddr>,
+        placement: Placement,
+    ) -> io::Result<()> {
+        let mut route = unicast_route(index, net, None);
+        route.attributes.push(RouteAttribute::Priority(Self::device_route_metric(net, source)));
+        if let Some(source) = source {
+            route.header.protocol = RouteProtocol::Kernel;
+            route
+                .attributes
+                .extend(source.is_ipv4().then(|| RouteAttribute::PrefSource(source.into())));
         }
-        Ok((interface.ok_or(io::ErrorKind::NotFound)?, gateway))
+
+        let flags = match placement {
+            Placement::IfAbsent => CREATE,
+            Placement::First if net.addr().is_ipv4() => NLM_F_CREATE,
+            // IPv6 puts a new route behind its equals, so there it must take the other's place.
+            Placement::First => NLM_F_CREATE | NLM_F_REPLACE,
+        };
+        self.request(Message::NewRoute(route), flags).map(drop)
+    }
+
+    /// The metric that the kernel gives such a route.
+    pub fn device_route_metric(net: IpNet, source: Option<IpAddr>) -> u32 {
+        match (net, source) {
+            (IpNet::V4(_), _) => 0,
+            (IpNet::V6(_), Some(_)) => 256,
+            (IpNet::V6(_), None) => 1024,
+        }
+    }
+
+    /// Whether the interface numbered `index` is up, and its MTU.
+    pub fn link_state(&self, index: u32) -> io::Result<(bool, u32)> {
+        let mut query = [0; size_of::<libc::ifinfomsg>()];
+        LinkMessageBuffer::new(&mut query[..]).set_link_index(index);
+        // The library refuses a whole message for one attribute that a newer kernel has lengthened.
+        let answer = self.ask_raw(libc::RTM_GETLINK, &query)?;
+
+        let link = LinkMessageBuffer::new_checked(&answer[..]).ok();
+        let link = link.filter(|link| link.link_index() == index).ok_or(io::ErrorKind::NotFound)?;
+        let mtu = link.attributes().flatten().find(|attribute| attribute.kind() == libc::IFLA_MTU);
+        let mtu =
+            mtu.and_then(|mtu| mtu.value().try_into().ok()).ok_or(io::ErrorKind::InvalidData)?;
+        Ok((link.flags() & libc::IFF_UP as u32 != 0, u32::from_ne_bytes(mtu)))
     }
 
     /// A neighbour's Ethernet address, if the kernel has it. Unless it is sure of it, it is asked to
@@ -233,36 +259,14 @@ impl Netlink {
     }
 }
 
-/// Hears of every change to an interface or to its IPv4 addresses.
-pub struct LinkWatch(netlink_sys::Socket);
-
-impl LinkWatch {
-    /// Starts to listen, in this thread's namespace.
-    pub fn open() -> io::Result<Self> {
-        let mut socket = netlink_sys::Socket::new(netlink_sys::protocols::NETLINK_ROUTE)?;
-        socket.bind(&netlink_sys::SocketAddr::new(
-            0,
-            (libc::RTMGRP_LINK | libc::RTMGRP_IPV4_IFADDR) as u32,
-        ))?;
-        socket.set_non_blocking(true)?;
-        Ok(Self(socket))
-    }
-
-    /// Whether there was a change since the last call. An overflow, which is an error, is one too.
-    pub fn have_changed(&self) -> bool {
-        let news = || {
-            !self
-                .0
-                .recv(&mut &mut [0; 16][..], 0)
-                .is_err_and(|e| e.kind() == io::ErrorKind::WouldBlock)
-        };
-        (0..4096).take_while(|_| news()).count() > 0
-    }
-}
-
 /// The number of the interface `name` in this thread's namespace.
 pub fn interface_index(name: &str) -> io::Result<u32> {
     Ok(nix::net::if_::if_nametoindex(name)?)
+}
+
+/// The name of the interface numbered `index` in this thread's namespace.
+pub fn interface_name(index: u32) -> Option<String> {
+    nix::net::if_::if_indextoname(index).ok()?.into_string().ok().filter(|name| !name.is_empty())
 }
 
 fn link(name: &str, attributes: impl IntoIterator<Item = LinkAttribute>) -> LinkMessage {
@@ -272,7 +276,23 @@ fn link(name: &str, attributes: impl IntoIterator<Item = LinkAttribute>) -> Link
     link
 }
 
-fn route(net: IpNet) -> RouteMessage {
+fn unicast_route(index: u32, net: IpNet, via: Option<IpAddr>) -> RouteMessage {
+    let mut route = route(net);
+    // Every interface has a route for all of IPv6's multicast in the local table, which is read first.
+    let is_local = net.addr().is_ipv6() && net.addr().is_multicast();
+    route.header.table = if is_local { libc::RT_TABLE_LOCAL } else { RouteHeader::RT_TABLE_MAIN };
+    route.header.protocol = RouteProtocol::Static;
+    route.header.kind = RouteType::Unicast;
+
+    route.attributes.push(RouteAttribute::Oif(index));
+    match via {
+        Some(via) => route.attributes.push(RouteAttribute::Gateway(via.into())),
+        None => route.header.scope = RouteScope::Link,
+    }
+    route
+}
+
+pub(super) fn route(net: IpNet) -> RouteMessage {
     let mut route = RouteMessage::default();
     route.header.address_family = family(net.addr());
     route.header.destination_prefix_length = net.prefix_len();

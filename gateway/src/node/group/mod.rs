@@ -43,8 +43,9 @@ pub(super) struct Group {
     outlets: Vec<Outlet>,
     sources: BTreeMap<PublicKey, Source>,
     sessions: BTreeMap<PublicKey, TunnelId>,
-    /// What each receiver last said of its trees: those that end there, and those that are silent.
-    reports: BTreeMap<PublicKey, [SlotSet; 2]>,
+    /// What each receiver last said of its trees: those that end there, those that are silent, and
+    /// those that lose shares.
+    reports: BTreeMap<PublicKey, [SlotSet; 3]>,
     relay: Option<Relay>,
     next_tick: Instant,
     began: Instant,
@@ -102,7 +103,7 @@ impl Group {
         self.reports.retain(|key, _| is_receiver(key));
         let mut old = std::mem::take(&mut self.sources);
         for Peer { key, .. } in &config.senders {
-            let new = || Source::new(Stream::new(self.own.counters.len(), last_id));
+            let new = || Source::new(now, Stream::new(self.own.counters.len(), last_id));
             self.sources.insert(*key, old.remove(key).unwrap_or_else(new));
         }
         let ids: BTreeMap<_, _> = tunnels.iter().map(|(&id, tunnel)| (&tunnel.title, id)).collect();
@@ -149,6 +150,7 @@ impl Group {
             let paths: Vec<_> =
                 slots().map(|slot| underlay.wire_leaf(config, peer, slot)).collect();
             source.set_signalled(
+                now,
                 paths.iter().filter(|it| !it.arrivals.is_empty()).map(|it| it.slot).collect(),
             );
             let receiving = source.directive(now, config);
@@ -189,14 +191,16 @@ impl Group {
                     .and_then(|it| it.hear(now, &news, self.config.max_wait));
                 outbox.extend(answer.map(|answer| (key, answer)));
                 match news {
-                    News::Message(GroupMessage::Report { signalled, silent }) if is_receiver => {
-                        self.reports.insert(key, [signalled, silent].map(SlotSet));
+                    News::Message(GroupMessage::Report { signalled, silent, lossy })
+                        if is_receiver =>
+                    {
+                        self.reports.insert(key, [signalled, silent, lossy].map(SlotSet));
                     }
                     News::Message(message) if is_receiver => {
                         self.issuer.receive(now, key, &message)
                     }
                     News::Connected => _ = self.reports.remove(&key),
-                    News::Message(_) => {}
+                    News::Renewed | News::Message(_) => {}
                 }
             }
         }
@@ -235,7 +239,7 @@ impl Group {
     pub(super) fn silent_legs(&self) -> impl Iterator<Item = Silence<'_>> {
         self.config.receivers.iter().flat_map(|peer| {
             let silent =
-                self.reports.get(&peer.key).into_iter().flat_map(|[_, silent]| silent.iter());
+                self.reports.get(&peer.key).into_iter().flat_map(|[_, silent, _]| silent.iter());
             silent.map(|slot| Silence::Leg(&self.config.name, peer.node, slot.index()))
         })
     }

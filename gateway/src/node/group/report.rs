@@ -103,7 +103,7 @@ impl Group {
     }
 
     fn receiver(&self, underlay: Underlay<'_>, tunnels: &Tunnels, peer: &Peer) -> MemberStatus {
-        let [signalled, silent] = self.reports.get(&peer.key).copied().unwrap_or_default();
+        let [signalled, silent, lossy] = self.reports.get(&peer.key).copied().unwrap_or_default();
         let member = match self.config.is_shared() {
             true => Member::Sender(self.config.own),
             false => Member::Receiver(peer.node),
@@ -125,6 +125,7 @@ impl Group {
             peer,
             self.issuer.is_held_by(peer.key),
             self.slots().map(tree).collect(),
+            lossy,
         )
     }
 
@@ -140,7 +141,13 @@ impl Group {
             packets_dropped: total(counters, |c| &c.packets_dropped),
             fragments_lost: total(counters, |c| &c.fragments_lost),
             frames_rejected: total(counters, |c| &c.frames_rejected),
-            ..self.member(tunnels, peer, source.holder.is_current, self.slots().map(tree).collect())
+            ..self.member(
+                tunnels,
+                peer,
+                source.holder.is_current,
+                self.slots().map(tree).collect(),
+                source.lossy,
+            )
         })
     }
 
@@ -150,22 +157,32 @@ impl Group {
         peer: &Peer,
         has_key: bool,
         trees: Vec<TreeStatus>,
+        lossy: SlotSet,
     ) -> MemberStatus {
         let session =
             self.sessions.get(&peer.key).and_then(|id| tunnels.get(id)).map(|it| &it.session);
-        let (live, threshold) =
-            (trees.iter().filter(|it| it.state == PathState::Up).count(), self.config.threshold());
+        let threshold = self.config.threshold();
+        let live = self.slots().zip(&trees).filter(|(_, tree)| tree.state == PathState::Up);
+        let live: SlotSet = live.map(|(slot, _)| slot).collect();
+        // A tree that loses shares helps the stream along, but is no spare.
+        let counted = live.without(lossy).len().max(live.len().min(threshold.k()));
+        let state = match TunnelState::of(live.len(), threshold, has_key) {
+            TunnelState::Up if !lossy.is_empty() => TunnelState::Degraded,
+            state => state,
+        };
+
+        let between_ends =
+            session.into_iter().flat_map(|it| it.problems()).map(|it| it.to_string());
+        let losses = lossy.iter().map(|slot| {
+            format!("{} loses shares, so it is no spare", config::tree_name(slot.index()))
+        });
         MemberStatus {
             name: peer.name.clone(),
-            state: TunnelState::of(live, threshold, has_key),
-            spare: Some(live as i32 - threshold.k() as i32),
+            state,
+            spare: Some(counted as i32 - threshold.k() as i32),
             connected: session.is_some_and(|session| session.hears_peer()),
             has_key,
-            problems: session
-                .into_iter()
-                .flat_map(|it| it.problems())
-                .map(|it| it.to_string())
-                .collect(),
+            problems: between_ends.chain(losses).collect(),
             trees,
             ..Default::default()
         }

@@ -2,17 +2,20 @@
 
 use std::time::{Duration, Instant};
 
-use braid_codec::{Limits, MAX_PATHS, Receiving, Slot, SlotSet};
+use braid_codec::{Arrivals, Limits, MAX_PATHS, Receiving, Slot, SlotSet};
 
 use super::Stream;
 use crate::config;
+use crate::session::delivery::{Delivery, Judge, Sample};
 use crate::session::group::{GroupMessage, Holder, News};
-use crate::session::{Directive, total};
+use crate::session::{Directive, arrivals, total};
 use crate::sys::udp::NO_ADDRESS;
 
 /// A tree is silent once others have brought shares and it none at this many looks, which is two
 /// seconds of a steady stream, and for longer than any skew.
 const SILENT_LOOKS: u32 = 20;
+/// A lost share is counted within this time.
+const SETTLING: Duration = Duration::from_secs(1);
 
 pub(super) struct Source {
     pub(super) stream: Stream,
@@ -20,6 +23,9 @@ pub(super) struct Source {
     /// The trees that end here, and those of them that are silent.
     pub(super) signalled: SlotSet,
     pub(super) silent: SlotSet,
+    /// Those that lose too many shares to count as spare.
+    pub(super) lossy: SlotSet,
+    records: Vec<TreeRecord>,
     /// For each tree, its sound shares so far; and since when, and how often, it has fallen behind.
     progress: [(u64, Option<(Instant, u32)>); MAX_PATHS],
     /// What the sender has been told of the trees on this connection.
@@ -27,15 +33,50 @@ pub(super) struct Source {
     has_joined: bool,
 }
 
+/// How a tree has delivered since it was signalled.
+struct TreeRecord {
+    judge: Judge,
+    /// The counts at the last look.
+    before: Arrivals,
+    /// What it lost before it was there is still being counted until then.
+    settled: Instant,
+}
+
+impl TreeRecord {
+    fn new(now: Instant) -> Self {
+        Self { judge: Judge::new(now), before: Arrivals::default(), settled: now + SETTLING }
+    }
+
+    fn update(&mut self, now: Instant, counts: Arrivals) {
+        let before = std::mem::replace(&mut self.before, counts);
+        let sample = Sample::between([before.due, before.in_time], [counts.due, counts.in_time]);
+        if now >= self.settled {
+            self.judge.add_shares(now, sample);
+        }
+    }
+}
+
 impl Source {
-    pub(super) fn new(stream: Stream) -> Self {
-        let (holder, signalled, silent, progress) = Default::default();
-        Self { stream, holder, signalled, silent, progress, reported: None, has_joined: false }
+    pub(super) fn new(now: Instant, stream: Stream) -> Self {
+        Self {
+            stream,
+            holder: Holder::default(),
+            signalled: SlotSet::default(),
+            silent: SlotSet::default(),
+            lossy: SlotSet::default(),
+            records: Slot::all().map(|_| TreeRecord::new(now)).collect(),
+            progress: Default::default(),
+            reported: None,
+            has_joined: false,
+        }
     }
 
     /// A tree that is new here has a clean record.
-    pub(super) fn set_signalled(&mut self, trees: SlotSet) {
-        trees.without(self.signalled).iter().for_each(|tree| self.progress[tree.index()].1 = None);
+    pub(super) fn set_signalled(&mut self, now: Instant, trees: SlotSet) {
+        for tree in trees.without(self.signalled).iter() {
+            self.progress[tree.index()].1 = None;
+            self.records[tree.index()] = TreeRecord::new(now);
+        }
         self.signalled = trees;
     }
 
@@ -46,7 +87,7 @@ impl Source {
         max_wait: Duration,
     ) -> Option<GroupMessage> {
         match news {
-            News::Connected | News::Message(GroupMessage::Invite) => {
+            News::Connected | News::Renewed | News::Message(GroupMessage::Invite) => {
                 (self.has_joined, self.reported) = (false, None);
                 None
             }
@@ -77,7 +118,21 @@ impl Source {
         };
         self.silent = self.signalled.iter().filter(is_silent).collect();
 
-        let report = GroupMessage::Report { signalled: self.signalled.0, silent: self.silent.0 };
+        // A cut is not held against a tree: it is silent for that, and no longer.
+        for tree in self.silent.iter() {
+            self.records[tree.index()] = TreeRecord::new(now);
+        }
+        for tree in self.signalled.iter() {
+            self.records[tree.index()].update(now, arrivals(&self.stream.counters, tree));
+        }
+        let is_lossy = |tree: &Slot| self.records[tree.index()].judge.verdict() != Delivery::Sound;
+        self.lossy = self.signalled.iter().filter(is_lossy).collect();
+
+        let report = GroupMessage::Report {
+            signalled: self.signalled.0,
+            silent: self.silent.0,
+            lossy: self.lossy.0,
+        };
         let join = (!std::mem::replace(&mut self.has_joined, true)).then(|| self.holder.join());
         let is_news = self.reported.replace(report.clone()).as_ref() != Some(&report);
         join.into_iter().chain(is_news.then_some(report)).collect()

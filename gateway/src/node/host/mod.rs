@@ -1,15 +1,20 @@
 //! What a node holds of the host: TUN devices with their addresses and routes, and sockets.
 
-use std::collections::{BTreeMap, BTreeSet};
+mod changes;
+mod settings;
+
+use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
 
 use anyhow::{Context, anyhow};
-use ipnet::IpNet;
+use tracing::{error, info, warn};
 
+pub(super) use self::changes::ChangeWatch;
+use self::settings::Settings;
 use crate::config::{self, Config, Endpoint, Via};
 use crate::dataplane::{Port, Senders};
-use crate::sys::netlink::{LinkWatch, Netlink, interface_index};
+use crate::sys::netlink::{Netlink, interface_index};
 use crate::sys::tun::Device;
 
 /// The packets that may wait in a TUN device while its worker is off the core.
@@ -17,11 +22,16 @@ const QUEUE_LEN: u32 = 2048;
 
 pub(super) struct Host {
     pub(super) netlink: Netlink,
-    links: LinkWatch,
     workers: usize,
     held: Held,
-    /// Whether the last repair left something undone.
-    damaged: bool,
+    /// The interfaces to which paths are [pinned](super::uplinks), by their tunnel's name.
+    pins: BTreeMap<(String, Via), String>,
+    /// Whether the devices and sockets may not be the ones that are needed.
+    is_stale: bool,
+    /// What could not be put back, by the device's name.
+    problems: BTreeMap<String, Vec<String>>,
+    /// How many settings were put back.
+    pub(super) restored: u64,
 }
 
 #[derive(Default)]
@@ -32,7 +42,7 @@ struct Held {
     ports: BTreeMap<Local, Arc<Port>>,
     /// By the tunnel's title, or the group's name.
     senders: BTreeMap<(String, Via), Arc<Senders>>,
-    settings: BTreeSet<(Setting, u32)>,
+    settings: Settings,
 }
 
 /// Where a port listens.
@@ -43,19 +53,18 @@ pub(super) enum Local {
     Ethernet(u32),
 }
 
-/// Something set on a TUN device, in the order in which they are set.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Setting {
-    Mtu(u16),
-    Address(IpNet),
-    Route(IpNet),
-}
-
 impl Host {
     pub(super) fn new(workers: usize) -> anyhow::Result<Self> {
         let netlink = Netlink::open().context("cannot open a netlink socket")?;
-        let links = LinkWatch::open().context("cannot watch the interfaces")?;
-        Ok(Self { netlink, links, workers, held: Held::default(), damaged: false })
+        Ok(Self {
+            netlink,
+            workers,
+            held: Held::default(),
+            pins: BTreeMap::new(),
+            is_stale: false,
+            problems: BTreeMap::new(),
+            restored: 0,
+        })
     }
 
     pub(super) fn device(&self, tunnel: &str) -> Option<&Arc<Device>> {
@@ -71,45 +80,107 @@ impl Host {
         self.held.ports.get(local)
     }
 
+    /// The ports on which a UDP path's frames arrive: its own, and those of the paths that are pinned
+    /// at the same address, since the kernel prefers a socket that is bound to the interface.
+    pub(super) fn udp_ports(&self, local: &Endpoint) -> impl Iterator<Item = &Arc<Port>> {
+        let ports = self.held.ports.range(Local::Udp(local.clone())..);
+        let overlapping = ports.take_while(|(key, _)| {
+            matches!(key, Local::Udp(other) if other.address == local.address && other.overlaps(local))
+        });
+        overlapping.map(|(_, port)| port)
+    }
+
     /// A path's sockets; `None` while its interface does not exist.
     pub(super) fn senders(&self, title: &str, via: &Via) -> Option<&Arc<Senders>> {
         self.held.senders.get(&(title.to_owned(), via.clone()))
     }
 
-    /// Follows interfaces that have come, gone, or been down and lost their routes. A failure with
-    /// one holds up no other, and is tried again next time. Returns whether anything may have changed.
-    pub(super) fn repair(&mut self, config: &Config) -> bool {
-        if !(self.links.have_changed() | std::mem::take(&mut self.damaged)) {
+    /// The interface to which a path of `tunnel` is pinned.
+    pub(super) fn pin(&self, tunnel: &str, via: &Via) -> Option<&String> {
+        self.pins.get(&(tunnel.to_owned(), via.clone()))
+    }
+
+    /// Pins a path to `interface`, or lifts its pin, at the next [`repair`](Self::repair). Returns
+    /// whether that is a change.
+    pub(super) fn set_pin(&mut self, tunnel: &str, via: &Via, interface: Option<&str>) -> bool {
+        if self.pin(tunnel, via).map(String::as_str) == interface {
             return false;
         }
+        let key = (tunnel.to_owned(), via.clone());
+        let local = via.endpoint().map(|local| local.address.to_string());
+        match interface {
+            Some(interface) => {
+                info!(
+                    tunnel,
+                    local, interface, "binding a path to its own uplink, to part it from another"
+                );
+                self.pins.insert(key, interface.to_owned());
+            }
+            None => _ = self.pins.remove(&key),
+        }
+        self.is_stale = true;
+        true
+    }
+
+    /// What is wrong with the settings of the device `name`, and could not be put right.
+    pub(super) fn problems(&self, name: &str) -> &[String] {
+        self.problems.get(name).map_or(&[], Vec::as_slice)
+    }
+
+    /// Notes that interfaces may have come or gone.
+    pub(super) fn mark_stale(&mut self) {
+        self.is_stale = true;
+    }
+
+    /// Follows interfaces that have come or gone, and the pins. A failure with one holds up no other,
+    /// and is tried again next time. Returns whether anything may have changed.
+    pub(super) fn repair(&mut self, config: &Config) -> bool {
+        if !self.is_stale {
+            return false;
+        }
+
         let (new, errors) = self.acquire(config);
-        errors.iter().for_each(|error| tracing::error!("{error:#}"));
-        self.damaged = !errors.is_empty();
-        for &item in &new.settings {
-            // Setting an MTU would be a change of its own, so that is done only for a new device.
-            if !matches!(item.0, Setting::Mtu(_)) || !self.held.settings.contains(&item) {
-                drop(self.set(item, true));
+        for error in &errors {
+            error!("{error:#}");
+        }
+        for (name, device) in &new.devices {
+            if self.device(name).is_none_or(|old| !Arc::ptr_eq(old, device)) {
+                warn!(tunnel = name, "the interface was gone; it has been made anew");
             }
         }
+        self.is_stale = !errors.is_empty();
         self.held = new;
         true
+    }
+
+    /// Puts back the devices' addresses, routes and other settings, if another program has changed them.
+    pub(super) fn restore(&mut self, config: &Config) {
+        self.problems.clear();
+        for interface in config.interfaces() {
+            let name = interface.name;
+            let Some(index) = self.index(name) else { continue };
+
+            let findings = settings::restore(&self.netlink, interface, index);
+            for what in &findings.restored {
+                warn!(tunnel = name, "{what}; it has been put back");
+            }
+            self.restored += findings.restored.len() as u64;
+            self.problems.insert(name.to_owned(), findings.problems);
+        }
     }
 
     /// Comes to hold what `config` needs, keeping what still serves. On an error nothing changes.
     pub(super) fn provide(&mut self, config: &Config) -> anyhow::Result<()> {
         let (new, errors) = self.acquire(config);
         errors.into_iter().next().map_or(Ok(()), Err)?;
-        if let Err((setting, index, error)) =
-            self.change_settings(&self.held.settings, &new.settings)
+        if let Err((index, error)) =
+            settings::change(&self.netlink, &self.held.settings, &new.settings)
         {
-            new.settings
-                .difference(&self.held.settings)
-                .for_each(|&item| drop(self.set(item, false)));
-            self.held.settings.iter().for_each(|&item| drop(self.set(item, true)));
             let owner = config.interfaces().find(|it| new.indices[it.name] == Some(index));
-            let place = owner.map_or("", |it| it.place);
-            return Err(explain_setting(setting, error).context(place.to_owned()));
+            return Err(error.context(owner.map_or("", |it| it.place).to_owned()));
         }
+
+        self.pins.retain(|path, _| new.senders.contains_key(path));
         self.held = new;
         Ok(())
     }
@@ -166,13 +237,13 @@ impl Host {
         new: &mut Held,
         interface: config::Interface<'_>,
     ) -> anyhow::Result<()> {
-        let config::Interface { place, name, addresses, routes, mtu, offloads } = interface;
+        let config::Interface { place, name, offloads, .. } = interface;
         let create = || {
             let device = Device::create(name, self.workers, offloads)?;
             self.netlink.set_queue_len(name, QUEUE_LEN)?;
             self.netlink.set_up(name, true)?;
             if offloads && !device.offloads.tcp {
-                tracing::info!(tunnel = name, "the TUN device has no offloads; reading singly");
+                info!(tunnel = name, "the TUN device has no offloads; reading singly");
             }
             Ok(Arc::new(device))
         };
@@ -183,12 +254,7 @@ impl Host {
             device.with_context(|| format!("{place}: cannot create the interface {name}"))?;
         let index = interface_index(name)?;
 
-        // An address brings the route to its own network.
-        let implied = |route: &&IpNet| addresses.iter().any(|net| net.trunc() == **route);
-        let routes = routes.iter().filter(|route| !implied(route)).copied().map(Setting::Route);
-        let addresses = addresses.iter().copied().map(Setting::Address);
-        let settings = [Setting::Mtu(mtu)].into_iter().chain(addresses).chain(routes);
-        new.settings.extend(settings.map(|setting| (setting, index)));
+        new.settings.extend(settings::wanted(interface).map(|setting| (setting, index)));
         new.indices.insert(name.to_owned(), Some(index));
         new.devices.insert(name.to_owned(), device);
         Ok(())
@@ -204,25 +270,39 @@ impl Host {
         if local.interface.as_ref().is_some_and(|name| new.look_up(name).is_none()) {
             return Ok(());
         }
-        let (key, unchanged) = (
-            Local::Udp(local.clone()),
-            local.interface.as_ref().is_none_or(|name| self.is_unchanged(name)),
-        );
+        self.provide_port(new, local)?;
 
-        let ours = self
-            .held
-            .ports
-            .keys()
-            .any(|other| matches!(other, Local::Udp(other) if local.overlaps(other)));
-        let kept = new.ports.get(&key).or(self.port(&key).filter(|_| unchanged));
+        // A pinned path still listens on all interfaces, as its settings say.
+        let pin = self.pin(&tunnel.name, via).filter(|name| new.look_up(name).is_some());
+        let mut source = local.clone();
+        if let Some(pin) = pin {
+            source.interface = Some(pin.clone());
+            self.provide_port(new, &source)?;
+        }
+
+        let title = tunnel.title();
+        let serves =
+            |it: &&Arc<Senders>| it.endpoint() == Some(&source) && self.still_serves(&source);
+        let kept = self.senders(&title, via).filter(serves);
+        let senders = kept_or(kept, || Senders::udp(&source, self.workers))?;
+        new.senders.insert((title, via.clone()), senders);
+        Ok(())
+    }
+
+    fn provide_port(&self, new: &mut Held, local: &Endpoint) -> io::Result<()> {
+        let key = Local::Udp(local.clone());
+        let mut ports = self.held.ports.keys().chain(new.ports.keys());
+        let ours = ports.any(|other| matches!(other, Local::Udp(other) if local.overlaps(other)));
+
+        let kept = new.ports.get(&key).or(self.port(&key).filter(|_| self.still_serves(local)));
         let port = kept_or(kept, || Port::udp(local, self.workers, ours))?;
         new.ports.insert(key, port);
-        let open = || Senders::udp(local, self.workers, may_spread(tunnel, via));
-        new.senders.insert(
-            (tunnel.title(), via.clone()),
-            kept_or(self.senders(&tunnel.title(), via).filter(|_| unchanged), open)?,
-        );
         Ok(())
+    }
+
+    /// Whether the sockets that were opened for `local` are still bound to the right interface.
+    fn still_serves(&self, local: &Endpoint) -> bool {
+        local.interface.as_ref().is_none_or(|name| self.is_unchanged(name))
     }
 
     fn provide_ethernet<'a>(
@@ -246,42 +326,6 @@ impl Host {
         }
         Ok(())
     }
-
-    fn change_settings(
-        &self,
-        old: &BTreeSet<(Setting, u32)>,
-        new: &BTreeSet<(Setting, u32)>,
-    ) -> Result<(), (Setting, u32, io::Error)> {
-        // Routes go first, so that one can move between tunnels; addresses last, since an interface
-        // loses its routes with its last address.
-        let (routes, addresses): (Vec<_>, Vec<_>) =
-            old.difference(new).partition(|item| matches!(item.0, Setting::Route(_)));
-        routes.into_iter().for_each(|&item| drop(self.set(item, false)));
-        for &item in new.difference(old) {
-            match self.set(item, true) {
-                // The same address with another prefix length: it is set again below.
-                Err(error)
-                    if error.kind() == io::ErrorKind::AlreadyExists
-                        && matches!(item.0, Setting::Address(_)) => {}
-                other => other.map_err(|error| (item.0, item.1, error))?,
-            }
-        }
-        addresses.into_iter().for_each(|&item| drop(self.set(item, false)));
-        // That, or an operator, may have taken away what should stay.
-        new.iter().for_each(|&item| drop(self.set(item, true)));
-        Ok(())
-    }
-
-    fn set(&self, (setting, index): (Setting, u32), present: bool) -> io::Result<()> {
-        match setting {
-            Setting::Mtu(_) if !present => Ok(()),
-            Setting::Mtu(mtu) => {
-                self.netlink.set_mtu(&nix::net::if_::if_indextoname(index)?.to_string_lossy(), mtu)
-            }
-            Setting::Address(net) => self.netlink.set_address(index, net, present),
-            Setting::Route(net) => self.netlink.set_route(index, net, None, present),
-        }
-    }
 }
 
 impl Held {
@@ -292,13 +336,6 @@ impl Held {
 
 fn kept_or<T>(kept: Option<&Arc<T>>, open: impl FnOnce() -> io::Result<T>) -> io::Result<Arc<T>> {
     kept.cloned().map_or_else(|| open().map(Arc::new), Ok)
-}
-
-/// Workers may send from ports of their own, unless a NAT or the peer needs the configured one.
-fn may_spread(tunnel: &config::Tunnel, via: &Via) -> bool {
-    let ip = |via: &Via| via.endpoint().map(|local| local.address.ip());
-    via.remote().is_some()
-        && tunnel.paths.iter().filter(|other| ip(&other.via) == ip(via)).count() == 1
 }
 
 const CAPABILITY: &str = "run as root, or grant it with `setcap cap_net_admin+ep braid`";
@@ -330,22 +367,5 @@ fn explain_socket(error: io::Error) -> anyhow::Error {
         Some(libc::EPERM) => anyhow!("the process lacks CAP_NET_RAW; run as root, or grant it"),
         Some(libc::EAFNOSUPPORT) => anyhow!("the kernel has no IPv6; enable it, or use IPv4"),
         _ => error.into(),
-    }
-}
-
-fn explain_setting(setting: Setting, error: io::Error) -> anyhow::Error {
-    let what = match setting {
-        Setting::Mtu(mtu) => format!("cannot set the MTU to {mtu}"),
-        Setting::Address(net) => format!("cannot add the address {net}"),
-        Setting::Route(net) => format!("cannot add the route {net}"),
-    };
-    match error.raw_os_error() {
-        Some(libc::EEXIST) => {
-            anyhow!("{what}: the host has one already; remove it, or use narrower prefixes")
-        }
-        Some(libc::EACCES) => {
-            anyhow!("{what}: IPv6 is off; set the sysctl net.ipv6.conf.default.disable_ipv6 to 0")
-        }
-        _ => anyhow!("{what}: {error}"),
     }
 }

@@ -1,0 +1,53 @@
+//! Fragments of padding, by which a path that has lost shares can show that it has mended.
+//!
+//! Only shares can clear such a path, since its probes passed all along. Without these, an idle
+//! tunnel would stay without its spare until its users had sent enough.
+
+use std::time::{Duration, Instant};
+
+use braid_codec::SlotSet;
+
+/// How many fragments go with each round of probes, at first and later. The later rate is what a
+/// path that stays bad costs.
+const EAGER_FRAGMENTS: u64 = 10;
+const PATIENT_FRAGMENTS: u64 = 1;
+/// The first rate holds for this long after the peer's verdict has changed.
+const EAGER_TIME: Duration = Duration::from_secs(20);
+/// One fragment in this many is of the full size, for a path that loses only large shares.
+const FULL_ONE_IN: u64 = 8;
+const SMALL_SHARE_LEN: usize = 16;
+
+/// Decides how much padding to send.
+pub(super) struct TestTraffic {
+    /// The paths that the peer calls lossy, those that it calls useless, and since when.
+    verdict: [SlotSet; 2],
+    since: Instant,
+    packets_before: u64,
+    sent: u64,
+}
+
+impl TestTraffic {
+    pub(super) fn new(now: Instant) -> Self {
+        Self { verdict: Default::default(), since: now, packets_before: 0, sent: 0 }
+    }
+
+    /// The share length of each fragment to send now. `packets` counts what the users have sent,
+    /// which serves as well.
+    pub(super) fn poll(&mut self, now: Instant, verdict: [SlotSet; 2], packets: u64) -> Vec<usize> {
+        let new_packets = packets.wrapping_sub(self.packets_before);
+        self.packets_before = packets;
+        if self.verdict != verdict {
+            self.verdict = verdict;
+            self.since = now;
+        }
+        if verdict.iter().all(|paths| paths.is_empty()) {
+            return Vec::new();
+        }
+
+        let wanted =
+            if now < self.since + EAGER_TIME { EAGER_FRAGMENTS } else { PATIENT_FRAGMENTS };
+        let numbers = self.sent..self.sent + wanted.saturating_sub(new_packets);
+        self.sent = numbers.end;
+        numbers.map(|n| if n % FULL_ONE_IN == 0 { usize::MAX } else { SMALL_SHARE_LEN }).collect()
+    }
+}

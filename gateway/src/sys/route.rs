@@ -1,0 +1,148 @@
+//! Asking the kernel which way a packet would take.
+
+use std::io;
+use std::net::{IpAddr, SocketAddr};
+
+use ipnet::IpNet;
+use netlink_packet_core::DefaultNla;
+use netlink_packet_route::RouteNetlinkMessage as Message;
+use netlink_packet_route::route::{
+    RouteAddress, RouteAttribute, RouteFlags, RouteMessage, RouteProtocol,
+};
+
+use super::netlink::{self, Netlink};
+
+/// Attributes of `rtnetlink.h` that the library has no names for.
+const RTA_IP_PROTO: u16 = 27;
+const RTA_SPORT: u16 = 28;
+const RTA_DPORT: u16 = 29;
+
+/// What rules, routes and ECMP can go by.
+#[derive(Clone, Copy)]
+pub struct Flow {
+    /// With port 0 if it is not UDP.
+    pub to: SocketAddr,
+    pub from: Option<SocketAddr>,
+    /// The number of the interface to which its socket is bound.
+    pub interface: Option<u32>,
+}
+
+/// An entry of a routing table.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Route {
+    pub prefix: IpNet,
+    /// `None` for a route with several next hops.
+    pub interface: Option<u32>,
+    pub gateway: Option<IpAddr>,
+    pub metric: u32,
+    pub table: u32,
+    /// Whether the kernel made it, for an address.
+    pub is_connected: bool,
+}
+
+impl Flow {
+    /// Any packet of this host's to `address`.
+    pub fn to(address: IpAddr) -> Self {
+        Self { to: SocketAddr::new(address, 0), from: None, interface: None }
+    }
+
+    fn query(&self) -> RouteMessage {
+        let mut query = netlink::route(self.to.ip().into());
+        query.attributes.extend(self.interface.map(RouteAttribute::Oif));
+
+        // A bound IPv6 socket is held to its interface, but a query only if it has no source.
+        let source = self.from.map(|from| from.ip()).filter(|ip| !ip.is_unspecified());
+        if let Some(source) = source.filter(|ip| ip.is_ipv4() || self.interface.is_none()) {
+            query.header.source_prefix_length = IpNet::from(source).prefix_len();
+            query.attributes.push(RouteAttribute::Source(source.into()));
+        }
+
+        if let Some(from) = self.from.filter(|_| self.to.port() != 0) {
+            let fields = [
+                DefaultNla::new(RTA_IP_PROTO, vec![libc::IPPROTO_UDP as u8]),
+                DefaultNla::new(RTA_SPORT, from.port().to_be_bytes().into()),
+                DefaultNla::new(RTA_DPORT, self.to.port().to_be_bytes().into()),
+            ];
+            query.attributes.extend(fields.map(RouteAttribute::Other));
+        }
+        query
+    }
+}
+
+impl Netlink {
+    /// The number of the interface, and the gateway if any, by which `flow` would leave.
+    pub fn next_hop(&self, flow: Flow) -> io::Result<(u32, Option<IpAddr>)> {
+        let Route { interface, gateway, .. } = self.look_up(flow.query())?;
+        Ok((interface.ok_or(io::ErrorKind::NotFound)?, gateway))
+    }
+
+    /// The entry that `flow` matches. Unlike [`next_hop`](Self::next_hop), this fails for a bound
+    /// socket that has no route, where the kernel would take the address for a neighbour's.
+    pub fn matching_route(&self, flow: Flow) -> io::Result<Route> {
+        let mut query = flow.query();
+        query.header.flags = RouteFlags::FibMatch;
+        self.look_up(query)
+    }
+
+    fn look_up(&self, query: RouteMessage) -> io::Result<Route> {
+        let Some(Message::NewRoute(answer)) = self.request(Message::GetRoute(query), 0)? else {
+            return Err(io::ErrorKind::InvalidData.into());
+        };
+
+        let header = &answer.header;
+        let is_ipv4 = header.address_family == netlink_packet_route::AddressFamily::Inet;
+        let mut destination = if is_ipv4 { IpAddr::from([0; 4]) } else { IpAddr::from([0u8; 16]) };
+        let mut route = Route {
+            prefix: destination.into(),
+            interface: None,
+            gateway: None,
+            metric: 0,
+            table: header.table.into(),
+            is_connected: header.protocol == RouteProtocol::Kernel,
+        };
+        for attribute in &answer.attributes {
+            match attribute {
+                RouteAttribute::Destination(address) => {
+                    destination = ip(address).unwrap_or(destination);
+                }
+                RouteAttribute::Gateway(address) => route.gateway = ip(address),
+                RouteAttribute::Oif(index) => route.interface = Some(*index),
+                RouteAttribute::Priority(metric) => route.metric = *metric,
+                RouteAttribute::Table(table) => route.table = *table,
+                _ => {}
+            }
+        }
+
+        let prefix = IpNet::new(destination, header.destination_prefix_length);
+        route.prefix = prefix.map_err(|_| io::ErrorKind::InvalidData)?;
+        Ok(route)
+    }
+}
+
+/// As `ip route` shows it.
+impl std::fmt::Display for Route {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self.prefix.prefix_len() {
+            0 => write!(f, "default")?,
+            _ => write!(f, "{}", self.prefix)?,
+        }
+        if let Some(gateway) = self.gateway {
+            write!(f, " via {gateway}")?;
+        }
+        if let Some(name) = self.interface.and_then(netlink::interface_name) {
+            write!(f, " dev {name}")?;
+        }
+        if self.table != u32::from(libc::RT_TABLE_MAIN) {
+            write!(f, " table {}", self.table)?;
+        }
+        Ok(())
+    }
+}
+
+fn ip(address: &RouteAddress) -> Option<IpAddr> {
+    match *address {
+        RouteAddress::Inet(address) => Some(address.into()),
+        RouteAddress::Inet6(address) => Some(address.into()),
+        _ => None,
+    }
+}
