@@ -15,6 +15,9 @@ const HANDOVER: Duration = Duration::from_millis(100);
 /// One fault in this many is a restart, and one in this many an outage of more than the spare paths.
 /// They are rare, since nothing is promised during them.
 const RARE: usize = 120;
+/// One in as many lasts this long, with no other beside it. That is long enough for the gateways to
+/// trust the other paths again, so that their `spare` can be put to the test.
+const LONG_FAULT: Duration = Duration::from_secs(17);
 
 /// `count` faults. Nearly all leave k paths sound, so nearly every packet must arrive. Only gateway
 /// b restarts, so that gateway a's memory can be followed over the whole run.
@@ -49,6 +52,12 @@ pub fn events(seed: u64, count: usize, threshold: Threshold) -> Vec<Event> {
             let cut = rng.random_range(spare + 1..=n);
             events.extend((path..path + cut).map(|path| on(path % n, None, Effect::Cut)));
             sound_from.iter_mut().for_each(|time| *time = (*time).max(at + lasts + HANDOVER));
+        } else if turn == RARE - 1 {
+            let effect = if spare > 0 { harmful(&mut rng) } else { harmless(&mut rng) };
+            let quiet = sound_from.iter().copied().fold(at.max(recovered), Duration::max);
+            let event = Event { at: quiet, lasts: LONG_FAULT, ..on(path, from, effect) };
+            at = event.harm().map_or(event.end(), |harm| harm.end) + HANDOVER;
+            events.push(event);
         } else {
             let others_unsound =
                 (0..n).filter(|&other| other != path && sound_from[other] > at).count();

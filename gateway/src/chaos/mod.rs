@@ -1,16 +1,18 @@
 //! `braid chaos`: faults on a schedule, with the guarantees checked throughout.
 
 mod generate;
+mod hostile;
 mod play;
 pub mod scenario;
 mod schedule;
+mod spare;
 mod spoofing;
 mod stage;
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, ensure};
+use anyhow::{Context, bail, ensure};
 use braid_codec::hopping::Variant;
 use braid_codec::{Scheme, Threshold};
 use clap::{ValueHint, value_parser};
@@ -21,6 +23,7 @@ use serde::Serialize;
 
 use self::play::{Entry, Outcome};
 use self::schedule::Schedule;
+use self::spare::SpareChecks;
 use crate::lab::traffic::Counts;
 use crate::lab::{self, Blueprint};
 use crate::output::{self, say};
@@ -71,6 +74,10 @@ pub struct Options {
     /// Run the gateways' logic on a virtual clock instead; needs no root
     #[arg(long)]
     simulate: bool,
+    /// Simulate so many tunnels, each with n - k paths in an enemy's hands, from --seed on; needs no root
+    #[arg(long, value_name = "SEEDS", value_parser = value_parser!(u32).range(1..),
+        conflicts_with_all = ["scenario", "faults", "topology", "k", "n", "min_threshold", "scheme", "hopping", "rate", "gateway"])]
+    hostile: Option<u32>,
     /// The program to run as the gateways [default: this one]
     #[arg(long, value_name = "PROGRAM", value_hint = ValueHint::ExecutablePath, conflicts_with = "simulate")]
     gateway: Option<PathBuf>,
@@ -93,6 +100,9 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
     let seed = options.seed.unwrap_or_else(|| rand::random::<u32>().into());
     if let (Some(file), Some(from), Some(to)) = (&options.topology, &options.from, &options.to) {
         return options.strike_group(file, from, to, seed);
+    }
+    if let Some(count) = options.hostile {
+        return options.play_hostile(seed, count);
     }
     let schedule = match &options.scenario {
         Some(file) => scenario::parse(&Source::read(file)?)?,
@@ -119,12 +129,19 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
         }
     };
     let outcome = if options.simulate {
-        play::play(&schedule, &mut stage::simulated(blueprint, seed)?, options.rate, &mut narrate)?
+        play::play(
+            &schedule,
+            &mut stage::simulated(blueprint, seed)?,
+            seed,
+            options.rate,
+            &mut narrate,
+        )?
     } else {
         let program = options.gateway.clone().map_or_else(std::env::current_exe, Ok)?;
         play::play(
             &schedule,
             &mut stage::Real::start(&program, blueprint)?,
+            seed,
             options.rate,
             &mut narrate,
         )?
@@ -145,6 +162,35 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
 impl Options {
     fn threshold(&self) -> Result<Threshold, BadInput> {
         Threshold::new(self.k, self.n).map_err(|why| BadInput(format!("-k and -n give {why}")))
+    }
+
+    fn play_hostile(&self, first_seed: u64, count: u32) -> anyhow::Result<()> {
+        lab::catch_interrupts()?;
+        let outcome = hostile::run(first_seed..first_seed.saturating_add(count.into()))?;
+
+        if self.json {
+            output::json(&outcome);
+        } else {
+            for hostile::Violation { seed, what } in &outcome.violations {
+                say!("{}", paint(&format!("VIOLATION with seed {seed}: {what}"), Tone::Bad));
+            }
+            let mut table = Table::new(Counts::headings("packets"), 1);
+            table.push(outcome.counts.row("from the moment that a gateway said up"));
+            say!("{table}");
+            say!(
+                "{} seeds from {first_seed}, {} with a violation. The slowest start took {} ms.",
+                outcome.seeds,
+                outcome.violations.len(),
+                outcome.slowest_start_ms
+            );
+        }
+
+        match outcome.violations.first() {
+            None => Ok(()),
+            Some(first) => {
+                bail!("a guarantee was violated; repeat it with --hostile 1 --seed {}", first.seed)
+            }
+        }
     }
 
     /// One fault at a time, each of which strikes the trees as they are then.
@@ -207,6 +253,8 @@ fn print(Report { seed, faults, outcome }: &Report) {
     if !outcome.spoofing.is_empty() {
         say!("{}", spoofing::table(&outcome.spoofing));
     }
+    let SpareChecks { looks, cuts } = outcome.spare_checks;
+    say!("A gateway showed a spare at {cuts} of {looks} looks, and each time a path was cut.");
     if let Some(memory) = &outcome.memory_kib {
         let [a, b] = [memory.a, memory.b]
             .map(|peaks| peaks.map(|kib| format!("{:.1}", kib as f64 / 1024.0)).join(", "));
@@ -232,6 +280,7 @@ mod tests {
         play::play(
             schedule,
             &mut stage::simulated(&schedule.blueprint, seed).unwrap(),
+            seed,
             300,
             &mut |_, _| {},
         )
@@ -289,6 +338,25 @@ mod tests {
                     row.labels
                 );
             }
+        }
+    }
+
+    #[test]
+    fn a_path_is_cut_whenever_a_spare_is_shown_and_never_beside_a_lossy_path() {
+        let checks = |fault: &str| {
+            let schedule = scenario(&format!("{{ at_ms = 0, for_ms = 20000, path = 1, {fault} }}"));
+            let outcome = simulate(&schedule.unwrap(), 0);
+            assert_eq!(outcome.violations.first().map(|it| &it.what), None, "{fault}");
+            outcome.spare_checks
+        };
+
+        for harmless in [r#"kind = "delay", ms = 200"#, r#"kind = "duplicate", percent = 50"#] {
+            assert!(checks(harmless).cuts >= 5, "{harmless}");
+        }
+        for percent in [2, 10, 90] {
+            let SpareChecks { looks, cuts } =
+                checks(&format!(r#"kind = "loss", percent = {percent}, from = "a""#));
+            assert!(looks > 20 && cuts == 0, "{percent}%: {cuts} of {looks}");
         }
     }
 

@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::schedule::{Effect, Event, Fault, Schedule, TICK, tick};
+use super::schedule::{Effect, Event, Fault, LEAD, Schedule, TICK, tick};
+use super::spare::{Cut, SpareChecker, SpareChecks};
 use super::spoofing::{self, Spoofing};
 use super::stage::Stage;
 use crate::lab::traffic::Counts;
@@ -28,6 +29,7 @@ pub struct Outcome {
     /// Over those sent while too few paths were sound, or a gateway was restarting.
     pub unpromised: Counts,
     pub altered: u64,
+    pub spare_checks: SpareChecks,
     /// Each gateway's peak in each third of the run.
     pub memory_kib: Option<Memory>,
     pub spoofing: Vec<Spoofing>,
@@ -62,12 +64,16 @@ struct Player<'a, S> {
     /// For each gateway and path, whether anything has been corrupted on the way to it.
     tampered: [Vec<bool>; 2],
     memory: [[u64; 3]; 2],
+    spare_checker: SpareChecker,
+    /// For each tick, the cut that tested a gateway's `spare`.
+    cuts: Vec<Option<Cut>>,
 }
 
 /// Plays `schedule`. `report` hears of each fault as it starts, and with `true` of each violation.
 pub fn play(
     schedule: &Schedule,
     stage: &mut impl Stage,
+    seed: u64,
     per_second: u32,
     report: &mut dyn FnMut(&Entry, bool),
 ) -> anyhow::Result<Outcome> {
@@ -81,12 +87,19 @@ pub fn play(
         marks: Default::default(),
         tampered: Side::BOTH.map(|_| vec![false; schedule.delays.len()]),
         memory: Default::default(),
+        spare_checker: SpareChecker::new(seed, per_second),
+        cuts: Vec::new(),
     };
     player.apply(&[], Duration::ZERO)?;
     (0..tick(WARM_UP)).try_for_each(|_| player.stage.tick())?;
     player.stage.start_traffic(per_second)?;
     player.run()?;
-    Ok(Outcome { spoofing: spoofing::measure(schedule, player.stage), ..player.outcome })
+    let spare_checks = player.spare_checker.checks;
+    Ok(Outcome {
+        spare_checks,
+        spoofing: spoofing::measure(schedule, player.stage),
+        ..player.outcome
+    })
 }
 
 impl<S: Stage> Player<'_, S> {
@@ -105,6 +118,7 @@ impl<S: Stage> Player<'_, S> {
                 active.push(event);
             }
             Side::BOTH.into_iter().for_each(|from| self.marks[from].push(self.stage.sent(from)));
+            self.cuts.push(self.spare_checker.poll(now, self.schedule, self.stage));
             self.apply(&active, now)?;
             self.stage.tick()?;
 
@@ -122,9 +136,12 @@ impl<S: Stage> Player<'_, S> {
     }
 
     fn apply(&mut self, active: &[&Event], now: Duration) -> anyhow::Result<()> {
+        let cut_path = self.cuts.last().copied().flatten().map(|cut| cut.path);
         for side in Side::BOTH {
             for path in 0..self.schedule.delays.len() {
-                self.stage.set_faults(path, side, self.schedule.faults(active, now, path, side));
+                let mut faults = self.schedule.faults(active, now, path, side);
+                faults.cut |= cut_path == Some(path);
+                self.stage.set_faults(path, side, faults);
             }
             let running = !active.iter().any(|event| event.fault == Fault::Restart(side));
             if std::mem::replace(&mut self.running[side], running) != running {
@@ -143,9 +160,22 @@ impl<S: Stage> Player<'_, S> {
 
     fn judge_packets(&mut self, at: usize, from: Side) {
         let counts = self.stage.counts(from, self.marks[from][at]..self.marks[from][at + 1]);
-        let promised = self.promises[from][at];
+        // A packet may reach the paths some time after it was sent, and meet the cut then.
+        let cut = self.cuts[at..=at + tick(LEAD)].iter().find_map(|&cut| cut);
+        let promised = self.promises[from][at] || self.cuts[at].is_some();
         *if promised { &mut self.outcome.promised } else { &mut self.outcome.unpromised } += counts;
-        let lost = if promised { counts.lost } else { 0 };
+
+        let mut lost = if promised { counts.lost } else { 0 };
+        if let Some(Cut { path, witness, .. }) = cut.filter(|_| lost > 0) {
+            let what = format!(
+                "gateway {} showed a spare, but cutting {} lost {lost} packets from {}",
+                witness.name(),
+                path_name(path),
+                from.name()
+            );
+            self.violate(TICK * at as u32, "spare", what);
+            lost = 0;
+        }
         for (kind, count) in
             [("lost", lost), ("duplicated", counts.duplicated), ("reordered", counts.reordered)]
         {

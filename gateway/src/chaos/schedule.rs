@@ -12,7 +12,7 @@ pub const TICK: Duration = Duration::from_millis(10);
 /// A gateway carries traffic again within this time of its start.
 pub const RECOVERY: Duration = Duration::from_secs(3);
 /// A packet takes a moment to reach the paths, so a promise ends this long before its cause.
-const LEAD: Duration = Duration::from_millis(200);
+pub const LEAD: Duration = Duration::from_millis(200);
 /// A change of delay up to this much lies within the reorder window's margin. A path that changes
 /// by more is not sound until probes have measured it.
 pub const SMALL_DELAY: Duration = Duration::from_millis(15);

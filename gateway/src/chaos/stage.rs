@@ -25,6 +25,8 @@ pub trait Stage {
     fn sent(&self, from: Side) -> u64;
     fn counts(&self, from: Side, numbers: Range<u64>) -> Counts;
     fn altered(&self, from: Side) -> u64;
+    /// The spare paths that the gateway shows, if it answers.
+    fn spare(&self, side: Side) -> Option<i32>;
     /// For each path, the shares that the gateway has called corrupt since it started.
     fn corrupt(&self, side: Side) -> Vec<u64>;
     /// For each path, the frames that have failed the gateway's label check.
@@ -91,6 +93,10 @@ impl Stage for Real {
 
     fn altered(&self, from: Side) -> u64 {
         self.flows[from as usize].altered()
+    }
+
+    fn spare(&self, side: Side) -> Option<i32> {
+        Some(self.lab.gateways[side].tunnel().ok()?.spare)
     }
 
     fn corrupt(&self, side: Side) -> Vec<u64> {
@@ -160,6 +166,10 @@ impl Stage for Simulation {
 
     fn altered(&self, from: Side) -> u64 {
         self.tallies[from].altered
+    }
+
+    fn spare(&self, side: Side) -> Option<i32> {
+        Some(self.nodes[side].as_ref()?.session.protection(self.now).spare)
     }
 
     fn corrupt(&self, side: Side) -> Vec<u64> {
