@@ -16,6 +16,26 @@ groups:
         annotations:
           summary: "{{ $labels.tunnel }} works, but the next cut will stop it"
 
+      - alert: BraidPathIsNoSpare
+        expr: braid_path_fault == 1 and on (instance, tunnel) braid_tunnel_up == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.path }} of {{ $labels.tunnel }} gives no protection: {{ $labels.cause }}"
+
+      - alert: BraidTunnelProblem
+        expr: braid_tunnel_problems > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.tunnel }} has a wrong key, setting or route; see braid status"
+
+      - alert: BraidHostRepaired
+        expr: increase(braid_host_repairs_total[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Another program changes Braid's routes or interfaces; see the log"
+
       - alert: BraidPathTampers
         expr: increase(braid_path_shares_corrupt_total[5m]) > 0
         labels: {severity: critical}

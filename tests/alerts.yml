@@ -13,7 +13,28 @@ tests:
       - {series: 'braid_path_shares_corrupt_total{tunnel="fine",path="north"}', values: 7x15}
       - {series: 'braid_path_shares_late_total{tunnel="bare",path="south"}', values: 0+600x15}
       - {series: 'braid_path_shares_late_total{tunnel="fine",path="south"}', values: 0+1x15}
+      - {series: 'braid_path_fault{tunnel="bare",path="south",cause="loop"}', values: 1x15}
+      - {series: 'braid_path_fault{tunnel="dead",path="south",cause="silent"}', values: 1x15}
+      - {series: 'braid_tunnel_problems{tunnel="bare"}', values: 1x15}
+      - {series: 'braid_tunnel_problems{tunnel="fine"}', values: 0x15}
+      - {series: 'braid_host_repairs_total{instance="busy"}', values: 0+1x15}
+      - {series: 'braid_host_repairs_total{instance="calm"}', values: 3x15}
     alert_rule_test:
+      - eval_time: 15m
+        alertname: BraidPathIsNoSpare
+        exp_alerts:
+          - exp_labels: {severity: warning, tunnel: bare, path: south, cause: loop}
+            exp_annotations: {summary: "south of bare gives no protection: loop"}
+      - eval_time: 15m
+        alertname: BraidTunnelProblem
+        exp_alerts:
+          - exp_labels: {severity: warning, tunnel: bare}
+            exp_annotations: {summary: "bare has a wrong key, setting or route; see braid status"}
+      - eval_time: 15m
+        alertname: BraidHostRepaired
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: busy}
+            exp_annotations: {summary: "Another program changes Braid's routes or interfaces; see the log"}
       - eval_time: 15m
         alertname: BraidTunnelDown
         exp_alerts:

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::fs;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use serde_json::Value;
@@ -21,6 +22,16 @@ fn kinds(entries: &Value) -> BTreeSet<&str> {
     entries.as_array().unwrap().iter().map(|entry| entry["kind"].as_str().unwrap()).collect()
 }
 
+/// A program called `name` that runs the shell commands `sabotage`, and then the real gateway.
+fn sabotaged(folder: &Path, name: &str, sabotage: &str) -> PathBuf {
+    let program = folder.join(name);
+    // Through `install`, since a file that this process has had open for writing may not run yet.
+    fs::write(folder.join("text"), format!("#!/bin/sh -e\n{sabotage}\nexec {BRAID} \"$@\"\n"))
+        .unwrap();
+    succeed(Command::new("install").arg(folder.join("text")).arg(&program));
+    program
+}
+
 #[test]
 fn every_kind_of_fault_on_real_gateways_breaks_no_guarantee() {
     let _machine = share_of_machine();
@@ -30,6 +41,7 @@ fn every_kind_of_fault_on_real_gateways_breaks_no_guarantee() {
     assert!(
         report["sent"].as_u64().unwrap() > 20_000 && report["lost"] == 0 && report["seed"] == 1
     );
+    assert!(report["spare_checks"]["looks"].as_u64().unwrap() > 0);
 }
 
 #[test]
@@ -53,15 +65,7 @@ fn gateways_that_are_broken_on_purpose_are_caught() {
             "duplicated",
         ),
     ] {
-        let program = folder.path().join(kind);
-        // Through `install`, since a file that this process has had open for writing may not run yet.
-        fs::write(
-            folder.path().join("text"),
-            format!("#!/bin/sh -e\n{sabotage}\nexec {BRAID} \"$@\"\n"),
-        )
-        .unwrap();
-        succeed(Command::new("install").arg(folder.path().join("text")).arg(&program));
-
+        let program = sabotaged(folder.path(), kind, &sabotage);
         let run = output(chaos("--seed 1 --faults 8 --json --gateway").arg(&program));
         assert_has(
             &String::from_utf8_lossy(&run.stderr),
@@ -73,4 +77,34 @@ fn gateways_that_are_broken_on_purpose_are_caught() {
             "{kind}"
         );
     }
+}
+
+#[test]
+fn a_gateway_that_shows_a_false_spare_is_caught() {
+    let _machine = share_of_machine();
+    let folder = tempfile::tempdir().unwrap();
+    let scenario = folder.path().join("quiet.toml");
+    let harmless = r#"{ kind = "duplicate", percent = 1, path = 1, at_ms = 0, for_ms = 4000 }"#;
+    fs::write(&scenario, format!("threshold = 2\ndelays_ms = [0, 0, 0]\nfault = [{harmless}]"))
+        .unwrap();
+
+    // This gateway delivers nothing more once its log says that a path is down.
+    let table = "nft add table ip t; nft add chain ip t c '{ type filter hook input priority 0; }'";
+    let watch =
+        "grep -q 'path down' \"${2%toml}log\" && nft add rule ip t c iifname braid0 drop && break";
+    let sabotage =
+        format!("{table}; (while sleep 0.02 && kill -0 $$; do {watch}; done) >/dev/null 2>&1 &");
+    let program = sabotaged(folder.path(), "spare", &sabotage);
+
+    let run = output(chaos("--seed 1 --json --gateway").arg(&program).arg(&scenario));
+    let report: Value = serde_json::from_slice(&run.stdout).unwrap();
+    assert_eq!(run.status.code(), Some(1));
+    assert!(kinds(&report["violations"]).contains("spare"), "{report}");
+}
+
+#[test]
+fn hostile_paths_are_simulated_from_the_command_line() {
+    let report: Value =
+        serde_json::from_str(&succeed(&mut chaos("--hostile 2 --seed 7 --json"))).unwrap();
+    assert_eq!([&report["seeds"], &report["sent"], &report["lost"]], [2, 3200, 0]);
 }

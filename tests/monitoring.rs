@@ -14,7 +14,7 @@ fn connect(lab: &Lab) -> TcpStream {
     lab.host(B).namespace.run(|| TcpStream::connect("127.0.0.1:9635")).unwrap()
 }
 
-fn get(lab: &Lab, target: &str) -> String {
+pub fn get(lab: &Lab, target: &str) -> String {
     let (mut stream, mut response) = (connect(lab), String::new());
     write!(stream, "GET {target} HTTP/1.1\r\nHost: localhost\r\n\r\n").unwrap();
     stream.read_to_string(&mut response).unwrap();

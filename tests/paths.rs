@@ -248,3 +248,37 @@ fn the_threshold_steps_down_and_up_with_no_loss() {
         }
     });
 }
+
+#[test]
+fn a_path_that_passes_probes_and_loses_shares_is_no_spare_at_either_end_until_it_mends() {
+    let _machine = share_of_machine();
+    let lab = start(Blueprint { node: "metrics = \"127.0.0.1:9635\"".to_owned(), ..veth() });
+    let flow = Flow::through(&lab, A, 500).unwrap();
+
+    // After the UDP header and one label, a share starts with a zero byte.
+    run(lab.host(B), "nft add table ip t");
+    run(lab.host(B), "nft add chain ip t c { type filter hook input priority 0 ; }");
+    let rule = "iifname path2 udp dport 6635 @th,96,8 0 numgen inc mod 10 != 0 drop";
+    run(lab.host(B), &format!("nft add rule ip t c {rule}"));
+    within(3 * SECOND, "both ends lose the spare", || spares(&lab) == [0, 0]);
+    for side in Side::BOTH {
+        let is_named = || {
+            per_path(&lab, side, |path| path.cause.clone())
+                == [None, Some("heavy_loss".into()), None]
+        };
+        within(3 * SECOND, "the path is named", is_named);
+    }
+    within(2 * SECOND, "it is logged", || lab.gateways[A].log().contains("no spare path"));
+    assert_has(&lab.gateways[A].log(), &["most shares to the peer are lost"]);
+    let fault = "braid_path_fault{tunnel=\"braid0\",path=\"path2\",cause=\"heavy_loss\"} 1\n";
+    assert_has(&crate::monitoring::get(&lab, "/metrics"), &[fault]);
+    assert_perfect(&flow);
+
+    // Its probes are as clean as ever, but that must not clear it when the traffic stops.
+    for _ in 0..40 {
+        sleep(100 * MS);
+        assert_eq!(spares(&lab), [0, 0]);
+    }
+    run(lab.host(B), "nft flush ruleset");
+    within(8 * SECOND, "the idle path is a spare again", || spares(&lab) == [1, 1]);
+}

@@ -2,15 +2,6 @@
 
 use crate::rig::*;
 
-/// Reloads one end, and waits until it has said how that went.
-fn reload(lab: &Lab, side: Side) -> Option<String> {
-    let verdicts = || lab.gateways[side].log().matches(" reload").count();
-    let before = verdicts();
-    lab.gateways[side].reload().unwrap();
-    within(2 * SECOND, "a verdict", || verdicts() > before);
-    lab.gateways[side].status().unwrap().reload_error
-}
-
 /// Changes one end and then the other, as an operator must.
 fn change_both(lab: &mut Lab, change: impl Fn(&mut Lab, Side)) {
     for side in Side::BOTH {

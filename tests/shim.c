@@ -8,6 +8,9 @@
 #include <netinet/udp.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/epoll.h>
+#include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/uio.h>
 #include <time.h>
@@ -30,6 +33,15 @@ int clock_gettime(clockid_t clock, struct timespec *now) {
     int result = REAL(clock_gettime)(clock, now);
     if (clock == CLOCK_REALTIME) now->tv_sec += 7 * 3600 * (on("clock-ahead") - on("clock-behind"));
     return result;
+}
+
+/* A worker that has woken is kept off the core, so that the control plane gets ahead of it. */
+int epoll_wait(int fd, struct epoll_event *events, int capacity, int timeout) {
+    int count = REAL(epoll_wait)(fd, events, capacity, timeout);
+    char thread[16] = "";
+    prctl(PR_GET_NAME, thread);
+    if (count > 0 && strncmp(thread, "braid-data", 10) == 0 && on("slow-workers")) usleep(rand() % 8000);
+    return count;
 }
 
 int sendmmsg(int fd, struct mmsghdr *messages, unsigned count, int flags) {

@@ -23,7 +23,7 @@ use nix::sys::eventfd::{EfdFlags, EventFd};
 use socket2::SockAddr;
 use tokio::sync::watch;
 
-pub use self::loops::{Returned, SentProbes};
+pub use self::loops::{Returned, SentProbes, Tracer};
 pub use self::port::{Exit, Port, Senders};
 pub use self::scope::Scope;
 use self::worker::Worker;

@@ -14,6 +14,7 @@ use rand::SeedableRng;
 use rand::rngs::StdRng;
 use tokio::sync::watch;
 
+use super::loops::Steps;
 use super::path::Path;
 use super::{Rejected, Scope, TunnelId, Wiring};
 use crate::pacer::Pacer;
@@ -43,6 +44,7 @@ pub(super) struct Tunnel {
     pub(super) carriers: Vec<usize>,
     /// Whether the batch in hand has had to do with it.
     pub(super) touched: bool,
+    pub(super) steps: Steps,
     directive: watch::Receiver<Directive>,
     outlets: Outlets,
     ingress: Ingress,
@@ -93,6 +95,7 @@ impl Tunnel {
             id: wiring.id,
             carriers: Vec::new(),
             touched: false,
+            steps: Steps::default(),
             directive: wiring.directive.clone(),
             outlets: Outlets::default(),
             ingress: Ingress::new(

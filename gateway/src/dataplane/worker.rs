@@ -112,7 +112,8 @@ impl Worker {
             match tunnel.queue().read(buffer) {
                 Ok(Some(packet)) => {
                     let carrier = tunnel.carriers[usize::from(packet.dscp())];
-                    if let Some(probe) = self.probes.find(self.tunnels[carrier].id, packet.bytes) {
+                    let Tunnel { id, steps, .. } = &mut self.tunnels[carrier];
+                    if let Some(probe) = self.probes.find(*id, packet.bytes, steps) {
                         // Another probe follows one that is not reported.
                         let _ = self.control.try_send(Report::Returned(probe));
                     }

@@ -22,8 +22,9 @@ pub struct Gateway {
     pub config: String,
     /// More variables for the process's environment.
     pub environment: Vec<(String, String)>,
+    /// What is run at the next start.
+    pub program: PathBuf,
     subcommand: &'static str,
-    program: PathBuf,
     /// The files' common path, without an extension.
     stem: PathBuf,
     child: Option<Child>,

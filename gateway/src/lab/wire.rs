@@ -83,6 +83,11 @@ impl Wires {
         self.with(path, |wire| wire.taps[from] = Some(Vec::new()));
     }
 
+    /// Returns what was recorded since the last call, and goes on recording.
+    pub fn read_tap(&self, path: usize, from: Side) -> Vec<Datagram> {
+        self.with(path, |wire| wire.taps[from].replace(Vec::new()).unwrap_or_default())
+    }
+
     /// Ends the recording, and returns it.
     pub fn untap(&self, path: usize, from: Side) -> Vec<Datagram> {
         self.with(path, |wire| wire.taps[from].take().unwrap_or_default())

@@ -7,13 +7,14 @@ mod lsps;
 mod pcc;
 mod readiness;
 mod rejects;
+mod routes;
 mod serve;
 mod signalling;
 mod tunnel;
 mod underlay;
 mod uplinks;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -33,7 +34,7 @@ use self::signalling::Signalling;
 use self::tunnel::Tunnel;
 use self::underlay::Underlay;
 use crate::config::{Config, ForwarderKind};
-use crate::dataplane::{self, Report, Returned, TunnelId, Workers};
+use crate::dataplane::{self, Report, TunnelId, Workers};
 use crate::identity::Identity;
 use crate::neighbours::Neighbours;
 use crate::source::BadInput;
@@ -227,59 +228,6 @@ impl Node {
         self.follow_routes(now);
     }
 
-    /// Takes up what other programs have done to the host.
-    fn follow_changes(&mut self, changes: &mut ChangeWatch) {
-        let now = Instant::now();
-        if changes.take().links {
-            self.host.mark_stale();
-        }
-
-        // Routes come first, since packets leave in the clear until they are back.
-        let is_repaired = self.host.repair(&self.config);
-        self.restore_host();
-        if is_repaired {
-            self.follow_host(now)
-        } else {
-            self.follow_routes(now)
-        }
-        changes.rest(now);
-    }
-
-    fn restore_host(&mut self) {
-        self.host.restore(&self.config);
-        for tunnel in self.tunnels.values_mut() {
-            tunnel.host_problems = self.host.problems(&tunnel.session.config().name).to_vec();
-        }
-    }
-
-    fn follow_routes(&mut self, now: Instant) {
-        let all: Vec<_> = self.tunnels.keys().copied().collect();
-        self.survey(now, &all);
-    }
-
-    /// Looks up by which interfaces the paths of some tunnels leave, and parts those that can part.
-    fn survey(&mut self, now: Instant, ids: &[TunnelId]) {
-        let diagnosis = Diagnosis::new(Underlay {
-            host: &self.host,
-            neighbours: &self.neighbours,
-            lsps: self.signalling.as_ref().map(|signalling| &signalling.lsps),
-        });
-        for id in ids {
-            if let Some(tunnel) = self.tunnels.get_mut(id) {
-                tunnel.survey(now, &diagnosis);
-            }
-        }
-
-        let mut has_new_pins = false;
-        for tunnel in ids.iter().filter_map(|id| self.tunnels.get(id)) {
-            has_new_pins |= tunnel.apply_pins(&mut self.host);
-        }
-        if has_new_pins {
-            self.host.repair(&self.config);
-            self.align_tunnels(now);
-        }
-    }
-
     /// Makes the tunnels and groups those of the configuration, on the sockets and LSPs that there are now.
     fn align_tunnels(&mut self, now: Instant) {
         let underlay = Underlay {
@@ -361,24 +309,6 @@ impl Node {
         }
     }
 
-    /// Whether the tunnel that `probe` has entered is its own, or runs over its own by way of others.
-    fn is_loop(&self, probe: &Returned) -> bool {
-        let Some(sender) = self.tunnels.get(&probe.tunnel) else { return false };
-        let mut visited = BTreeSet::new();
-        let mut ahead = vec![probe.entered];
-
-        while let Some(id) = ahead.pop() {
-            let Some(tunnel) = self.tunnels.get(&id).filter(|_| visited.insert(id)) else {
-                continue;
-            };
-            if tunnel.session.config().name == sender.session.config().name {
-                return true;
-            }
-            ahead.extend(tunnel.detours());
-        }
-        false
-    }
-
     async fn receive_signalling(&mut self) {
         match &mut self.signalling {
             Some(signalling) => signalling.receive().await,
@@ -433,6 +363,8 @@ impl Node {
             self.follow_host(now);
         }
         self.readiness.report(now, self.tunnels.values());
+        self.trace_paths();
+
         let underlay = Underlay {
             host: &self.host,
             neighbours: &self.neighbours,

@@ -142,7 +142,7 @@ impl Sample {
         Self { due, lost: due.saturating_sub(came) }
     }
 
-    fn plus(self, other: Self) -> Self {
+    pub(super) fn plus(self, other: Self) -> Self {
         // A faulty peer can claim any number of fragments; this keeps the products above in range.
         const MAX: u64 = 1 << 48;
         Self {

@@ -91,7 +91,8 @@ impl Session {
 
     /// How much sooner one fragment can be complete than the one before it.
     fn skew(&self, now: Instant, stream: &Stream) -> Duration {
-        if stream.is_young(now) && !self.paths.are_all_measured() {
+        let is_unmeasured = stream.is_young(now) && !self.paths.are_all_measured();
+        if is_unmeasured || self.paths.are_delays_in_doubt(now) {
             return self.config.max_wait;
         }
 
@@ -100,7 +101,7 @@ impl Session {
         let peer = &stream.peer;
         let mut skew = self.paths.skew();
         if peer.paths.saturating_sub(peer.threshold) >= peer.min_threshold {
-            skew = skew.max(self.paths.longest_round_trip());
+            skew = skew.max(self.paths.longest_delay(now));
         }
         // In steps of 4 ms, so that the directive does not change with every probe.
         Duration::from_millis(skew.as_millis() as u64 & !3)

@@ -42,6 +42,8 @@ pub(super) struct Inbound {
     probes_before: Option<[u64; 2]>,
     /// Since when it has been alive, or `None` once the shares lost before that are all counted.
     returned: Option<Instant>,
+    /// What became of its shares since it was last heard, and when that was first looked at.
+    unconfirmed: Option<(Sample, Instant)>,
     judge: Judge,
 }
 
@@ -60,6 +62,7 @@ impl Inbound {
             probes: [0; 2],
             probes_before: None,
             returned: None,
+            unconfirmed: None,
             judge: Judge::new(now),
         }
     }
@@ -111,8 +114,10 @@ impl Inbound {
         if self.returned.is_none() && now < self.heard + SILENCE / 2 {
             let shares =
                 Sample::between([before.due, before.in_time], [shares.due, shares.in_time]);
-            self.judge.add_shares(now, shares);
+            self.judge_shares(now, shares);
             self.judge.add_probes(now, Sample::between(probes_before, self.probes));
+        } else {
+            self.unconfirmed = None;
         }
     }
 
@@ -135,6 +140,17 @@ impl Inbound {
     /// Whether full-sized shares came lately.
     pub(super) fn carries_full_shares(&self, now: Instant) -> bool {
         self.carried_full.is_some_and(|at| now < at + LATELY)
+    }
+
+    /// Lost shares count only once the path has been heard again. A path that a reload has removed
+    /// has lost none, and must leave a clean record to the next path in its slot.
+    fn judge_shares(&mut self, now: Instant, sample: Sample) {
+        if let Some((confirmed, _)) = self.unconfirmed.take_if(|(_, since)| self.heard > *since) {
+            self.judge.add_shares(now, confirmed);
+        }
+
+        let (unconfirmed, _) = self.unconfirmed.get_or_insert((Sample::default(), now));
+        *unconfirmed = unconfirmed.plus(sample);
     }
 
     fn hear(&mut self, now: Instant) {

@@ -21,12 +21,18 @@ use crate::config;
 pub(super) const PROBE_INTERVAL: Duration = Duration::from_millis(100);
 /// A path that is silent this long is down: six probes, and both ends know within a second.
 pub(super) const SILENCE: Duration = Duration::from_millis(600);
+/// Delays are measured anew within this time.
+const MEASURING: Duration = Duration::from_secs(2);
+/// A slot is not used again for this long, if there is another.
+const SLOT_REST: Duration = Duration::from_secs(5);
 /// The most by which another path's round trip may slow down the search for a path's MTU.
 const MAX_BORROWED_ROUND_TRIP: Duration = Duration::from_secs(1);
 
 /// A tunnel's paths, and the peer's.
 pub(super) struct Paths {
     paths: BTreeMap<Slot, Path>,
+    /// The slots of paths that were lately removed, and when.
+    freed: BTreeMap<Slot, Instant>,
     /// By the peer's slot.
     inbound: BTreeMap<Slot, Inbound>,
     /// How far each of the peer's paths was ahead of the slowest when it was last heard.
@@ -39,6 +45,8 @@ pub(super) struct Paths {
     report: Option<Probe>,
     /// When something last came that no path can have held back: a newer report, or a new fragment.
     progress: Option<Instant>,
+    /// When the peer last said that one of its paths goes to more than one address.
+    contested: Option<Instant>,
     fragments_due: u64,
     probes_sent: u64,
 }
@@ -57,6 +65,7 @@ impl Paths {
     pub(super) fn new(now: Instant) -> Self {
         Self {
             paths: BTreeMap::new(),
+            freed: BTreeMap::new(),
             inbound: BTreeMap::new(),
             leads: BTreeMap::new(),
             origin: now,
@@ -64,6 +73,7 @@ impl Paths {
             peer_clock: None,
             report: None,
             progress: None,
+            contested: None,
             fragments_due: 0,
             probes_sent: 0,
         }
@@ -73,8 +83,6 @@ impl Paths {
     pub(super) fn configure(&mut self, now: Instant, tunnel: &config::Tunnel, label: Label) {
         self.max_wait = tunnel.max_wait;
         let mut old = std::mem::take(&mut self.paths);
-        // Slots just freed come last, so that shares still in flight are not credited to a new path.
-        let mut free: Vec<Slot> = Slot::all().filter(|slot| !old.contains_key(slot)).collect();
         let mut added = Vec::new();
 
         for config in tunnel.paths.iter().cloned() {
@@ -85,7 +93,12 @@ impl Paths {
                 None => added.push(Path::new(now, config, stack)),
             }
         }
-        free.extend(old.keys());
+
+        // Slots lately freed come last, or the peer would take a new path for the old one.
+        self.freed.retain(|_, freed| now < *freed + SLOT_REST);
+        self.freed.extend(old.into_keys().map(|slot| (slot, now)));
+        let mut free: Vec<_> = Slot::all().filter(|slot| !self.paths.contains_key(slot)).collect();
+        free.sort_by_key(|slot| self.freed.get(slot).copied());
         self.paths.extend(free.into_iter().zip(added));
 
         // The delay of a path that is no longer there must not keep the window wide.
@@ -270,11 +283,24 @@ impl Paths {
 
     /// The longest round trip of any of the peer's paths whose shares come in time.
     pub(super) fn longest_round_trip(&self) -> Duration {
-        let useful = self
-            .inbound
-            .values()
-            .filter(|it| it.delivery().is_some_and(|it| it < Delivery::Useless));
-        useful.filter_map(|inbound| inbound.round_trip).max().unwrap_or_default()
+        self.useful_inbound().filter_map(|inbound| inbound.round_trip).max().unwrap_or_default()
+    }
+
+    /// The most that the one-way delay of any of those paths can be, whatever the others claim.
+    pub(super) fn longest_delay(&self, now: Instant) -> Duration {
+        let slowest = self.useful_inbound().filter_map(Inbound::delay).max();
+        let (Some(slowest), Some((offset, uncertainty))) = (slowest, self.peer_clock(now)) else {
+            return Duration::ZERO;
+        };
+
+        let likeliest = slowest.saturating_add(offset).max(0);
+        Duration::from_micros(likeliest as u64).saturating_add(uncertainty)
+    }
+
+    /// Whether a hostile path may lately have had copies of a sound path's probes, and made that path
+    /// seem faster than it is.
+    pub(super) fn are_delays_in_doubt(&self, now: Instant) -> bool {
+        self.contested.is_some_and(|contested| now < contested + MEASURING)
     }
 
     /// Whether as many of the peer's paths have shown their round trip as this end has paths.
@@ -286,6 +312,10 @@ impl Paths {
     /// This end's clock, as probes give it.
     pub(super) fn clock(&self, now: Instant) -> u64 {
         (now - self.origin).as_micros() as u64
+    }
+
+    fn useful_inbound(&self) -> impl Iterator<Item = &Inbound> {
+        self.inbound.values().filter(|it| it.delivery().is_some_and(|it| it < Delivery::Useless))
     }
 
     /// Takes the times from the newest probe of the peer's path `peer_slot`.
@@ -306,6 +336,9 @@ impl Paths {
         }
         self.report = Some(probe.clone());
         self.progress = Some(now);
+        if probe.health.is_some_and(|health| !health.contested.is_empty()) {
+            self.contested = Some(now);
+        }
 
         let in_use = self.max_payload(false) as u16;
         for (&slot, path) in &mut self.paths {
@@ -397,6 +430,7 @@ impl Paths {
             distinct: self.count_inbound(Delivery::Sound, SlotSet::default()) as u8,
             merged: self.merged(),
             looping: self.select(|path| path.uplink.loops),
+            contested: self.select(|path| path.rivals().next().is_some()),
             ..Health::default()
         };
 

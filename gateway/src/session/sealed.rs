@@ -59,6 +59,8 @@ pub struct Health {
     /// The sender's own paths that leave the same way as another, and those that loop.
     pub merged: SlotSet,
     pub looping: SlotSet,
+    /// The sender's own paths whose frames go to more than one address.
+    pub contested: SlotSet,
 }
 
 /// One path's share of the secret for a data key.
@@ -104,7 +106,7 @@ impl Health {
         out.put_u64(self.number);
         out.put_u8(self.threshold);
         out.put_u8(self.distinct);
-        for paths in [self.lossy, self.useless, self.merged, self.looping] {
+        for paths in [self.lossy, self.useless, self.merged, self.looping, self.contested] {
             out.put_u16(paths.0);
         }
     }
@@ -118,6 +120,7 @@ impl Health {
             useless: SlotSet(bytes.try_get_u16().ok()?),
             merged: SlotSet(bytes.try_get_u16().ok()?),
             looping: SlotSet(bytes.try_get_u16().ok()?),
+            contested: SlotSet(bytes.try_get_u16().ok()?),
         })
     }
 }

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use braid_codec::Scheme;
 use braid_codec::hopping::Variant;
 use braid_codec::wire::Label;
+use braid_codec::{Scheme, Threshold};
 
 use super::Problem;
 use crate::config::Naming;
@@ -12,9 +12,11 @@ use crate::datagram::Datagram;
 use crate::identity::Identity;
 use crate::lab::Side::{A, B};
 use crate::lab::fault::Faults;
+use crate::lab::hostile::{Enemy, Treatment};
 use crate::lab::sim::Simulation;
 use crate::lab::traffic::Payloads;
 use crate::lab::{Blueprint, Side};
+use crate::status::TunnelState;
 
 const MS: Duration = Duration::from_millis(1);
 
@@ -383,4 +385,85 @@ fn a_time_slot_grows_with_the_skew_and_a_restarted_peer_hops_again() {
             pair.run(3000 * MS);
         });
     }
+}
+
+#[test]
+fn a_path_that_loses_half_its_shares_is_no_spare_at_either_end_until_it_has_mended() {
+    for mut pair in pairs("") {
+        let spares =
+            |pair: &Simulation| Side::BOTH.map(|it| pair.session(it).protection(pair.now).spare);
+        pair.run(2000 * MS);
+        let mut enemy = Enemy::new(0, &[1], 3);
+        enemy.tactics[A].shares = Treatment::Thin;
+        pair.enemy = Some(enemy);
+        pair.assert_lossless(|pair| pair.run(1000 * MS));
+
+        // With no traffic, its probes alone do not clear it.
+        for _ in 0..100 {
+            pair.run(100 * MS);
+            assert_eq!(spares(&pair), [0, 0]);
+        }
+        pair.enemy = None;
+        pair.run(5000 * MS);
+        assert_eq!(spares(&pair), [1, 1]);
+    }
+}
+
+#[test]
+fn an_idle_path_that_loses_probes_is_no_spare() {
+    for mut pair in pairs("") {
+        pair.run(2000 * MS);
+        pair.set_from(1, A, Faults { loss: 0.3, ..Faults::default() });
+        pair.run(4000 * MS);
+        assert_eq!(Side::BOTH.map(|side| pair.session(side).protection(pair.now).spare), [0, 0]);
+    }
+}
+
+#[test]
+fn the_spare_is_that_of_the_end_with_the_higher_threshold() {
+    for mut pair in pairs("") {
+        pair.configs[B].threshold = Threshold::new(3, 3).unwrap();
+        pair.restart_both();
+        pair.run(2000 * MS);
+
+        let protection = pair.session(A).protection(pair.now);
+        assert_eq!((protection.state, protection.spare), (TunnelState::Up, 0));
+    }
+}
+
+#[test]
+fn renewing_the_key_exchange_over_slow_paths_never_shows_in_the_status() {
+    for mut pair in pairs("rekey_seconds = 2\nhopping = \"seeded\"") {
+        (0..3).for_each(|path| pair.set(path, Faults::delay([200, 250, 280][path])));
+        pair.run(4000 * MS);
+
+        pair.assert_lossless(|pair| {
+            for _ in 0..2000 {
+                pair.run(10 * MS);
+                let spares = Side::BOTH.map(|side| pair.session(side).protection(pair.now).spare);
+                assert_eq!(spares, [1, 1]);
+            }
+        });
+        for session in Side::BOTH.map(|side| pair.session(side)) {
+            assert!(
+                session.sessions == 1 && session.key_exchanges >= 6,
+                "{}",
+                session.key_exchanges
+            );
+        }
+    }
+}
+
+#[test]
+fn old_probes_let_out_slowly_do_not_hide_that_the_peer_is_gone() {
+    let mut pair = Simulation::new(&Blueprint::new(1, 2), 0).unwrap();
+    pair.run(1000 * MS);
+    let mut enemy = Enemy::new(0, &[0], 2);
+    enemy.tactics[B].probes = Treatment::Drip;
+    pair.enemy = Some(enemy);
+    pair.run(10_000 * MS);
+
+    pair.nodes[B] = None;
+    pair.run(2000 * MS);
+    assert_eq!(pair.session(A).protection(pair.now).state, TunnelState::Down);
 }

@@ -11,6 +11,13 @@ use super::sealed::{PathMessage, Sealer};
 use super::{Session, Transmit, paths, pieces};
 
 impl Session {
+    /// Sends a frame of padding on the path in `slot`, with `len` bytes after its labels.
+    pub fn send_padding(&mut self, slot: Slot, len: u16) {
+        if let Some(path) = self.paths.get(slot) {
+            self.send_sealed(slot, &PathMessage::Padding(len), path.destinations().collect());
+        }
+    }
+
     fn sealer(&mut self) -> Option<&mut Sealer> {
         let current = self.established.as_mut().map(|established| &mut established.sealer);
         current.or(self.retired.as_mut().map(|retired| &mut retired.sealer))

@@ -45,6 +45,7 @@ pub(super) struct Tunnel {
     deadline: Instant,
     settled: Instant,
     next_diagnosis: Instant,
+    packets_when_traced: u64,
     state: TunnelState,
     logged: Logged,
 }
@@ -88,6 +89,7 @@ impl Tunnel {
             deadline: now,
             settled: now + SETTLING,
             next_diagnosis: now + SETTLING,
+            packets_when_traced: 0,
             state: TunnelState::Down,
             logged: Logged::default(),
         }

@@ -29,8 +29,8 @@ pub(super) struct Logged {
 
 /// What the log has last said of a path.
 pub(super) struct LoggedPath {
-    /// Whether it is up, and whether it is a spare.
-    state: Option<(bool, bool)>,
+    /// Its fault, if it has one.
+    state: Option<Option<PathFault>>,
     corrupt: Reminder,
     refused: Reminder,
 }
@@ -182,7 +182,13 @@ impl Tunnel {
         let tunnel = &self.title;
         for ((_, path), extras) in self.session.paths().zip(self.paths.values_mut()) {
             let fault = path.fault();
-            let state = Some((path.is_up(), fault.is_none()));
+            // A fault may show in one direction before the other, and is still one event.
+            let state = Some(fault.map(|fault| match fault {
+                PathFault::NotHeard | PathFault::NotHeardByPeer => PathFault::Silent,
+                PathFault::UselessOutbound => PathFault::UselessInbound,
+                PathFault::LossyOutbound => PathFault::LossyInbound,
+                _ => fault,
+            }));
             if state == extras.logged.state || (!path.is_up() && now < self.settled) {
                 continue;
             }
@@ -219,7 +225,7 @@ impl PathExtras {
     /// `fault` in words, with what this host knows of its cause.
     fn explain(&self, fault: PathFault) -> String {
         let cause = match fault {
-            PathFault::Loops => self.detour.as_ref().and_then(|detour| detour.loop_cause.as_ref()),
+            PathFault::Loops => self.loop_cause(),
             PathFault::Merged => self.egress.shared_with.as_ref().map(|(_, why)| why),
             PathFault::Silent | PathFault::NotHeard | PathFault::NotHeardByPeer => {
                 self.cause.as_ref()

@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 use braid_codec::Slot;
 
-use super::Tunnel;
-use crate::dataplane::{Returned, TunnelId};
+use super::{PathExtras, Tunnel};
+use crate::dataplane::{Returned, Tracer, TunnelId, Workers};
 use crate::node::diagnose::Diagnosis;
 use crate::node::host::Host;
 use crate::node::uplinks;
@@ -14,14 +14,16 @@ use crate::session::Uplink;
 use crate::sys::route::Flow;
 
 /// A path is taken to lead into a tunnel until none of its probes has come there for this long.
-const DETOUR_MEMORY: Duration = Duration::from_secs(1);
+const DETOUR_MEMORY: Duration = Duration::from_millis(1800);
+/// A loop multiplies packets. So the paths are traced each time the tunnel has taken this many.
+const PACKETS_PER_TRACE: u64 = 500;
 
 /// A tunnel of this node into which a path's frames are led.
 pub(super) struct Detour {
     tunnel: TunnelId,
     seen: Instant,
     /// If that is a loop, the routes that make it.
-    pub(super) loop_cause: Option<String>,
+    loop_cause: Option<String>,
 }
 
 impl Tunnel {
@@ -62,6 +64,30 @@ impl Tunnel {
         self.paths.values().filter_map(|extras| Some(extras.detour.as_ref()?.tunnel))
     }
 
+    /// Whether any of its paths loops.
+    pub(in crate::node) fn has_loop(&self) -> bool {
+        self.paths.values().any(|extras| extras.loop_cause().is_some())
+    }
+
+    /// Whether enough packets have come from the host, since the last tracers, to suspect a loop.
+    pub(in crate::node) fn is_busy(&self) -> bool {
+        self.session.total(|it| &it.packets_sent) >= self.packets_when_traced + PACKETS_PER_TRACE
+    }
+
+    /// Sends a tracer on each path, which shows a loop through a device that encrypts.
+    pub(in crate::node) fn trace(&mut self, workers: &Workers) {
+        self.packets_when_traced = self.session.total(|it| &it.packets_sent);
+
+        for &slot in self.paths.keys() {
+            let tracer = Tracer::random(&mut rand::rng());
+            workers.probes.remember_tracer(self.id, slot, &tracer);
+            for len in tracer.0 {
+                self.session.send_padding(slot, len);
+            }
+        }
+        self.transmit(workers);
+    }
+
     /// Takes the news that one of the probes has entered a tunnel. `is_loop` says whether that is this
     /// tunnel, or one that runs over it.
     pub(in crate::node) fn on_returned(
@@ -85,7 +111,7 @@ impl Tunnel {
             extras.detour.take_if(|detour| now >= detour.seen + DETOUR_MEMORY);
 
             let shared_with = extras.egress.shared_with.as_ref().map(|(other, _)| *other);
-            let loops = extras.detour.as_ref().is_some_and(|detour| detour.loop_cause.is_some());
+            let loops = extras.loop_cause().is_some();
             self.session.set_uplink(slot, Uplink { shared_with, loops });
         }
     }
@@ -117,5 +143,12 @@ impl Tunnel {
                 steps.join(", and then ")
             }
         )
+    }
+}
+
+impl PathExtras {
+    /// The routes that make the path loop, if it does.
+    pub(super) fn loop_cause(&self) -> Option<&String> {
+        self.detour.as_ref()?.loop_cause.as_ref()
     }
 }

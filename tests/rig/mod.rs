@@ -1,11 +1,13 @@
 //! Short ways to say what the tests do again and again.
 
 pub mod pce;
+pub mod shim;
 
 use std::io::{Read, Write};
 use std::net::{IpAddr, TcpListener, TcpStream};
 use std::path::Path;
 use std::process::{Command, Output};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 use std::time::Instant;
 pub use std::{thread::sleep, time::Duration};
@@ -34,6 +36,15 @@ pub fn whole_machine() -> RwLockWriteGuard<'static, ()> {
     MACHINE.write().unwrap_or_else(|poisoned| poisoned.into_inner())
 }
 
+/// Sets the flag that ends a thread, also when a test fails.
+pub struct SetOnDrop<'a>(pub &'a AtomicBool);
+
+impl Drop for SetOnDrop<'_> {
+    fn drop(&mut self) {
+        self.0.store(true, SeqCst);
+    }
+}
+
 /// A running tunnel.
 pub fn start(blueprint: Blueprint) -> Lab {
     Lab::start(Path::new(BRAID), blueprint).unwrap()
@@ -59,6 +70,25 @@ pub fn edit(lab: &mut Lab, side: Side, from: &str, to: &str) {
 
 pub fn status(lab: &Lab, side: Side) -> TunnelStatus {
     lab.gateways[side].tunnel().unwrap()
+}
+
+/// Reloads one end, and waits until it has said how that went.
+pub fn reload(lab: &Lab, side: Side) -> Option<String> {
+    let verdicts = || lab.gateways[side].log().matches(" reload").count();
+    let before = verdicts();
+    lab.gateways[side].reload().unwrap();
+    within(2 * SECOND, "a verdict", || verdicts() > before);
+    lab.gateways[side].status().unwrap().reload_error
+}
+
+/// The spare paths of each end's first tunnel.
+pub fn spares(lab: &Lab) -> [i32; 2] {
+    Side::BOTH.map(|side| status(lab, side).spare)
+}
+
+/// Whether a ping from `host` to `address` is answered at once.
+pub fn pings(host: &Host, address: &str) -> bool {
+    output(host.namespace.command("ping").args(["-c", "1", "-W", "0.5", address])).status.success()
 }
 
 /// One figure for each of an end's paths.
