@@ -8,21 +8,24 @@ use braid_codec::hopping::Variant;
 
 use crate::rig::*;
 
-/// A network whose first path is the fastest, and in the hands of whoever taps it.
+/// The enemy's path. A gateway that calls on single paths tries this one first.
+const HOSTILE: usize = 1;
+
+/// A network whose second path is the fastest, and in the hands of whoever taps it.
 fn network(blueprint: Blueprint) -> Lab {
     let lab = build(blueprint);
-    lab.wires.set(0, Faults::cut());
-    lab.wires.set(1, Faults::delay(30));
+    lab.wires.set(0, Faults::delay(30));
+    lab.wires.set(HOSTILE, Faults::cut());
     lab.wires.set(2, Faults::delay(30));
     lab
 }
 
 /// Starts the gateways, and runs `scenario` while the enemy follows `tactic` in both directions.
 fn under_attack(lab: &mut Lab, tactic: Tactic, scenario: impl FnOnce(&Lab)) {
-    let mut enemy = Enemy::new(0, &[0], 3);
+    let mut enemy = Enemy::new(0, &[HOSTILE], 3);
     enemy.tactics = [tactic; 2];
     for side in Side::BOTH {
-        lab.wires.tap(0, side);
+        lab.wires.tap(HOSTILE, side);
         lab.gateways[side].start().unwrap();
     }
 
@@ -42,8 +45,8 @@ fn under_attack(lab: &mut Lab, tactic: Tactic, scenario: impl FnOnce(&Lab)) {
 
 fn relay(wires: &Wires, enemy: &mut Enemy) {
     for from in Side::BOTH {
-        for datagram in wires.read_tap(0, from) {
-            enemy.intercept(Instant::now(), 0, from, datagram.payload);
+        for datagram in wires.read_tap(HOSTILE, from) {
+            enemy.intercept(Instant::now(), HOSTILE, from, datagram.payload);
         }
     }
     while let Some(Injection { path, to, datagram }) = enemy.pop(Instant::now()) {
@@ -61,7 +64,9 @@ fn assert_no_harm(lab: &Lab, duration: Duration) {
     sleep(duration);
     flows.iter().for_each(assert_perfect);
     for side in Side::BOTH {
-        assert_eq!(per_path(lab, side, |path| path.problem.clone())[1..], [None, None]);
+        let mut problems = per_path(lab, side, |path| path.problem.clone());
+        problems.remove(HOSTILE);
+        assert_eq!(problems, [None, None]);
     }
 }
 

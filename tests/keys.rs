@@ -29,11 +29,10 @@ fn the_hybrid_key_exchange_is_renewed_on_a_timer_with_no_loss() {
 #[test]
 fn reloads_that_race_with_changes_of_key_lose_nothing_and_repeat_no_nonce() {
     let _machine = whole_machine();
-    let mut lab = start_with_shim(Blueprint {
-        node: "workers = 2".into(),
-        tunnel: "rekey_seconds = 1".into(),
-        ..Blueprint::new(2, 3)
-    });
+    let mut lab = build(Blueprint { tunnel: "rekey_seconds = 1".into(), ..Blueprint::new(2, 3) });
+    preload_shim(&mut lab);
+    lab.gateways[A].environment.clear();
+    lab.start_gateways().unwrap();
     lab.wires.tap(0, A);
     switch(&lab, "slow-workers", true);
 

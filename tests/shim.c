@@ -40,7 +40,7 @@ int epoll_wait(int fd, struct epoll_event *events, int capacity, int timeout) {
     int count = REAL(epoll_wait)(fd, events, capacity, timeout);
     char thread[16] = "";
     prctl(PR_GET_NAME, thread);
-    if (count > 0 && strncmp(thread, "braid-data", 10) == 0 && on("slow-workers")) usleep(rand() % 8000);
+    if (count > 0 && strncmp(thread, "braid-data", 10) == 0 && on("slow-workers")) usleep(rand() % 20000);
     return count;
 }
 

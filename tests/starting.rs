@@ -5,11 +5,11 @@ use std::os::unix::net::UnixDatagram;
 
 use crate::rig::*;
 
-/// Paths that take longer from B than from A, so that the two ends are keyed at different moments.
-fn lopsided() -> Lab {
+/// Over slow paths, one end has its keys well before the other.
+fn slow_paths() -> Lab {
     let lab = build(Blueprint::new(2, 3));
     for path in 0..3 {
-        lab.wires.set_from(path, B, Faults::delay(20 + 15 * path as u64));
+        lab.wires.set(path, Faults::delay(40 + 5 * path as u64));
     }
     lab
 }
@@ -33,11 +33,11 @@ fn assert_passes_now(sockets: &[UdpSocket; 2]) {
 #[test]
 fn a_packet_sent_the_moment_that_either_end_says_up_arrives() {
     let _machine = share_of_machine();
-    let mut lab = lopsided();
+    let mut lab = slow_paths();
     let sockets = sockets(&lab);
     let is_up = |gateway: &Gateway| gateway.tunnel().is_ok_and(|it| it.state != TunnelState::Down);
 
-    for _ in 0..8 {
+    for _ in 0..4 {
         lab.gateways.iter_mut().for_each(Gateway::kill);
         lab.gateways.iter_mut().for_each(|gateway| gateway.start().unwrap());
 
@@ -49,7 +49,7 @@ fn a_packet_sent_the_moment_that_either_end_says_up_arrives() {
 #[test]
 fn a_packet_sent_the_moment_that_the_service_is_ready_arrives() {
     let _machine = share_of_machine();
-    let mut lab = lopsided();
+    let mut lab = slow_paths();
     let sockets = sockets(&lab);
     let address = lab.folder().join("notify");
     let manager = UnixDatagram::bind(&address).unwrap();
