@@ -4,13 +4,14 @@ use std::collections::BTreeSet;
 use std::process::Command;
 
 use braid_codec::hopping::Variant;
-use braid_codec::wire::{Label, LabelStack, Outline, Payload};
+use braid_codec::wire::{FrameHeader, Label, LabelStack, Payload};
 
 use crate::rig::*;
 
-fn shares(tapped: Vec<Datagram>) -> Vec<(Outline, Datagram)> {
-    let outlined =
-        tapped.into_iter().map(|datagram| (Outline::parse(&datagram.payload).unwrap(), datagram));
+fn shares(tapped: Vec<Datagram>) -> Vec<(FrameHeader, Datagram)> {
+    let outlined = tapped
+        .into_iter()
+        .map(|datagram| (FrameHeader::parse(&datagram.payload).unwrap(), datagram));
     outlined.filter(|(outline, _)| outline.payload == Payload::Share).collect()
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use braid_codec::wire::{Outline, ShareHeader};
+use braid_codec::wire::{FrameHeader, ShareHeader};
 
 use crate::rig::shim::*;
 use crate::rig::*;
@@ -45,7 +45,7 @@ fn reloads_that_race_with_changes_of_key_lose_nothing_and_repeat_no_nonce() {
 
     let mut nonces = BTreeSet::new();
     for datagram in lab.wires.untap(0, A) {
-        let offset = Outline::parse(&datagram.payload).unwrap().offset;
+        let offset = FrameHeader::parse(&datagram.payload).unwrap().offset;
         if let Ok((header, _)) = ShareHeader::parse(&datagram.payload[offset..]) {
             assert!(nonces.insert((header.epoch, header.lane, header.counter)), "{header:?}");
         }

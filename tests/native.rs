@@ -1,6 +1,6 @@
 //! Native MPLS paths, and classes.
 
-use braid_codec::wire::{Outline, Payload};
+use braid_codec::wire::{FrameHeader, Payload};
 
 use crate::rig::*;
 
@@ -9,7 +9,7 @@ fn shares(frames: &[Vec<u8>]) -> Vec<(u8, u32)> {
     let labelled = frames
         .iter()
         .filter(|frame| frame[12..14] == [0x88, 0x47])
-        .map(|frame| (frame[16] >> 1 & 7, Outline::parse(&frame[14..]).unwrap()));
+        .map(|frame| (frame[16] >> 1 & 7, FrameHeader::parse(&frame[14..]).unwrap()));
     labelled
         .filter(|(_, outline)| outline.payload == Payload::Share)
         .map(|(class, outline)| (class, outline.top.get()))

@@ -2,12 +2,12 @@
 
 use std::time::Instant;
 
-use braid_codec::wire::{Outline, Payload};
+use braid_codec::wire::{FrameHeader, Payload};
 
 use crate::rig::*;
 
 fn is_share(datagram: &Datagram) -> bool {
-    Outline::parse(&datagram.payload).is_ok_and(|outline| outline.payload == Payload::Share)
+    FrameHeader::parse(&datagram.payload).is_ok_and(|outline| outline.payload == Payload::Share)
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use braid_codec::Scheme;
-use braid_codec::wire::{Outline, Payload};
+use braid_codec::wire::{FrameHeader, Payload};
 
 use crate::rig::*;
 
@@ -47,7 +47,7 @@ fn tshark_reads_the_stack_and_the_control_word_without_a_warning() {
         ]);
         let shares = datagrams
             .iter()
-            .filter(|d| Outline::parse(&d.payload).unwrap().payload == Payload::Share);
+            .filter(|d| FrameHeader::parse(&d.payload).unwrap().payload == Payload::Share);
         let expected: String =
             (1..=shares.count()).map(|sequence| format!("1002,4242\t{sequence}\n")).collect();
         assert!(expected.len() > 1000);

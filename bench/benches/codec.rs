@@ -7,7 +7,7 @@ use std::hint::black_box;
 
 use braid_codec::wire::{Fragmentation, ShareHeader};
 use braid_codec::{
-    Cipher, DataKey, Joiner, Kernel, Scheme, Secret, Slot, Splitter, TAG_LEN, Threshold,
+    Cipher, DataKey, Joiner, Kernel, PathId, Scheme, Secret, Splitter, TAG_LEN, Threshold,
 };
 use criterion::{BenchmarkId, Criterion, criterion_group, criterion_main};
 use reed_solomon_erasure::galois_8::ReedSolomon;
@@ -28,7 +28,7 @@ fn split(criterion: &mut Criterion) {
                 let splitter = Splitter::new(Scheme::Sealed, Threshold::new(2, 3).unwrap(), kernel);
                 group.bench_function(BenchmarkId::new(kernel.name(), len), |bencher| {
                     bencher.iter(|| {
-                        for (slot, share) in Slot::all().zip(black_box(&mut shares)).skip(first) {
+                        for (slot, share) in PathId::all().zip(black_box(&mut shares)).skip(first) {
                             splitter.share(black_box(&packet), slot, share);
                         }
                     });
@@ -54,7 +54,7 @@ fn join(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("join");
     for len in SIZES {
         let (mut shares, mut joined) = (packet(len), vec![0; len]);
-        let slots: Vec<Slot> = Slot::all().skip(1).take(2).collect();
+        let slots: Vec<PathId> = PathId::all().skip(1).take(2).collect();
         for kernel in Kernel::available() {
             let mut joiner = Joiner::new(Scheme::Sealed, kernel);
             group.bench_function(BenchmarkId::new(kernel.name(), len), |bencher| {
@@ -87,7 +87,7 @@ fn seal(criterion: &mut Criterion) {
         fragmentation,
         scheme: Scheme::Sealed,
         k: 2,
-        slot: Slot::FIRST,
+        slot: PathId::FIRST,
         lane: 0,
         epoch: 0,
         counter: 0,

@@ -6,9 +6,9 @@ use std::time::Instant;
 
 use anyhow::{Context, ensure};
 use braid::internal::Blueprint;
-use braid_codec::Slot;
+use braid_codec::PathId;
 use braid_codec::hopping::{Admission, Clock, Gate, Hopper, Parameters, Pattern, Variant};
-use braid_codec::wire::{Label, LabelStack, Outline};
+use braid_codec::wire::{FrameHeader, Label, LabelStack};
 use rand::Rng;
 
 use crate::compare::TCP;
@@ -73,7 +73,7 @@ fn check_rate(variant: Variant, sound: bool) -> anyhow::Result<f64> {
         let mut stack = LabelStack::new(&[], guess[0]).with_hops().as_bytes().to_vec();
         LabelStack::set_hops(
             &mut stack,
-            if sound { hopper.hops(Slot::FIRST, &payload) } else { guess },
+            if sound { hopper.hops(PathId::FIRST, &payload) } else { guess },
         );
         [&stack[..], &payload].concat()
     };
@@ -81,7 +81,7 @@ fn check_rate(variant: Variant, sound: bool) -> anyhow::Result<f64> {
 
     let (began, mut passed) = (Instant::now(), 0);
     for frame in frames.iter().cycle().take(FRAMES * PASSES) {
-        let Outline { hops, offset, .. } = Outline::parse(black_box(frame))?;
+        let FrameHeader { hops, offset, .. } = FrameHeader::parse(black_box(frame))?;
         passed += usize::from(gate.check(hops, &frame[offset..]).is_ok());
     }
     ensure!(passed == usize::from(sound) * FRAMES * PASSES, "{passed} frames passed");

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::hopping::Refusal;
-use crate::{MAX_PATHS, Slot};
+use crate::{MAX_PATHS, PathId};
 
 /// A count with one writer, which therefore needs no locked instruction.
 #[derive(Debug, Default)]
@@ -87,13 +87,13 @@ pub struct Arrivals {
 impl Counters {
     /// The counts for the path in `slot`.
     #[inline]
-    pub fn path(&self, slot: Slot) -> &PathCounters {
+    pub fn path(&self, slot: PathId) -> &PathCounters {
         &self.paths[slot.index()]
     }
 
     /// Adds this worker's counts of the shares with `index` to `sum`.
     #[doc(hidden)]
-    pub fn add_arrivals(&self, index: Slot, sum: &mut Arrivals) {
+    pub fn add_arrivals(&self, index: PathId, sum: &mut Arrivals) {
         let counts = &self.indices[index.index()];
 
         sum.received += counts.received.get();

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use crate::reassembly::{Gathered, Limits, Reassembler};
 use crate::unit::Unpacker;
 use crate::wire::{Malformed, ShareHeader};
-use crate::{Counters, DataKey, Joiner, Kernel, Packet, Scheme, Slot};
+use crate::{Counters, DataKey, Joiner, Kernel, Packet, PathId, Scheme};
 
 /// How to receive, as the session last decided.
 #[derive(Clone, Debug, PartialEq)]
@@ -86,7 +86,7 @@ impl Egress {
     pub fn receive(
         &mut self,
         now: Instant,
-        path: Slot,
+        path: PathId,
         payload: &mut [u8],
         deliver: &mut impl FnMut(Packet<'_>),
     ) -> Result<(), Reject> {

@@ -8,7 +8,7 @@ use rand::rngs::StdRng;
 use crate::hopping::Hopper;
 use crate::unit::{MAX_FRAGMENT, Packer};
 use crate::wire::{Fragmentation, LabelStack, ShareHeader};
-use crate::{Counters, DataKey, Kernel, Packet, Scheme, Slot, Splitter, TAG_LEN, Threshold};
+use crate::{Counters, DataKey, Kernel, Packet, PathId, Scheme, Splitter, TAG_LEN, Threshold};
 
 /// A lane stops rather than seal more than this with one key. Keys change long before; the limit
 /// matters only if the session stays away, and keeps AES-GCM within its proven margin.
@@ -36,7 +36,7 @@ pub struct Sending {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Outlet {
     /// The index of the shares that it gets.
-    pub slot: Slot,
+    pub slot: PathId,
     /// The labels in front of each.
     pub stack: LabelStack,
 }
@@ -45,7 +45,7 @@ pub struct Outlet {
 #[derive(Clone, Copy, Debug)]
 pub struct Frames<'a> {
     /// The path.
-    pub slot: Slot,
+    pub slot: PathId,
     /// The frames.
     pub bytes: &'a [u8],
     /// The length of each but the last.

@@ -18,10 +18,10 @@ pub mod hopping;
 mod ingress;
 mod kernel;
 mod packet;
+mod path_id;
 mod reassembly;
 mod scheme;
 mod seal;
-mod slot;
 mod unit;
 pub mod wire;
 
@@ -31,7 +31,10 @@ pub use egress::{Egress, Receiving, Reject};
 pub use ingress::{Frames, Ingress, Outlet, Sending};
 pub use kernel::Kernel;
 pub use packet::{Packet, Train, Transport};
+pub use path_id::{MAX_PATHS, PathId, PathSet};
 pub use reassembly::Limits;
 pub use scheme::{Joiner, Scheme, Splitter, Threshold, ThresholdError};
 pub use seal::{Cipher, DataKey, Secret, TAG_LEN};
-pub use slot::{MAX_PATHS, Slot, SlotSet};
+
+// The names of the first release.
+pub use path_id::{PathId as Slot, PathSet as SlotSet};

@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use crate::seal::Authentic;
-use crate::{Counters, MAX_PATHS, Slot, SlotSet};
+use crate::{Counters, MAX_PATHS, PathId, PathSet};
 
 /// The window on paths of equal delay: room for jitter and for reordering within a path.
 const MIN_WINDOW: Duration = Duration::from_millis(50);
@@ -35,13 +35,13 @@ pub struct Limits {
     /// The most bytes held.
     pub max_bytes: usize,
     /// The paths on which a share of each fragment is due.
-    pub paths: SlotSet,
+    pub paths: PathSet,
 }
 
 /// k shares of a fragment, ready to be joined.
 pub(crate) struct Gathered<'a> {
     pub(crate) counter: u64,
-    pub(crate) slots: &'a [Slot],
+    pub(crate) slots: &'a [PathId],
     pub(crate) shares: &'a [u8],
 }
 
@@ -68,8 +68,8 @@ struct Record {
     born: u32,
     state: State,
     /// The share indices seen, and the paths that they came on.
-    indices: SlotSet,
-    paths: SlotSet,
+    indices: PathSet,
+    paths: PathSet,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -119,7 +119,7 @@ impl Reassembler {
     pub(crate) fn push(
         &mut self,
         now: Instant,
-        path: Slot,
+        path: PathId,
         share: &Authentic<'_>,
         counters: &Counters,
         release: &mut impl FnMut(Gathered<'_>),
@@ -342,7 +342,7 @@ struct Gathering {
     k: usize,
     share_len: usize,
     count: usize,
-    slots: [Slot; MAX_PATHS],
+    slots: [PathId; MAX_PATHS],
     shares: Vec<u8>,
 }
 

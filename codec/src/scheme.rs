@@ -11,7 +11,7 @@ use zeroize::Zeroize;
 
 use crate::field::{self, Gf, Matrix, Row};
 use crate::kernel::Sum;
-use crate::{Kernel, MAX_PATHS, Slot};
+use crate::{Kernel, MAX_PATHS, PathId};
 
 /// How a fragment becomes shares.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -53,7 +53,7 @@ impl Scheme {
         rate / self.data_blocks(k) as f64 * WITH_HEADERS
     }
 
-    fn row(self, k: usize, slot: Slot) -> Row {
+    fn row(self, k: usize, slot: PathId) -> Row {
         let x = Gf(slot.get());
         match self {
             Self::Sealed if slot.index() < k => field::unit_row(slot.index()),
@@ -72,7 +72,7 @@ impl Scheme {
     }
 
     /// The matrix that turns the shares of `slots`, in that order, back into blocks.
-    fn inverse(self, slots: &[Slot]) -> Option<Matrix> {
+    fn inverse(self, slots: &[PathId]) -> Option<Matrix> {
         let mut matrix = Matrix::default();
         for (row, &slot) in matrix.iter_mut().zip(slots) {
             *row = self.row(slots.len(), slot);
@@ -158,7 +158,8 @@ impl Splitter {
     /// A splitter whose shares join in groups of `threshold.k()`.
     pub fn new(scheme: Scheme, threshold: Threshold, kernel: Kernel) -> Self {
         let k = threshold.k();
-        let sum = |slot| Sum::new(scheme.row(k, Slot::from_nibble(slot as u8)).into_iter().take(k));
+        let sum =
+            |slot| Sum::new(scheme.row(k, PathId::from_nibble(slot as u8)).into_iter().take(k));
         Self { scheme, k, kernel, sums: std::array::from_fn(sum) }
     }
 
@@ -176,7 +177,7 @@ impl Splitter {
 
     /// Writes the share of `slot` from the `blocks` that [`prepare`](Self::prepare) made.
     #[inline]
-    pub fn share(&self, blocks: &[u8], slot: Slot, share: &mut [u8]) {
+    pub fn share(&self, blocks: &[u8], slot: PathId, share: &mut [u8]) {
         self.kernel.combine(share, &self.sums[slot.index()], blocks);
     }
 }
@@ -208,7 +209,7 @@ impl Joiner {
     /// The fragment, with its padding, of exactly k equally long `shares`, which lie end to end in
     /// the order of their distinct `slots`.
     #[inline]
-    pub fn join<'a>(&'a mut self, slots: &[Slot], shares: &'a [u8]) -> &'a [u8] {
+    pub fn join<'a>(&'a mut self, slots: &[PathId], shares: &'a [u8]) -> &'a [u8] {
         let key = slots.iter().fold(1, |key, slot| key << 4 | u128::from(slot.get()));
         let at = self.inverses.iter().position(|inverse| inverse.key == key);
         let at = at.unwrap_or_else(|| self.invert(key, slots));
@@ -224,11 +225,11 @@ impl Joiner {
     }
 
     #[cold]
-    fn invert(&mut self, key: u128, slots: &[Slot]) -> usize {
+    fn invert(&mut self, key: u128, slots: &[PathId]) -> usize {
         let (k, matrix) =
             (slots.len(), self.scheme.inverse(slots).expect("any k rows are independent"));
         let in_place =
-            self.scheme == Scheme::Sealed && slots.iter().copied().eq(Slot::all().take(k));
+            self.scheme == Scheme::Sealed && slots.iter().copied().eq(PathId::all().take(k));
         let rows = &matrix[..if in_place { 0 } else { self.scheme.data_blocks(k) }];
         self.inverses.truncate(Self::CACHED_INVERSES - 1);
         self.inverses.insert(
@@ -252,13 +253,13 @@ impl Drop for Joiner {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::SlotSet;
+    use crate::PathSet;
 
     #[test]
     fn every_subset_of_every_size_is_invertible() {
         // Shamir's scheme has the rows of the ramp scheme.
         for scheme in [Scheme::Sealed, Scheme::Ramp] {
-            for slots in (1..=u16::MAX).map(SlotSet) {
+            for slots in (1..=u16::MAX).map(PathSet) {
                 assert!(
                     scheme.inverse(&slots.iter().collect::<Vec<_>>()).is_some(),
                     "{scheme} {slots:?}"
@@ -270,7 +271,7 @@ mod tests {
     #[test]
     fn the_first_spare_share_is_plain_parity() {
         for k in 1..MAX_PATHS {
-            assert_eq!(Scheme::Sealed.row(k, Slot::new(k).unwrap())[..k], vec![1; k]);
+            assert_eq!(Scheme::Sealed.row(k, PathId::new(k).unwrap())[..k], vec![1; k]);
         }
     }
 

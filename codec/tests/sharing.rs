@@ -1,6 +1,6 @@
 //! The schemes and kernels, against each other and against an independent library.
 
-use braid_codec::{Joiner, Kernel, Scheme, Slot, Splitter, Threshold};
+use braid_codec::{Joiner, Kernel, PathId, Scheme, Splitter, Threshold};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use rand::rngs::StdRng;
@@ -23,7 +23,7 @@ fn split(
         splitter.share(&blocks, slot, &mut share);
         share
     };
-    (Slot::all().take(threshold.n()).map(share).collect(), blocks)
+    (PathId::all().take(threshold.n()).map(share).collect(), blocks)
 }
 
 fn thresholds() -> impl Strategy<Value = Threshold> {
@@ -78,7 +78,7 @@ proptest! {
 
     #[test]
     fn any_k_shares_in_any_order_rebuild_any_fragment(threshold in thresholds(), fragment in fragments(), seed: u64) {
-        let mut slots: Vec<Slot> = Slot::all().take(threshold.n()).collect();
+        let mut slots: Vec<PathId> = PathId::all().take(threshold.n()).collect();
         slots.shuffle(&mut StdRng::seed_from_u64(seed));
         slots.truncate(threshold.k());
         for scheme in Scheme::ALL {

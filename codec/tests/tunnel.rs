@@ -14,7 +14,7 @@ use rand::{Rng, SeedableRng};
 const MS: Duration = Duration::from_millis(1);
 
 /// A share, without its label, and the path that it is on.
-type Share = (Slot, Vec<u8>);
+type Share = (PathId, Vec<u8>);
 
 struct Pair {
     ingress: Ingress,
@@ -32,7 +32,7 @@ fn key(stream: u64, epoch: u16) -> Arc<DataKey> {
 
 impl Pair {
     fn new(scheme: Scheme, k: usize, n: usize) -> Self {
-        let (counters, slots) = (Arc::<Counters>::default(), Slot::all().take(n));
+        let (counters, slots) = (Arc::<Counters>::default(), PathId::all().take(n));
         let outlet = |slot| Outlet { slot, stack: LabelStack::new(&[], Label::new(1000).unwrap()) };
         let threshold = Threshold::new(k, n).unwrap();
         let limits = Limits {
@@ -128,7 +128,7 @@ fn counter(share: &Share) -> u64 {
 /// share, and goes out when every earlier one has, or when it or a later one has waited a window.
 #[derive(Default)]
 struct Model {
-    shares: BTreeMap<u64, BTreeSet<Slot>>,
+    shares: BTreeMap<u64, BTreeSet<PathId>>,
     complete: BTreeMap<u64, u64>,
     next: u64,
     delivered: Vec<u64>,
@@ -213,7 +213,7 @@ proptest! {
         let packets: Vec<Vec<u8>> = lens.iter().map(|&len| bytes.by_ref().take(len).collect()).collect();
         let shares = pair.send_all(packets.iter().map(|packet| Packet::single(packet)));
         prop_assert!(shares.iter().all(|share| share.1.len() <= max_payload));
-        pair.receive_all(shares.iter().filter(|share| share.0 != Slot::FIRST));
+        pair.receive_all(shares.iter().filter(|share| share.0 != PathId::FIRST));
         prop_assert_eq!(pair.delivered, packets);
     }
 }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use braid::internal::sim::Simulation;
 use braid::internal::{Blueprint, Datagram, PathMessage, SessionMessage, Side};
 use braid_codec::hopping::{Admission, Clock, Gate, Parameters, Pattern, Refusal, Variant};
-use braid_codec::wire::{ChannelHeader, Fragmentation, Outline, ShareHeader};
+use braid_codec::wire::{ChannelHeader, Fragmentation, FrameHeader, ShareHeader};
 use braid_codec::*;
 
 /// One of each variant.
@@ -20,7 +20,7 @@ static PATTERNS: LazyLock<Vec<Arc<Pattern>>> = LazyLock::new(|| {
 
 /// Any bytes, to each stateless parser. What one accepts must come back the same from its encoder.
 pub fn frame(bytes: &[u8]) {
-    let payload = Outline::parse(bytes).map_or(bytes, |outline| &bytes[outline.offset..]);
+    let payload = FrameHeader::parse(bytes).map_or(bytes, |outline| &bytes[outline.offset..]);
     if let Ok((header, len)) = ShareHeader::parse(payload) {
         let share_len = len - ShareHeader::LEN - TAG_LEN;
         let again = [&header.encode(share_len), &payload[ShareHeader::LEN..len]].concat();
@@ -29,7 +29,7 @@ pub fn frame(bytes: &[u8]) {
     let clock = Clock { origin: Instant::now(), reading: 0 };
     let mut gate = Gate::default();
     gate.configure(Some(Admission { patterns: PATTERNS.clone(), plain: false, clock }));
-    let hops = Outline::parse(bytes).ok().and_then(|outline| outline.hops);
+    let hops = FrameHeader::parse(bytes).ok().and_then(|outline| outline.hops);
     assert_eq!(gate.check(hops, payload) == Err(Refusal::Missing), hops.is_none());
     if let Ok((channel, _)) = ChannelHeader::parse(payload) {
         assert_eq!(ChannelHeader::encode(channel), payload[..ChannelHeader::LEN]);
@@ -109,7 +109,7 @@ pub fn egress(mut bytes: &[u8]) {
         skew: Duration::ZERO,
         max_wait: Duration::from_millis(200),
         max_bytes: MAX_BYTES,
-        paths: SlotSet(7),
+        paths: PathSet(7),
     };
     let (mut egress, mut now) = (Egress::new(Scheme::Sealed, counters.clone()), Instant::now());
     let (mut coalescer, mut given, mut written) = (Coalescer::new(true), Vec::new(), Vec::new());
@@ -131,7 +131,7 @@ pub fn egress(mut bytes: &[u8]) {
 
     while let Some(&[wait, k_slot, far, near, ref share @ ..]) = take_piece(&mut bytes) {
         now += Duration::from_millis(wait.into());
-        let (slot, counter) = (Slot::from_nibble(k_slot), u64::from(near) << (far % 56));
+        let (slot, counter) = (PathId::from_nibble(k_slot), u64::from(near) << (far % 56));
         let fragmentation = Fragmentation { follows: false, continues: false };
         let header = ShareHeader {
             fragmentation,

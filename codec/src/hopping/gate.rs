@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::{Clock, Pattern, Variant};
 use crate::wire::{Hops, ShareHeader};
-use crate::{MAX_PATHS, Slot};
+use crate::{MAX_PATHS, PathId};
 
 /// The time slots that are known, counted from the present one, likeliest first.
 const PERIODS: [i64; 8] = [0, -1, 1, -2, -3, -4, -5, -6];
@@ -94,7 +94,7 @@ impl Calendar {
     fn check(
         &mut self,
         pattern: &Pattern,
-        path: Slot,
+        path: PathId,
         hops: Hops,
         payload: &[u8],
     ) -> Result<(), Refusal> {

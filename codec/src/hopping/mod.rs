@@ -14,7 +14,7 @@ use std::time::Instant;
 pub use self::gate::{Admission, Gate, Refusal};
 pub use self::pattern::{Parameters, Pattern, Variant};
 use crate::wire::Hops;
-use crate::{MAX_PATHS, Slot};
+use crate::{MAX_PATHS, PathId};
 
 /// The sender's monotonic clock, as either end knows it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -59,7 +59,7 @@ impl Hopper {
 
     /// The labels for `payload`, a sealed share with the index `path`.
     #[inline]
-    pub fn hops(&mut self, path: Slot, payload: &[u8]) -> Hops {
+    pub fn hops(&mut self, path: PathId, payload: &[u8]) -> Hops {
         let (pattern, period) = (&self.pattern, self.period);
         let mut by_time =
             || *self.labels[path.index()].get_or_insert_with(|| pattern.by_time(path, period));

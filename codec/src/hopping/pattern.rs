@@ -9,7 +9,7 @@ use ring::hmac;
 use siphasher::sip::{SipHasher13, SipHasher24};
 use zeroize::Zeroize;
 
-use crate::Slot;
+use crate::PathId;
 use crate::wire::{Hops, Label};
 
 /// For each algorithm, how many of a payload's first bytes it reads.
@@ -113,7 +113,7 @@ impl Pattern {
             && FIRST_BITS.contains(first_bit)
             && Parameters::SLOT_MS.contains(slot_ms);
         let seed = hmac::Key::new(hmac::HMAC_SHA256, seed);
-        let keys = |path: Slot| {
+        let keys = |path: PathId| {
             let bytes = hmac::sign(&seed, &[path.get()]);
             let halves = bytes.as_ref().as_chunks().0;
             let (for_labels, for_payloads) =
@@ -125,7 +125,7 @@ impl Pattern {
                 set: members.map(|at| labels(&for_labels, at)[0]).collect(),
             }
         };
-        let paths = is_valid.then(|| Slot::all().map(keys).collect())?;
+        let paths = is_valid.then(|| PathId::all().map(keys).collect())?;
         Some(Self { parameters, paths })
     }
 
@@ -135,25 +135,25 @@ impl Pattern {
     }
 
     /// A time slot's labels.
-    pub(super) fn by_time(&self, path: Slot, period: i64) -> Hops {
+    pub(super) fn by_time(&self, path: PathId, period: i64) -> Hops {
         labels(&self.paths[path.index()].for_labels, period)
     }
 
     /// A member of the set and a second label, both chosen by the digest of `payload`.
     #[inline]
-    pub(super) fn by_payload(&self, path: Slot, payload: &[u8]) -> Hops {
+    pub(super) fn by_payload(&self, path: PathId, payload: &[u8]) -> Hops {
         let (set, digest) = (&self.paths[path.index()].set, self.digest(path, 0, payload));
         [set[(usize::from(digest as u16) * set.len()) >> 16], self.select(digest)]
     }
 
     /// The label that binds `payload` to a time slot.
     #[inline]
-    pub(super) fn binding(&self, path: Slot, period: i64, payload: &[u8]) -> Label {
+    pub(super) fn binding(&self, path: PathId, period: i64, payload: &[u8]) -> Label {
         self.select(self.digest(path, period, payload))
     }
 
     #[inline]
-    fn digest(&self, path: Slot, period: i64, payload: &[u8]) -> u64 {
+    fn digest(&self, path: PathId, period: i64, payload: &[u8]) -> u64 {
         let mut hasher = self.paths[path.index()].for_payloads;
         hasher.write(&period.to_be_bytes());
         hasher

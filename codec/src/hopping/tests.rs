@@ -5,7 +5,7 @@ use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
 use super::*;
-use crate::wire::{Label, LabelStack, Outline};
+use crate::wire::{FrameHeader, Label, LabelStack};
 
 struct Pair {
     hopper: Hopper,
@@ -24,7 +24,7 @@ impl Pair {
 
     fn send(&mut self, millis: u64, payload: &[u8]) -> Hops {
         self.hopper.tick(self.origin + Duration::from_millis(millis));
-        self.hopper.hops(Slot::from_nibble(payload[5]), payload)
+        self.hopper.hops(PathId::from_nibble(payload[5]), payload)
     }
 
     fn check(&mut self, millis: u64, hops: Hops, payload: &[u8]) -> Result<(), Refusal> {
@@ -102,6 +102,6 @@ fn hops_lie_under_the_tunnels_label_with_its_class_and_no_ttl() {
     LabelStack::set_hops(&mut frame, [first, second]);
     assert_eq!(frame[4..], [0, 1, 0x0a, 0xff, 0xab, 0xcd, 0xea, 0, 0x12, 0x34, 0x5b, 0]);
     frame.push(0);
-    let Outline { top, label, hops, offset, .. } = Outline::parse(&frame).unwrap();
+    let FrameHeader { top, label, hops, offset, .. } = FrameHeader::parse(&frame).unwrap();
     assert_eq!((top, label, hops, offset), (transport, tunnel, Some([first, second]), 16));
 }

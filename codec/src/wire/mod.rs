@@ -4,6 +4,8 @@ mod channel;
 mod label;
 mod share;
 
+/// The name in the first release.
+pub use self::FrameHeader as Outline;
 pub use channel::{Channel, ChannelHeader};
 pub use label::{Hops, Label, LabelStack};
 pub use share::{Fragmentation, ShareHeader};
@@ -25,7 +27,7 @@ pub enum Payload {
 
 /// The outline of a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Outline {
+pub struct FrameHeader {
     /// The label that names the tunnel: the lowest that does not hop.
     pub label: Label,
     /// The hopping labels under it.
@@ -38,7 +40,7 @@ pub struct Outline {
     pub payload: Payload,
 }
 
-impl Outline {
+impl FrameHeader {
     /// Skips the label stack of `frame`.
     #[inline]
     pub fn parse(frame: &[u8]) -> Result<Self, Malformed> {

@@ -1,7 +1,7 @@
 //! The header of a share: the RFC 4385 control word and Braid's extension.
 
 use super::{Malformed, VERSION};
-use crate::{Scheme, Slot, TAG_LEN};
+use crate::{PathId, Scheme, TAG_LEN};
 
 /// What a share says of itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,7 +13,7 @@ pub struct ShareHeader {
     /// The shares needed, 1 to 16.
     pub k: u8,
     /// The sender's slot for the path.
-    pub slot: Slot,
+    pub slot: PathId,
     /// The sender's worker.
     pub lane: u8,
     /// Which key sealed the share.
@@ -94,7 +94,7 @@ impl ShareHeader {
             },
             scheme: scheme.ok_or(Malformed::Field("scheme"))?,
             k: (bytes[field::K_SLOT] >> 4) + 1,
-            slot: Slot::from_nibble(bytes[field::K_SLOT]),
+            slot: PathId::from_nibble(bytes[field::K_SLOT]),
             lane: bytes[field::LANE],
             epoch: number(field::EPOCH) as u16,
             counter: number(field::WRAPS) * SEQUENCES + sequence,
@@ -126,8 +126,8 @@ impl ShareHeader {
 
     /// The index that `payload` claims, with nothing checked.
     #[inline]
-    pub(crate) fn peek_slot(payload: &[u8]) -> Option<Slot> {
-        payload.get(5).map(|&byte| Slot::from_nibble(byte))
+    pub(crate) fn peek_slot(payload: &[u8]) -> Option<PathId> {
+        payload.get(5).map(|&byte| PathId::from_nibble(byte))
     }
 }
 
@@ -149,7 +149,7 @@ mod tests {
         fragmentation: Fragmentation { follows: false, continues: true },
         scheme: Scheme::Sealed,
         k: 2,
-        slot: Slot::FIRST,
+        slot: PathId::FIRST,
         lane: 3,
         epoch: 0xbeef,
         counter: 65535,

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use braid_codec::Slot;
-use braid_codec::wire::{Label, Outline, Payload};
+use braid_codec::PathId;
+use braid_codec::wire::{FrameHeader, Label, Payload};
 
 use super::tunnel::Tunnel;
 use super::{Port, Wiring};
@@ -24,7 +24,7 @@ pub(super) struct Listener {
 struct Entry {
     label: Label,
     tunnel: usize,
-    slot: Slot,
+    slot: PathId,
     /// The top label that the path's frames have, if that is known.
     top: Option<Label>,
     /// Whether the path follows its peer to any address.
@@ -65,10 +65,10 @@ impl Listener {
     #[inline]
     pub(super) fn route(
         &self,
-        outline: Outline,
+        outline: FrameHeader,
         from: SocketAddr,
         tunnels: &[Tunnel],
-    ) -> Option<(usize, Slot)> {
+    ) -> Option<(usize, PathId)> {
         let from_label =
             &self.entries[self.entries.partition_point(|entry| entry.label < outline.label)..];
         let candidates = match &from_label

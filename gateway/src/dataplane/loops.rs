@@ -11,7 +11,7 @@ use std::net::IpAddr;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use braid_codec::Slot;
+use braid_codec::PathId;
 use rand::Rng;
 
 use super::TunnelId;
@@ -41,7 +41,7 @@ struct Entry {
 pub struct Returned {
     /// Whose probe it is.
     pub tunnel: TunnelId,
-    pub slot: Slot,
+    pub slot: PathId,
     /// The tunnel that was given it, and the destination of the packet around it.
     pub entered: TunnelId,
     pub destination: Option<IpAddr>,
@@ -84,12 +84,12 @@ impl Steps {
 
 impl SentProbes {
     /// Notes a sealed `frame` before it is sent.
-    pub fn remember(&self, tunnel: TunnelId, slot: Slot, frame: &[u8]) {
+    pub fn remember(&self, tunnel: TunnelId, slot: PathId, frame: &[u8]) {
         self.insert(tunnel, slot, last_bytes(frame));
     }
 
     /// Notes a `tracer` before it is sent.
-    pub fn remember_tracer(&self, tunnel: TunnelId, slot: Slot, tracer: &Tracer) {
+    pub fn remember_tracer(&self, tunnel: TunnelId, slot: PathId, tracer: &Tracer) {
         let mut steps = Steps::default();
         let mut tag = 0;
         for len in tracer.0 {
@@ -112,13 +112,13 @@ impl SentProbes {
 
         Some(Returned {
             tunnel: TunnelId(path >> 4),
-            slot: Slot::from_nibble(path as u8),
+            slot: PathId::from_nibble(path as u8),
             entered,
             destination: destination(packet),
         })
     }
 
-    fn insert(&self, tunnel: TunnelId, slot: Slot, tag: u64) {
+    fn insert(&self, tunnel: TunnelId, slot: PathId, tag: u64) {
         let entry = self.entry(tag);
         entry.tag.store(0, Relaxed);
         entry.path.store(tunnel.0 << 4 | u64::from(slot.get()), Release);
@@ -173,7 +173,7 @@ mod tests {
     /// How often the packets of these lengths are taken for `tracer`.
     fn matches(tracer: &Tracer, lens: impl Iterator<Item = usize>) -> usize {
         let probes = SentProbes::default();
-        probes.remember_tracer(TunnelId(1), Slot::FIRST, tracer);
+        probes.remember_tracer(TunnelId(1), PathId::FIRST, tracer);
 
         let mut steps = Steps::default();
         lens.filter_map(|len| probes.find(TunnelId(1), &[0; 1500][..len], &mut steps)).count()

@@ -18,7 +18,7 @@ use std::sync::{Arc, mpsc};
 use std::thread::JoinHandle;
 
 use braid_codec::wire::Label;
-use braid_codec::{Counter, Counters, Scheme, Slot};
+use braid_codec::{Counter, Counters, PathId, Scheme};
 use nix::sys::eventfd::{EfdFlags, EventFd};
 use socket2::SockAddr;
 use tokio::sync::watch;
@@ -59,14 +59,14 @@ pub struct Wiring {
 
 /// The start of a frame that failed the label check.
 pub struct Rejected {
-    pub slot: Slot,
+    pub slot: PathId,
     pub from: SocketAddr,
     pub frame: Vec<u8>,
 }
 
 /// A path's sockets.
 pub struct WiredPath {
-    pub slot: Slot,
+    pub slot: PathId,
     /// Whether it follows its peer to any address.
     pub learning: bool,
     /// `None` while it has no interface, neighbour or label.
@@ -80,7 +80,7 @@ pub struct WiredPath {
 /// A frame's payload, on its way to the thread that can deal with it.
 pub struct Handover {
     pub tunnel: TunnelId,
-    pub slot: Slot,
+    pub slot: PathId,
     pub from: SocketAddr,
     /// The frame's bottom label.
     pub label: Label,

@@ -6,9 +6,9 @@ use std::sync::mpsc::SyncSender;
 use std::time::{Duration, Instant};
 
 use braid_codec::hopping::Gate;
-use braid_codec::wire::{Channel, ChannelHeader, Outline};
+use braid_codec::wire::{Channel, ChannelHeader, FrameHeader};
 use braid_codec::{
-    Coalescer, Counters, Egress, Frames, Ingress, MAX_PATHS, Packet, Reject, Slot, Transport,
+    Coalescer, Counters, Egress, Frames, Ingress, MAX_PATHS, Packet, PathId, Reject, Transport,
 };
 use rand::SeedableRng;
 use rand::rngs::StdRng;
@@ -61,7 +61,7 @@ pub(super) struct Tunnel {
 struct Outlets {
     paths: [Path; MAX_PATHS],
     remotes: [Option<SocketAddr>; MAX_PATHS],
-    rivals: Vec<(Slot, SocketAddr)>,
+    rivals: Vec<(PathId, SocketAddr)>,
 }
 
 /// The way to the host, through the TUN device.
@@ -139,7 +139,7 @@ impl Tunnel {
         self.host.writer.queue()
     }
 
-    pub(super) fn remote(&self, slot: Slot) -> Option<SocketAddr> {
+    pub(super) fn remote(&self, slot: PathId) -> Option<SocketAddr> {
         self.outlets.remotes[slot.index()]
     }
 
@@ -191,9 +191,9 @@ impl Tunnel {
     pub(super) fn admit_share(
         &mut self,
         now: Instant,
-        slot: Slot,
+        slot: PathId,
         from: SocketAddr,
-        outline: Outline,
+        outline: FrameHeader,
         frame: &[u8],
     ) -> bool {
         let Err(cause) = self.gate.check(outline.hops, &frame[outline.offset..]) else {
@@ -215,7 +215,7 @@ impl Tunnel {
     pub(super) fn receive(
         &mut self,
         now: Instant,
-        slot: Slot,
+        slot: PathId,
         from: SocketAddr,
         payload: &mut [u8],
     ) {
@@ -233,7 +233,7 @@ impl Tunnel {
     pub(super) fn admit_control(
         &mut self,
         now: Instant,
-        slot: Slot,
+        slot: PathId,
         from: SocketAddr,
         payload: &[u8],
     ) -> bool {
@@ -256,7 +256,7 @@ impl Tunnel {
         self.egress.poll(now, &mut |packet| self.host.deliver(packet));
     }
 
-    fn is_from_peer(&self, slot: Slot, from: SocketAddr) -> bool {
+    fn is_from_peer(&self, slot: PathId, from: SocketAddr) -> bool {
         self.remote(slot).is_some_and(|remote| remote.ip() == from.ip())
     }
 

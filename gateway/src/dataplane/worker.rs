@@ -5,7 +5,7 @@ use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
 use braid_codec::Counter;
-use braid_codec::wire::{Outline, Payload, ShareHeader};
+use braid_codec::wire::{FrameHeader, Payload, ShareHeader};
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTimeout};
 
 use super::listener::Listener;
@@ -161,7 +161,7 @@ impl Worker {
             let route = |outline| {
                 Some((outline, self.listeners[listener].route(outline, from, &self.tunnels)?))
             };
-            let Some((outline, (at, slot))) = Outline::parse(frame).ok().and_then(route) else {
+            let Some((outline, (at, slot))) = FrameHeader::parse(frame).ok().and_then(route) else {
                 self.strays.add(1);
                 continue;
             };

@@ -232,7 +232,8 @@ impl Packet {
 }
 
 fn is_braid(frame: &[u8]) -> bool {
-    let payload = braid_codec::wire::Outline::parse(frame).map(|outline| &frame[outline.offset..]);
+    let payload =
+        braid_codec::wire::FrameHeader::parse(frame).map(|outline| &frame[outline.offset..]);
     payload.is_ok_and(|payload| {
         ShareHeader::parse(payload).is_ok() || ChannelHeader::parse(payload).is_ok()
     })

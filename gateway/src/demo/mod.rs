@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::ensure;
 use braid_codec::Threshold;
-use braid_codec::wire::{Outline, Payload, ShareHeader};
+use braid_codec::wire::{FrameHeader, Payload, ShareHeader};
 use serde::Serialize;
 
 use crate::config::ForwarderKind;
@@ -226,7 +226,7 @@ impl Tap {
         let shares: Vec<&[u8]> = datagrams
             .iter()
             .filter_map(|datagram| {
-                let outline = Outline::parse(&datagram.payload)
+                let outline = FrameHeader::parse(&datagram.payload)
                     .ok()
                     .filter(|o| o.payload == Payload::Share)?;
                 datagram.payload.get(outline.offset + ShareHeader::LEN..)

@@ -10,8 +10,8 @@ use std::time::{Duration, Instant};
 use braid_codec::Counter;
 use braid_codec::wire::Label;
 use braid_signaling::forwarding::{
-    self, ETHER_TYPE_IPV4, ETHER_TYPE_MPLS, Header, Key, Punt, Refusal, Rule, Table, Totals, Usage,
-    Verdict, Wish,
+    self, DesiredEntry, ETHER_TYPE_IPV4, ETHER_TYPE_MPLS, Header, Key, Punt, Refusal, Rule, Table,
+    Totals, Usage, Verdict,
 };
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTimeout};
 use nix::sys::eventfd::{EfdFlags, EventFd};
@@ -122,9 +122,13 @@ impl Switch for Builtin {
             let mut state = self.shared.write();
             for key in changes {
                 match table.wish(key) {
-                    Wish::Present(_, rule) => table.settle(key, state.install(key, rule.clone())),
-                    Wish::Absent => _ = (state.rules.remove(&key), state.ingresses.remove(&key)),
-                    Wish::Unchanged => {}
+                    DesiredEntry::Present(_, rule) => {
+                        table.settle(key, state.install(key, rule.clone()))
+                    }
+                    DesiredEntry::Absent => {
+                        _ = (state.rules.remove(&key), state.ingresses.remove(&key))
+                    }
+                    DesiredEntry::Unchanged => {}
                 }
             }
             self.align_receivers(&mut state);

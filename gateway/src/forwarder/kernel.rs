@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use anyhow::Context;
 use braid_codec::wire::Label;
 use braid_signaling::forwarding::{
-    Attachment, Header, Key, Punt, Refusal, Replica, Rule, Table, Totals, Wish,
+    Attachment, DesiredEntry, Header, Key, Punt, Refusal, Replica, Rule, Table, Totals,
 };
 
 use super::{Interfaces, Switch};
@@ -77,8 +77,8 @@ impl Kernel {
 
     fn align(&mut self, table: &mut Table, key: Key) {
         match (table.wish(key), key) {
-            (Wish::Present(_, rule), _) => table.settle(key, self.install(key, rule)),
-            (Wish::Absent, Key::Outer(header)) => {
+            (DesiredEntry::Present(_, rule), _) => table.settle(key, self.install(key, rule)),
+            (DesiredEntry::Absent, Key::Outer(header)) => {
                 if let Some(route) = self.routes.remove(&header) {
                     // It goes with its interface, and any other failure shows in the next survey.
                     let _ = self.netlink.delete_mpls_route(header, &route);

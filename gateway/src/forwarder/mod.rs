@@ -11,7 +11,7 @@ use std::os::fd::BorrowedFd;
 use std::time::Instant;
 
 use braid_signaling::forwarding::{
-    self, Attachment, Header, Key, Mac, NextHop, Punt, Table, Totals, Wish,
+    self, Attachment, DesiredEntry, Header, Key, Mac, NextHop, Punt, Table, Totals,
 };
 use socket2::Socket;
 
@@ -149,7 +149,7 @@ impl Forwarder {
         match punt.header() {
             Some(inner @ Header::Label(_)) if table.demand(now, punt.label, inner, None) => {
                 let rules = |key: Key| match table.wish(key) {
-                    Wish::Present(_, rule) => Some(rule),
+                    DesiredEntry::Present(_, rule) => Some(rule),
                     _ => None,
                 };
                 let (mut out, mut ends) = (Vec::new(), vec![(0, 0)]);

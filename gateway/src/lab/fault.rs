@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use braid_codec::wire::{Label, LabelStack, Outline};
+use braid_codec::wire::{FrameHeader, Label, LabelStack};
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
@@ -158,7 +158,8 @@ impl Line {
     }
 
     fn spoof(&mut self, mut due: Instant, spoof: Spoof, mut copy: Datagram) {
-        let Ok(Outline { hops: Some(_), offset, .. }) = Outline::parse(&copy.payload) else {
+        let Ok(FrameHeader { hops: Some(_), offset, .. }) = FrameHeader::parse(&copy.payload)
+        else {
             return;
         };
         match spoof {

@@ -5,8 +5,8 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use braid_codec::hopping::Gate;
-use braid_codec::wire::{Outline, PORT, Payload};
-use braid_codec::{Egress, Frames, Ingress, Packet, Reject, Slot};
+use braid_codec::wire::{FrameHeader, PORT, Payload};
+use braid_codec::{Egress, Frames, Ingress, Packet, PathId, Reject};
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
@@ -192,7 +192,9 @@ impl Node {
             .session
             .paths()
             .find(|(_, path)| path.config.via.endpoint().is_some_and(|local| local.address == to));
-        let Some(((slot, _), outline)) = path.zip(Outline::parse(&payload).ok()) else { return };
+        let Some(((slot, _), outline)) = path.zip(FrameHeader::parse(&payload).ok()) else {
+            return;
+        };
         let payload = &mut payload[outline.offset..];
         self.gate.tick(now);
         if outline.payload == Payload::Control {
@@ -257,7 +259,7 @@ impl Node {
     }
 }
 
-fn datagram(session: &Session, slot: Slot, to: SocketAddr, payload: Vec<u8>) -> Datagram {
+fn datagram(session: &Session, slot: PathId, to: SocketAddr, payload: Vec<u8>) -> Datagram {
     let local = session
         .paths()
         .find(|(other, _)| *other == slot)

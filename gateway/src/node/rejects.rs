@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::time::SystemTime;
 
-use braid_codec::Slot;
+use braid_codec::PathId;
 use braid_signaling::forwarding::ETHER_TYPE_MPLS;
 use pcap_file::pcap::{PcapPacket, PcapWriter};
 
@@ -38,7 +38,7 @@ impl Sample {
     /// Writes what the workers have sent. `local` gives a UDP path's own address.
     pub(super) fn write(
         &mut self,
-        local: impl Fn(Slot) -> Option<SocketAddr>,
+        local: impl Fn(PathId) -> Option<SocketAddr>,
     ) -> anyhow::Result<()> {
         for Rejected { slot, from, frame } in self.receiver.try_iter().take(self.room.min(BACKLOG))
         {

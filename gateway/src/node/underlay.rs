@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use braid_codec::Slot;
+use braid_codec::PathId;
 use braid_codec::wire::Label;
 use braid_signaling::forwarding::{Branch, ETHER_TYPE_MPLS};
 use braid_signaling::rsvp::LspStatus;
@@ -55,7 +55,7 @@ impl Underlay<'_> {
     }
 
     /// The path, for the workers.
-    pub(super) fn wire(&self, tunnel: &config::Tunnel, slot: Slot, via: &Via) -> WiredPath {
+    pub(super) fn wire(&self, tunnel: &config::Tunnel, slot: PathId, via: &Via) -> WiredPath {
         let arrivals = match *via {
             Via::Udp { ref local, .. } => {
                 self.host.udp_ports(local).map(|port| (port.clone(), None)).collect()
@@ -90,7 +90,7 @@ impl Underlay<'_> {
     pub(super) fn wire_tree(
         &self,
         group: &config::Group,
-        slot: Slot,
+        slot: PathId,
     ) -> (WiredPath, Option<Label>) {
         let branches = self.lsps.map_or(&[][..], |lsps| lsps.branches(&group.name, slot.index()));
         let resolved = |it: &Branch| {
@@ -109,7 +109,7 @@ impl Underlay<'_> {
         &self,
         group: &config::Group,
         sender: &config::Peer,
-        slot: Slot,
+        slot: PathId,
     ) -> WiredPath {
         let root = (!group.is_shared()).then_some(sender.router_id);
         let ends = self.lsps.into_iter().flat_map(|lsps| lsps.leaves(group.id, root, slot.index()));

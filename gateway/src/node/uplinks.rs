@@ -6,7 +6,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use braid_codec::Slot;
+use braid_codec::PathId;
 
 use super::diagnose::Diagnosis;
 use super::underlay::Underlay;
@@ -25,14 +25,14 @@ pub(super) struct Egress {
     /// The interface to which its sockets are to be bound, though its settings name none.
     pub(super) pin: Option<String>,
     /// An earlier path with which it counts as one, and why.
-    pub(super) shared_with: Option<(Slot, String)>,
+    pub(super) shared_with: Option<(PathId, String)>,
     /// An earlier path that shares its first link, but parts from it after that.
-    pub(super) forks_from: Option<Slot>,
+    pub(super) forks_from: Option<PathId>,
 }
 
 /// One path, while its way out is worked out.
 struct Survey<'a> {
-    slot: Slot,
+    slot: PathId,
     path: &'a Path,
     /// The interface that has its `local` address.
     owner: Option<&'a String>,
@@ -45,7 +45,7 @@ struct Survey<'a> {
 pub(super) fn survey<'a>(
     diagnosis: &'a Diagnosis<'_>,
     tunnel: &config::Tunnel,
-    paths: impl Iterator<Item = (Slot, &'a Path)>,
+    paths: impl Iterator<Item = (PathId, &'a Path)>,
 ) -> Vec<Egress> {
     let mut all: Vec<_> =
         paths.map(|(slot, path)| Survey::new(diagnosis, tunnel, slot, path)).collect();
@@ -82,7 +82,7 @@ impl<'a> Survey<'a> {
     fn new(
         diagnosis: &'a Diagnosis<'_>,
         tunnel: &config::Tunnel,
-        slot: Slot,
+        slot: PathId,
         path: &'a Path,
     ) -> Self {
         let underlay @ Underlay { host, .. } = diagnosis.underlay;

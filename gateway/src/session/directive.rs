@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use braid_codec::hopping::Admission;
-use braid_codec::{Limits, MAX_PATHS, Outlet, Receiving, Sending, Slot, Threshold};
+use braid_codec::{Limits, MAX_PATHS, Outlet, PathId, Receiving, Sending, Threshold};
 
 use super::delivery::Delivery;
 use super::{Path, Session, Stream};
@@ -23,12 +23,12 @@ pub struct Directive {
     /// Each path's far address.
     pub remotes: [Option<SocketAddr>; MAX_PATHS],
     /// Other addresses that get a path's shares too, since the peer may be at any of them.
-    pub rivals: Vec<(Slot, SocketAddr)>,
+    pub rivals: Vec<(PathId, SocketAddr)>,
 }
 
 impl Directive {
     /// Where the shares of the path in `slot` go.
-    pub fn destinations(&self, slot: Slot) -> impl Iterator<Item = SocketAddr> {
+    pub fn destinations(&self, slot: PathId) -> impl Iterator<Item = SocketAddr> {
         let rivals = self.rivals.iter().filter(move |(other, _)| *other == slot);
         self.remotes[slot.index()].into_iter().chain(rivals.map(|&(_, address)| address))
     }

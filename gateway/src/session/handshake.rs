@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::{Duration, Instant};
 
-use braid_codec::Slot;
+use braid_codec::PathId;
 use braid_codec::wire::{Channel, VERSION};
 use rand::Rng;
 use tracing::debug;
@@ -142,7 +142,7 @@ impl Session {
         }
 
         let probe = PathMessage::Probe(Probe::blank(self.paths.clock(now)));
-        let mut frames: Vec<(Slot, Vec<u8>)> = Vec::new();
+        let mut frames: Vec<(PathId, Vec<u8>)> = Vec::new();
         for candidate in self.handshake.candidates.values_mut() {
             if now >= candidate.since + PROBE_INTERVAL {
                 let slots = self.paths.iter().map(|(slot, _)| slot);

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use braid_codec::{DataKey, Joiner, Kernel, Scheme, Secret, Slot, SlotSet, Splitter, Threshold};
+use braid_codec::{DataKey, Joiner, Kernel, PathId, PathSet, Scheme, Secret, Splitter, Threshold};
 use rand::RngCore;
 use rand::rngs::StdRng;
 use ring::hkdf;
@@ -46,7 +46,7 @@ pub(super) struct Offer {
     /// For each k at which it has been sent, the polynomial. Shares of two must not be mixed.
     polynomials: BTreeMap<usize, Zeroizing<Vec<u8>>>,
     /// For each of the peer's paths whose address was learned, the share that went there.
-    entrusted: BTreeMap<Slot, Slot>,
+    entrusted: BTreeMap<PathId, PathId>,
 }
 
 impl Offer {
@@ -58,11 +58,16 @@ impl Offer {
 
     /// Whether the share of `slot` may go to the address of the peer's path `peer_slot`. A path that
     /// turns up at one address after another must not collect a share at each.
-    pub(super) fn entrust(&mut self, slot: Slot, peer_slot: Slot) -> bool {
+    pub(super) fn entrust(&mut self, slot: PathId, peer_slot: PathId) -> bool {
         *self.entrusted.entry(peer_slot).or_insert(slot) == slot
     }
 
-    pub(super) fn share(&mut self, threshold: Threshold, slot: Slot, rng: &mut StdRng) -> KeyShare {
+    pub(super) fn share(
+        &mut self,
+        threshold: Threshold,
+        slot: PathId,
+        rng: &mut StdRng,
+    ) -> KeyShare {
         let splitter = Splitter::new(Scheme::Shamir, threshold, Kernel::best());
         let polynomial = self.polynomials.entry(threshold.k()).or_insert_with(|| {
             let mut blocks = Zeroizing::new(Vec::with_capacity(self.secret.len() * threshold.k()));
@@ -93,8 +98,8 @@ pub(super) struct Gatherer {
 /// Shares of one polynomial, and the local paths that they came on.
 #[derive(Default)]
 struct Gathered {
-    shares: BTreeMap<Slot, Box<Secret>>,
-    paths: SlotSet,
+    shares: BTreeMap<PathId, Box<Secret>>,
+    paths: PathSet,
 }
 
 impl Gatherer {
@@ -106,7 +111,7 @@ impl Gatherer {
     /// once there are k, on at least `min_paths` paths whatever k the sender claims.
     pub(super) fn push(
         &mut self,
-        (slot, path): (Slot, Slot),
+        (slot, path): (PathId, PathId),
         KeyShare { epoch, k, share }: KeyShare,
         min_paths: usize,
         stream: u64,
@@ -126,7 +131,7 @@ impl Gatherer {
             return None;
         }
 
-        let slots: Vec<Slot> = gathered.shares.keys().copied().take(k).collect();
+        let slots: Vec<PathId> = gathered.shares.keys().copied().take(k).collect();
         let mut shares = Zeroizing::new(Vec::with_capacity(32 * k));
         for share in gathered.shares.values().take(k) {
             shares.extend_from_slice(&share[..]);
@@ -190,7 +195,7 @@ mod tests {
         let mut offer = Offer::new(7, &mut rng);
         let mut gatherer = Gatherer::new(Chain(Secret::default()));
         let mut push = |slot, path| {
-            let (slot, path) = (Slot::from_nibble(slot), Slot::from_nibble(path));
+            let (slot, path) = (PathId::from_nibble(slot), PathId::from_nibble(path));
             let share = offer.share(Threshold::new(1, 3).unwrap(), slot, &mut rng);
             gatherer.push((slot, path), share, 2, 0).map(|key| key.epoch())
         };
@@ -204,7 +209,7 @@ mod tests {
         let mut gatherer = Gatherer::new(Chain(Secret::default()));
 
         let epochs = [(0, 2), (3, 3), (1, 2)].map(|(slot, k)| {
-            let slot = Slot::from_nibble(slot);
+            let slot = PathId::from_nibble(slot);
             let share = offer.share(Threshold::new(k, 4).unwrap(), slot, &mut rng);
             gatherer.push((slot, slot), share, 1, 0).map(|key| key.epoch())
         });

@@ -36,7 +36,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use braid_codec::wire::{Channel, ChannelHeader, Label};
-use braid_codec::{Arrivals, Counter, Counters, DataKey, MAX_PATHS, Slot};
+use braid_codec::{Arrivals, Counter, Counters, DataKey, MAX_PATHS, PathId};
 use rand::Rng;
 use rand::rngs::StdRng;
 
@@ -68,7 +68,7 @@ const PROBLEM_LIFE: Duration = Duration::from_secs(10);
 
 /// A control frame that has come.
 pub struct Received<'a> {
-    pub slot: Slot,
+    pub slot: PathId,
     pub from: SocketAddr,
     /// Its bottom label, and what follows that.
     pub label: Label,
@@ -77,7 +77,7 @@ pub struct Received<'a> {
 
 /// A control frame to send.
 pub struct Transmit {
-    pub slot: Slot,
+    pub slot: PathId,
     pub to: SocketAddr,
     pub frame: Vec<u8>,
     /// Whether it ends in a tag that no other path's frames have.
@@ -183,7 +183,7 @@ impl Session {
     }
 
     /// Takes what the host's routes do with the path in `slot`.
-    pub fn set_uplink(&mut self, slot: Slot, uplink: Uplink) {
+    pub fn set_uplink(&mut self, slot: PathId, uplink: Uplink) {
         self.paths.set_uplink(slot, uplink);
     }
 
@@ -266,7 +266,7 @@ impl Session {
     }
 
     /// The paths, by slot.
-    pub fn paths(&self) -> impl Iterator<Item = (Slot, &Path)> + Clone {
+    pub fn paths(&self) -> impl Iterator<Item = (PathId, &Path)> + Clone {
         self.paths.iter()
     }
 
@@ -372,7 +372,7 @@ impl Session {
         (!matches!(opened.message, PathMessage::KeyShare(_))).then_some(opened)
     }
 
-    fn on_path_message(&mut self, now: Instant, slot: Slot, from: SocketAddr, opened: Opened) {
+    fn on_path_message(&mut self, now: Instant, slot: PathId, from: SocketAddr, opened: Opened) {
         let Opened { message, slot: peer_slot, freshness } = opened;
         self.rejected += u64::from(freshness == Freshness::Repeated);
 
@@ -441,7 +441,7 @@ pub fn total(lanes: &[Arc<Counters>], counter: impl Fn(&Counters) -> &Counter) -
 }
 
 /// What all `lanes` have counted of the shares that the peer sent on its path `peer_slot`.
-pub fn arrivals(lanes: &[Arc<Counters>], peer_slot: Slot) -> Arrivals {
+pub fn arrivals(lanes: &[Arc<Counters>], peer_slot: PathId) -> Arrivals {
     let mut sum = Arrivals::default();
     for counters in lanes {
         counters.add_arrivals(peer_slot, &mut sum);

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
-use braid_codec::Slot;
+use braid_codec::PathId;
 use braid_codec::wire::LabelStack;
 
 use super::delivery::Delivery;
@@ -18,7 +18,7 @@ pub struct Path {
     pub(super) uplink: Uplink,
     /// The peer's paths whose probes arrive here, by the peer's slot. That is one path, unless
     /// another has been misrouted or readdressed, and then nothing tells which is the right one.
-    pub(super) senders: BTreeMap<Slot, Sender>,
+    pub(super) senders: BTreeMap<PathId, Sender>,
     /// The best that any of the senders delivers; `None` if all are silent.
     pub(super) inbound: Option<Delivery>,
     /// How it delivers to the peer, as the peer last said; `None` if the peer does not hear it.
@@ -37,7 +37,7 @@ pub struct Path {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Uplink {
     /// An earlier path that leaves the same way, so that one cut takes both.
-    pub shared_with: Option<Slot>,
+    pub shared_with: Option<PathId>,
     /// Whether its frames are led back into the tunnel.
     pub loops: bool,
 }
@@ -200,7 +200,7 @@ impl Path {
     }
 
     /// The first sender that is alive, or else the one that was last.
-    fn main_sender(&self) -> Option<(&Slot, &Sender)> {
+    fn main_sender(&self) -> Option<(&PathId, &Sender)> {
         let alive = self.senders.iter().find(|(_, sender)| sender.is_alive);
         alive.or_else(|| self.senders.iter().max_by_key(|(_, sender)| sender.seen))
     }

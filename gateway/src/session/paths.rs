@@ -7,7 +7,7 @@ use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use braid_codec::wire::{Label, LabelStack};
-use braid_codec::{Arrivals, Slot, SlotSet};
+use braid_codec::{Arrivals, PathId, PathSet};
 use tracing::debug;
 
 use super::clock::PeerClock;
@@ -30,13 +30,13 @@ const MAX_BORROWED_ROUND_TRIP: Duration = Duration::from_secs(1);
 
 /// A tunnel's paths, and the peer's.
 pub(super) struct Paths {
-    paths: BTreeMap<Slot, Path>,
+    paths: BTreeMap<PathId, Path>,
     /// The slots of paths that were lately removed, and when.
-    freed: BTreeMap<Slot, Instant>,
+    freed: BTreeMap<PathId, Instant>,
     /// By the peer's slot.
-    inbound: BTreeMap<Slot, Inbound>,
+    inbound: BTreeMap<PathId, Inbound>,
     /// How far each of the peer's paths was ahead of the slowest when it was last heard.
-    leads: BTreeMap<Slot, Duration>,
+    leads: BTreeMap<PathId, Duration>,
     /// The zero of the clock in probes.
     pub(super) origin: Instant,
     max_wait: Duration,
@@ -54,10 +54,10 @@ pub(super) struct Paths {
 /// Where and how an authentic probe arrived.
 #[derive(Clone, Copy)]
 pub(super) struct Arrival {
-    pub(super) slot: Slot,
+    pub(super) slot: PathId,
     pub(super) from: SocketAddr,
     /// The peer's slot for the path on which it was sent.
-    pub(super) peer_slot: Slot,
+    pub(super) peer_slot: PathId,
     pub(super) freshness: Freshness,
 }
 
@@ -97,7 +97,8 @@ impl Paths {
         // Slots lately freed come last, or the peer would take a new path for the old one.
         self.freed.retain(|_, freed| now < *freed + SLOT_REST);
         self.freed.extend(old.into_keys().map(|slot| (slot, now)));
-        let mut free: Vec<_> = Slot::all().filter(|slot| !self.paths.contains_key(slot)).collect();
+        let mut free: Vec<_> =
+            PathId::all().filter(|slot| !self.paths.contains_key(slot)).collect();
         free.sort_by_key(|slot| self.freed.get(slot).copied());
         self.paths.extend(free.into_iter().zip(added));
 
@@ -107,20 +108,20 @@ impl Paths {
             .retain(|peer_slot, _| paths.values().any(|it| it.senders.contains_key(peer_slot)));
     }
 
-    pub(super) fn get(&self, slot: Slot) -> Option<&Path> {
+    pub(super) fn get(&self, slot: PathId) -> Option<&Path> {
         self.paths.get(&slot)
     }
 
-    pub(super) fn iter(&self) -> impl Iterator<Item = (Slot, &Path)> + Clone {
+    pub(super) fn iter(&self) -> impl Iterator<Item = (PathId, &Path)> + Clone {
         self.paths.iter().map(|(&slot, path)| (slot, path))
     }
 
     /// The paths that pass `test`.
-    pub(super) fn select(&self, test: impl Fn(&Path) -> bool) -> SlotSet {
+    pub(super) fn select(&self, test: impl Fn(&Path) -> bool) -> PathSet {
         self.iter().filter(|(_, path)| test(path)).map(|(slot, _)| slot).collect()
     }
 
-    pub(super) fn set_uplink(&mut self, slot: Slot, uplink: Uplink) {
+    pub(super) fn set_uplink(&mut self, slot: PathId, uplink: Uplink) {
         if let Some(path) = self.paths.get_mut(&slot) {
             path.uplink = uplink;
         }
@@ -163,7 +164,7 @@ impl Paths {
             || !self.select(Path::heard_by_peer).without(reached_before).is_empty()
     }
 
-    pub(super) fn on_padding(&mut self, now: Instant, peer_slot: Slot, len: u16) {
+    pub(super) fn on_padding(&mut self, now: Instant, peer_slot: PathId, len: u16) {
         if let Some(inbound) = self.inbound.get_mut(&peer_slot) {
             inbound.on_padding(now, len);
         }
@@ -174,9 +175,9 @@ impl Paths {
         &mut self,
         now: Instant,
         window: Duration,
-        arrivals: impl Fn(Slot) -> Arrivals,
+        arrivals: impl Fn(PathId) -> Arrivals,
     ) {
-        let fragments_due = arrivals(Slot::FIRST).due;
+        let fragments_due = arrivals(PathId::FIRST).due;
         for (&peer_slot, inbound) in &mut self.inbound {
             inbound.update(now, arrivals(peer_slot), window);
         }
@@ -195,7 +196,7 @@ impl Paths {
     }
 
     /// The probes and padding to send now. `threshold` is the k with which this end sends.
-    pub(super) fn probes(&mut self, now: Instant, threshold: usize) -> Vec<(Slot, PathMessage)> {
+    pub(super) fn probes(&mut self, now: Instant, threshold: usize) -> Vec<(PathId, PathMessage)> {
         let report = self.own_report(now, threshold);
         let is_answered = !report.heard.is_empty();
         // The answer to padding may come by the slowest path.
@@ -222,13 +223,13 @@ impl Paths {
     }
 
     /// How many of the peer's paths bring its shares at least this well, each on a path of its own.
-    pub(super) fn count_inbound(&self, worst: Delivery, left_out: SlotSet) -> usize {
-        let counts = |peer_slot: &Slot| {
+    pub(super) fn count_inbound(&self, worst: Delivery, left_out: PathSet) -> usize {
+        let counts = |peer_slot: &PathId| {
             !left_out.contains(*peer_slot)
                 && self.inbound_delivery(*peer_slot).is_some_and(|delivery| delivery <= worst)
         };
         let senders = self.paths.values().flat_map(|path| path.senders.keys());
-        let peer_paths: SlotSet = senders.copied().filter(counts).collect();
+        let peer_paths: PathSet = senders.copied().filter(counts).collect();
         let own_paths = self.select(|path| path.senders.keys().any(counts));
 
         peer_paths.len().min(own_paths.len())
@@ -236,9 +237,9 @@ impl Paths {
 
     /// The paths that take shares to the peer soundly, but leave the same way as an earlier one that
     /// does.
-    pub(super) fn merged(&self) -> SlotSet {
-        let mut uplinks = SlotSet::default();
-        let mut merged = SlotSet::default();
+    pub(super) fn merged(&self) -> PathSet {
+        let mut uplinks = PathSet::default();
+        let mut merged = PathSet::default();
         for (slot, path) in self.iter().filter(|(_, it)| it.delivers_outbound(Delivery::Sound)) {
             if !uplinks.insert(path.uplink.shared_with.unwrap_or(slot)) {
                 merged.insert(slot);
@@ -319,7 +320,7 @@ impl Paths {
     }
 
     /// Takes the times from the newest probe of the peer's path `peer_slot`.
-    fn measure(&mut self, now: Instant, peer_slot: Slot, probe: &Probe) {
+    fn measure(&mut self, now: Instant, peer_slot: PathId, probe: &Probe) {
         let clock = self.clock(now);
         self.peer_clock.get_or_insert(PeerClock::new(clock, probe)).update(clock, probe);
 
@@ -390,7 +391,7 @@ impl Paths {
     }
 
     /// How well the peer's path `peer_slot` delivers; `None` if it is silent.
-    fn inbound_delivery(&self, peer_slot: Slot) -> Option<Delivery> {
+    fn inbound_delivery(&self, peer_slot: PathId) -> Option<Delivery> {
         let delivery = self.inbound.get(&peer_slot)?.delivery()?;
         let loops = self.peer_health().is_some_and(|health| health.looping.contains(peer_slot));
         Some(if loops { Delivery::Useless } else { delivery })
@@ -427,7 +428,7 @@ impl Paths {
         let mut health = Health {
             number: self.probes_sent,
             threshold: threshold as u8,
-            distinct: self.count_inbound(Delivery::Sound, SlotSet::default()) as u8,
+            distinct: self.count_inbound(Delivery::Sound, PathSet::default()) as u8,
             merged: self.merged(),
             looping: self.select(|path| path.uplink.loops),
             contested: self.select(|path| path.rivals().next().is_some()),

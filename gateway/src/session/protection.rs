@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use braid_codec::{SlotSet, Threshold};
+use braid_codec::{PathSet, Threshold};
 
 use super::Session;
 use super::delivery::Delivery;
@@ -84,12 +84,12 @@ impl Session {
 
     fn inbound(&self) -> Direction {
         let health = self.paths.peer_health();
-        let merged = health.map_or(SlotSet::default(), |health| health.merged);
+        let merged = health.map_or(PathSet::default(), |health| health.merged);
 
         Direction {
             k: health.map_or_else(|| self.released_peers_k(), |health| health.threshold.into()),
-            working: self.paths.count_inbound(Delivery::Lossy, SlotSet::default()),
-            sound: self.paths.count_inbound(Delivery::Sound, SlotSet::default()),
+            working: self.paths.count_inbound(Delivery::Lossy, PathSet::default()),
+            sound: self.paths.count_inbound(Delivery::Sound, PathSet::default()),
             dependable: self.paths.count_inbound(Delivery::Sound, merged),
         }
     }
@@ -97,7 +97,7 @@ impl Session {
     /// The k of a peer that does not tell it. Such a peer steps down by the paths that are heard.
     fn released_peers_k(&self) -> usize {
         let Some(terms) = self.stream.as_ref().map(|stream| &stream.peer) else { return 1 };
-        let heard = self.paths.count_inbound(Delivery::Useless, SlotSet::default());
+        let heard = self.paths.count_inbound(Delivery::Useless, PathSet::default());
 
         Threshold::new(terms.threshold, terms.paths)
             .map_or(terms.threshold, |it| it.stepped_down(heard, terms.min_threshold).k())

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use braid_codec::wire::Label;
-use braid_codec::{MAX_PATHS, Secret, Slot};
+use braid_codec::{MAX_PATHS, PathId, Secret};
 use bytes::{Bytes, BytesMut};
 use quinn_proto::crypto::rustls::HandshakeData;
 use quinn_proto::{
@@ -45,7 +45,7 @@ const SECRET_MESSAGE_LEN: usize = 512;
 /// Where a datagram came from. Each origin has its own quota, so a flood from one starves no other.
 #[derive(Clone, Copy)]
 pub(super) struct Origin {
-    pub(super) slot: Slot,
+    pub(super) slot: PathId,
     pub(super) from: SocketAddr,
     /// Whether `from` is the path's remote address.
     pub(super) known: bool,
@@ -57,7 +57,7 @@ pub(super) struct Origin {
 #[derive(Clone, Copy)]
 pub(super) struct Route {
     /// The path to which the handshake is confined.
-    only: Option<Slot>,
+    only: Option<PathId>,
     pub(super) label: Label,
     /// For each path, the source of the connection's datagrams.
     pub(super) sources: [Option<SocketAddr>; MAX_PATHS],
@@ -105,12 +105,12 @@ impl Origin {
 }
 
 impl Route {
-    fn new(only: Option<Slot>, label: Label) -> Self {
+    fn new(only: Option<PathId>, label: Label) -> Self {
         Self { only, label, sources: Default::default() }
     }
 
     /// Whether the datagrams go on the path in `slot`.
-    pub(super) fn takes(&self, slot: Slot) -> bool {
+    pub(super) fn takes(&self, slot: PathId) -> bool {
         self.only.is_none_or(|only| only == slot)
     }
 }
@@ -140,7 +140,7 @@ impl Quic {
     }
 
     /// Starts a handshake under `label`, on all paths or `only` one.
-    pub(super) fn dial(&mut self, now: Instant, only: Option<Slot>, label: Label) {
+    pub(super) fn dial(&mut self, now: Instant, only: Option<PathId>, label: Label) {
         let mut client = self.client.clone();
         if only.is_some() {
             client.initial_dst_cid_provider(Arc::new(confined_connection_id));

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use braid_codec::Slot;
+use braid_codec::PathId;
 use tracing::debug;
 
 use super::keys::Offer;
@@ -48,7 +48,7 @@ impl Session {
         }
     }
 
-    pub(super) fn on_key_share(&mut self, slot: Slot, peer_slot: Slot, share: KeyShare) {
+    pub(super) fn on_key_share(&mut self, slot: PathId, peer_slot: PathId, share: KeyShare) {
         let (Some(established), Some(stream)) = (&mut self.established, &mut self.stream) else {
             return;
         };

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use braid_codec::wire::{ChannelHeader, VERSION};
-use braid_codec::{Cipher, MAX_PATHS, Secret, Slot, SlotSet, TAG_LEN};
+use braid_codec::{Cipher, MAX_PATHS, PathId, PathSet, Secret, TAG_LEN};
 use bytes::{Buf, BufMut};
 use zeroize::Zeroizing;
 
@@ -35,9 +35,9 @@ pub struct Probe {
     /// The `sent_at` of the last probe heard on this path, and how long ago that was.
     pub echo: Option<(u64, Duration)>,
     /// The paths on which the sender hears the receiver.
-    pub heard: SlotSet,
+    pub heard: PathSet,
     /// Those that have lately brought full-sized shares.
-    pub carrying: SlotSet,
+    pub carrying: PathSet,
     /// For each path that is heard, the largest padding that came lately.
     pub padding: [u16; MAX_PATHS],
     /// The first release neither sends nor reads this.
@@ -54,13 +54,13 @@ pub struct Health {
     /// On how many of the sender's paths the receiver's shares come soundly.
     pub distinct: u8,
     /// The receiver's paths that lose some shares, and those that lose most.
-    pub lossy: SlotSet,
-    pub useless: SlotSet,
+    pub lossy: PathSet,
+    pub useless: PathSet,
     /// The sender's own paths that leave the same way as another, and those that loop.
-    pub merged: SlotSet,
-    pub looping: SlotSet,
+    pub merged: PathSet,
+    pub looping: PathSet,
     /// The sender's own paths whose frames go to more than one address.
-    pub contested: SlotSet,
+    pub contested: PathSet,
 }
 
 /// One path's share of the secret for a data key.
@@ -77,8 +77,8 @@ impl Probe {
         Self {
             sent_at,
             echo: None,
-            heard: SlotSet::default(),
-            carrying: SlotSet::default(),
+            heard: PathSet::default(),
+            carrying: PathSet::default(),
             padding: [0; MAX_PATHS],
             health: None,
         }
@@ -91,7 +91,7 @@ impl Probe {
     }
 
     /// How the receiver's path in `slot` delivers; `None` if it is not heard.
-    pub(super) fn delivery(&self, slot: Slot) -> Option<Delivery> {
+    pub(super) fn delivery(&self, slot: PathId) -> Option<Delivery> {
         let delivery = match self.health {
             Some(health) if health.useless.contains(slot) => Delivery::Useless,
             Some(health) if health.lossy.contains(slot) => Delivery::Lossy,
@@ -116,11 +116,11 @@ impl Health {
             number: bytes.try_get_u64().ok()?,
             threshold: bytes.try_get_u8().ok()?,
             distinct: bytes.try_get_u8().ok()?,
-            lossy: SlotSet(bytes.try_get_u16().ok()?),
-            useless: SlotSet(bytes.try_get_u16().ok()?),
-            merged: SlotSet(bytes.try_get_u16().ok()?),
-            looping: SlotSet(bytes.try_get_u16().ok()?),
-            contested: SlotSet(bytes.try_get_u16().ok()?),
+            lossy: PathSet(bytes.try_get_u16().ok()?),
+            useless: PathSet(bytes.try_get_u16().ok()?),
+            merged: PathSet(bytes.try_get_u16().ok()?),
+            looping: PathSet(bytes.try_get_u16().ok()?),
+            contested: PathSet(bytes.try_get_u16().ok()?),
         })
     }
 }
@@ -163,8 +163,8 @@ impl PathMessage {
                 let (echoed, age) = (bytes.try_get_u64().ok()?, bytes.try_get_u32().ok()?);
                 let echo =
                     (echoed != u64::MAX).then(|| (echoed, Duration::from_micros(age.into())));
-                let heard = SlotSet(bytes.try_get_u16().ok()?);
-                let carrying = SlotSet(bytes.try_get_u16().ok()?);
+                let heard = PathSet(bytes.try_get_u16().ok()?);
+                let carrying = PathSet(bytes.try_get_u16().ok()?);
                 let mut padding = [0; MAX_PATHS];
                 for slot in heard.iter() {
                     padding[slot.index()] = bytes.try_get_u16().ok()?;
@@ -198,7 +198,7 @@ pub(super) struct Sealer {
 pub(super) struct Opened {
     pub(super) message: PathMessage,
     /// The sender's slot for the path.
-    pub(super) slot: Slot,
+    pub(super) slot: PathId,
     pub(super) freshness: Freshness,
 }
 
@@ -218,7 +218,7 @@ impl Sealer {
         Self { send: Cipher::new(send), receive: Cipher::new(receive), sent, seen }
     }
 
-    pub(super) fn seal(&mut self, slot: Slot, message: &PathMessage) -> Vec<u8> {
+    pub(super) fn seal(&mut self, slot: PathId, message: &PathMessage) -> Vec<u8> {
         self.sent[slot.index()] += 1;
         // Room enough that a key share is encrypted where it was written, and leaves no copy.
         let mut bytes = Vec::with_capacity(128);
@@ -234,7 +234,7 @@ impl Sealer {
     pub(super) fn open(&mut self, bytes: &[u8]) -> Option<Opened> {
         let (header, rest) = bytes.split_first_chunk::<HEADER_LEN>()?;
         let (text, tag) = rest.split_last_chunk()?;
-        let slot = Slot::new(header[1].into()).filter(|_| header[0] == VERSION)?;
+        let slot = PathId::new(header[1].into()).filter(|_| header[0] == VERSION)?;
         let mut text = Zeroizing::new(text.to_vec());
         if !self.receive.open(nonce(header), &[], &mut text, *tag) {
             return None;
@@ -295,7 +295,7 @@ mod tests {
     fn padding_has_the_length_that_it_claims() {
         let key = Secret::new([1; 32]);
         let mut sealer = Sealer::new(&key, &key);
-        let bytes = sealer.seal(Slot::FIRST, &PathMessage::Padding(1468));
+        let bytes = sealer.seal(PathId::FIRST, &PathMessage::Padding(1468));
         assert_eq!(ChannelHeader::LEN + bytes.len(), 1468);
         assert!(sealer.open(&bytes).unwrap().message == PathMessage::Padding(1468));
     }
@@ -304,7 +304,7 @@ mod tests {
     fn a_change_to_any_byte_is_noticed() {
         let key = Secret::new([1; 32]);
         let mut sealer = Sealer::new(&key, &key);
-        let bytes = sealer.seal(Slot::FIRST, &PathMessage::Padding(60));
+        let bytes = sealer.seal(PathId::FIRST, &PathMessage::Padding(60));
         for at in 0..bytes.len() {
             let mut altered = bytes.clone();
             altered[at] ^= 1;

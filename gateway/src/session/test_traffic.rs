@@ -5,7 +5,7 @@
 
 use std::time::{Duration, Instant};
 
-use braid_codec::SlotSet;
+use braid_codec::PathSet;
 
 /// How many fragments go with each round of probes, at first and later. The later rate is what a
 /// path that stays bad costs.
@@ -20,7 +20,7 @@ const SMALL_SHARE_LEN: usize = 16;
 /// Decides how much padding to send.
 pub(super) struct TestTraffic {
     /// The paths that the peer calls lossy, those that it calls useless, and since when.
-    verdict: [SlotSet; 2],
+    verdict: [PathSet; 2],
     since: Instant,
     packets_before: u64,
     sent: u64,
@@ -33,7 +33,7 @@ impl TestTraffic {
 
     /// The share length of each fragment to send now. `packets` counts what the users have sent,
     /// which serves as well.
-    pub(super) fn poll(&mut self, now: Instant, verdict: [SlotSet; 2], packets: u64) -> Vec<usize> {
+    pub(super) fn poll(&mut self, now: Instant, verdict: [PathSet; 2], packets: u64) -> Vec<usize> {
         let new_packets = packets.wrapping_sub(self.packets_before);
         self.packets_before = packets;
         if self.verdict != verdict {

@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 
-use braid_codec::Slot;
+use braid_codec::PathId;
 use braid_codec::wire::{Channel, ChannelHeader, Label};
 use rand::Rng;
 
@@ -12,7 +12,7 @@ use super::{Session, Transmit, paths, pieces};
 
 impl Session {
     /// Sends a frame of padding on the path in `slot`, with `len` bytes after its labels.
-    pub fn send_padding(&mut self, slot: Slot, len: u16) {
+    pub fn send_padding(&mut self, slot: PathId, len: u16) {
         if let Some(path) = self.paths.get(slot) {
             self.send_sealed(slot, &PathMessage::Padding(len), path.destinations().collect());
         }
@@ -25,7 +25,7 @@ impl Session {
 
     pub(super) fn send_sealed(
         &mut self,
-        slot: Slot,
+        slot: PathId,
         message: &PathMessage,
         destinations: Vec<SocketAddr>,
     ) {
@@ -62,7 +62,7 @@ impl Session {
     pub(super) fn queue_pieces(
         &mut self,
         datagram: &[u8],
-        slot: Slot,
+        slot: PathId,
         to: SocketAddr,
         label: Label,
     ) {
@@ -73,7 +73,7 @@ impl Session {
 
     pub(super) fn queue(
         &mut self,
-        slot: Slot,
+        slot: PathId,
         to: SocketAddr,
         label: Label,
         channel: Channel,

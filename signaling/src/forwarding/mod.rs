@@ -16,7 +16,9 @@ use std::net::Ipv4Addr;
 use braid_codec::wire::Label;
 
 pub use self::rule::{Replica, Rule, Verdict, switch};
-pub use self::table::{Table, Wish};
+/// The name in the first release.
+pub use self::table::DesiredEntry as Wish;
+pub use self::table::{DesiredEntry, Table};
 
 /// The Ethernet type of MPLS.
 pub const ETHER_TYPE_MPLS: u16 = 0x8847;

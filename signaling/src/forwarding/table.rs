@@ -44,7 +44,7 @@ struct Recovery {
 
 /// What a forwarder is to hold for a key.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Wish<'a> {
+pub enum DesiredEntry<'a> {
     /// Nothing.
     Absent,
     /// Whatever it has: a next hop is not resolved yet, or an earlier run's entry may still be right.
@@ -239,20 +239,20 @@ impl Table {
     }
 
     /// What it is to hold for `key`.
-    pub fn wish(&self, key: Key) -> Wish<'_> {
+    pub fn wish(&self, key: Key) -> DesiredEntry<'_> {
         match (self.flows.get(&key), key, &self.recovery) {
             (Some(Entry { flow, rule, .. }), ..)
                 if rule.replicas().iter().all(|replica| replica.macs.is_some()) =>
             {
-                Wish::Present(flow, rule)
+                DesiredEntry::Present(flow, rule)
             }
-            (Some(_), ..) => Wish::Unchanged,
+            (Some(_), ..) => DesiredEntry::Unchanged,
             (None, Key::Outer(Header::Label(label)), Some(recovery))
                 if recovery.leftovers.contains_key(&label) =>
             {
-                Wish::Unchanged
+                DesiredEntry::Unchanged
             }
-            (None, ..) => Wish::Absent,
+            (None, ..) => DesiredEntry::Absent,
         }
     }
 
@@ -263,7 +263,7 @@ impl Table {
 
     /// Says how it went with `key`. That is ignored if the flow has changed since.
     pub fn settle(&mut self, key: Key, outcome: Result<(), Refusal>) {
-        if self.changed.contains(&key) || !matches!(self.wish(key), Wish::Present(..)) {
+        if self.changed.contains(&key) || !matches!(self.wish(key), DesiredEntry::Present(..)) {
             return;
         }
         let Some(entry) = self.flows.get_mut(&key) else { return };

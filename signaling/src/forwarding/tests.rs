@@ -39,7 +39,8 @@ fn run(table: &mut Table, mut frame: Vec<u8>) -> Result<Vec<(u32, Vec<u8>)>, Ver
     table.resolve(|_| Some(MACS));
     frame[..12].fill(0);
     let (mut out, mut ends) = (Vec::new(), vec![(0, 0)]);
-    let rules = |key| if let Wish::Present(_, rule) = table.wish(key) { Some(rule) } else { None };
+    let rules =
+        |key| if let DesiredEntry::Present(_, rule) = table.wish(key) { Some(rule) } else { None };
     match switch(&mut frame, rules, &mut out, |interface, end| ends.push((interface, end))) {
         Verdict::Sent(_) => Ok(ends
             .windows(2)
@@ -142,7 +143,7 @@ fn an_egress_punts_until_a_more_specific_flow_is_made_which_goes_with_its_source
 fn only_an_answer_about_the_latest_flow_confirms_it() {
     let (key, mut table) = (Key::label(label(16)), table_with(Key::label(label(16)), &[]));
     table.changes();
-    assert_eq!(table.wish(key), Wish::Unchanged, "its neighbour is not resolved");
+    assert_eq!(table.wish(key), DesiredEntry::Unchanged, "its neighbour is not resolved");
     table.resolve(|_| Some(MACS));
     table.changes();
     table.connect(label(16), &[Branch { label: label(20), via: via(1) }]).unwrap();
@@ -161,7 +162,7 @@ proptest! {
         let key = |at: usize| Key::label(label(16 + at as u32));
         for (kind, a, b) in steps {
             let root = |at| match table.wish(key(at)) {
-                Wish::Present(&Flow::Forward(_, port), _) => Some(port),
+                DesiredEntry::Present(&Flow::Forward(_, port), _) => Some(port),
                 _ => None,
             };
             let branches: Vec<_> = (0..=b as u32).map(|at| Branch { label: label(20 + at), via: via(at) }).collect();

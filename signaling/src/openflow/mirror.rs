@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use super::pipeline::{self, Pipeline};
 use super::wire::{FlowEntry, Group, Place, Request};
-use crate::forwarding::{Key, Refusal, Table, Usage, Wish};
+use crate::forwarding::{DesiredEntry, Key, Refusal, Table, Usage};
 
 /// Groups have no cookie, so these ids are Braid's.
 const GROUP_IDS: RangeInclusive<u32> = 0xb400_0000..=0xb4ff_ffff;
@@ -72,9 +72,9 @@ impl Mirror {
     ) -> Result<(), Refusal> {
         let wanted = match key.map(|key| (key, table.wish(key))) {
             None => pipeline.admission(),
-            Some((_, Wish::Unchanged)) => return Ok(()),
-            Some((_, Wish::Absent)) => Vec::new(),
-            Some((key, Wish::Present(flow, rule))) => {
+            Some((_, DesiredEntry::Unchanged)) => return Ok(()),
+            Some((_, DesiredEntry::Absent)) => Vec::new(),
+            Some((key, DesiredEntry::Present(flow, rule))) => {
                 pipeline
                     .compile(table, (key, flow, rule), &mut |group| self.provide(group, send))?
             }

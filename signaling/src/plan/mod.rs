@@ -16,7 +16,7 @@ pub mod trees;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use braid_codec::{MAX_PATHS, Slot, SlotSet, Threshold};
+use braid_codec::{MAX_PATHS, PathId, PathSet, Threshold};
 
 use self::flow::Network;
 use self::model::Model;
@@ -262,9 +262,9 @@ impl Route {
 
 impl Plan {
     /// Everything that the plan uses, and the paths that use it.
-    pub fn usage(&self, topology: &Topology) -> BTreeMap<Element, SlotSet> {
-        let mut usage = BTreeMap::<_, SlotSet>::new();
-        for (slot, route) in Slot::all().zip(&self.routes) {
+    pub fn usage(&self, topology: &Topology) -> BTreeMap<Element, PathSet> {
+        let mut usage = BTreeMap::<_, PathSet>::new();
+        for (slot, route) in PathId::all().zip(&self.routes) {
             route
                 .elements(topology)
                 .into_iter()

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use braid_codec::Threshold;
 use braid_codec::wire::Label;
-use braid_signaling::forwarding::{Header, Key, NextHop, Refusal, Rule, Wish};
+use braid_signaling::forwarding::{DesiredEntry, Header, Key, NextHop, Refusal, Rule};
 use braid_signaling::plan::Request;
 use braid_signaling::rsvp::wire::{Cause, Hop, Message, PathKey, from_ip};
 use braid_signaling::rsvp::*;
@@ -259,8 +259,8 @@ impl Network {
         for key in table.changes() {
             let Key::Outer(Header::Label(label)) = key else { continue };
             match (table.wish(key), answer(label)) {
-                (Wish::Absent, _) => _ = entries.remove(&label),
-                (Wish::Present(_, rule), Some(outcome)) => {
+                (DesiredEntry::Absent, _) => _ = entries.remove(&label),
+                (DesiredEntry::Present(_, rule), Some(outcome)) => {
                     entries.extend(outcome.is_ok().then(|| (label, rule.clone())));
                     table.settle(key, outcome);
                 }

@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
-use braid_codec::wire::{Channel, ChannelHeader, Outline, PORT, Payload};
+use braid_codec::wire::{Channel, ChannelHeader, FrameHeader, PORT, Payload};
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
@@ -80,7 +80,7 @@ impl Enemy {
 
     /// Takes the `frame` that `from` has sent on one of its paths.
     pub fn intercept(&mut self, now: Instant, path: usize, from: Side, frame: Vec<u8>) {
-        let Ok(outline) = Outline::parse(&frame) else { return };
+        let Ok(outline) = FrameHeader::parse(&frame) else { return };
         let tactic = self.tactics[from];
 
         let treatment = match ChannelHeader::parse(&frame[outline.offset..]) {

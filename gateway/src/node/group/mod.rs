@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use braid_codec::wire::{Label, LabelStack};
-use braid_codec::{Counters, MAX_PATHS, Outlet, Sending, Slot, SlotSet};
+use braid_codec::{Counters, MAX_PATHS, Outlet, PathId, PathSet, Sending};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 use tokio::sync::watch;
@@ -45,7 +45,7 @@ pub(super) struct Group {
     sessions: BTreeMap<PublicKey, TunnelId>,
     /// What each receiver last said of its trees: those that end there, those that are silent, and
     /// those that lose shares.
-    reports: BTreeMap<PublicKey, [SlotSet; 3]>,
+    reports: BTreeMap<PublicKey, [PathSet; 3]>,
     relay: Option<Relay>,
     next_tick: Instant,
     began: Instant,
@@ -118,10 +118,10 @@ impl Group {
         let Some(own_key) = config.own_key else { return Some(Vec::new()) };
         let (device, scope) =
             (underlay.host.device(&config.name)?, Scope(config.routes[..].into()));
-        let slots = || Slot::all().take(config.threshold().n());
+        let slots = || PathId::all().take(config.threshold().n());
         let (paths, labels): (Vec<_>, Vec<_>) =
             slots().map(|slot| underlay.wire_tree(config, slot)).unzip();
-        let outlet = |(slot, top): (Slot, Option<Label>)| {
+        let outlet = |(slot, top): (PathId, Option<Label>)| {
             let label = config.label(own_key);
             Outlet { slot, stack: LabelStack::new(&[top.unwrap_or(label)], label) }
         };
@@ -194,7 +194,7 @@ impl Group {
                     News::Message(GroupMessage::Report { signalled, silent, lossy })
                         if is_receiver =>
                     {
-                        self.reports.insert(key, [signalled, silent, lossy].map(SlotSet));
+                        self.reports.insert(key, [signalled, silent, lossy].map(PathSet));
                     }
                     News::Message(message) if is_receiver => {
                         self.issuer.receive(now, key, &message)

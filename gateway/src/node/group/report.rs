@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use braid_codec::{Slot, SlotSet};
+use braid_codec::{PathId, PathSet};
 use braid_signaling::plan::trees::Member;
 use braid_signaling::topology::NodeId;
 use tracing::{error, info, warn};
@@ -86,7 +86,7 @@ impl Group {
 
     /// A receiver, as a rendezvous point sees it: on one tree, and with no word of keys.
     fn leaf(&self, underlay: Underlay<'_>, node: NodeId) -> MemberStatus {
-        let tree = |slot: Slot| {
+        let tree = |slot: PathId| {
             let leg =
                 underlay.lsps?.leg(&self.config.name, Member::Receiver(node), slot.index())?;
             Some(tree(slot, leg.exit.is_some(), Some(leg.into()), Shares::default()))
@@ -108,7 +108,7 @@ impl Group {
             true => Member::Sender(self.config.own),
             false => Member::Receiver(peer.node),
         };
-        let tree = |slot: Slot| {
+        let tree = |slot: PathId| {
             let leg =
                 underlay.lsps.and_then(|lsps| lsps.leg(&self.config.name, member, slot.index()));
             let is_up = leg.is_some_and(|leg| leg.exit.is_some())
@@ -131,7 +131,7 @@ impl Group {
 
     fn sender(&self, tunnels: &Tunnels, peer: &Peer) -> Option<MemberStatus> {
         let source = self.sources.get(&peer.key)?;
-        let (counters, sound): (_, SlotSet) =
+        let (counters, sound): (_, PathSet) =
             (&source.stream.counters, source.signalled.without(source.silent));
         let tree = |slot| {
             tree(slot, sound.contains(slot), None, shares(counters, slot, Shares::default()))
@@ -157,13 +157,13 @@ impl Group {
         peer: &Peer,
         has_key: bool,
         trees: Vec<TreeStatus>,
-        lossy: SlotSet,
+        lossy: PathSet,
     ) -> MemberStatus {
         let session =
             self.sessions.get(&peer.key).and_then(|id| tunnels.get(id)).map(|it| &it.session);
         let threshold = self.config.threshold();
         let live = self.slots().zip(&trees).filter(|(_, tree)| tree.state == PathState::Up);
-        let live: SlotSet = live.map(|(slot, _)| slot).collect();
+        let live: PathSet = live.map(|(slot, _)| slot).collect();
         // A tree that loses shares helps the stream along, but is no spare.
         let counted = live.without(lossy).len().max(live.len().min(threshold.k()));
         let state = match TunnelState::of(live.len(), threshold, has_key) {
@@ -188,12 +188,12 @@ impl Group {
         }
     }
 
-    fn slots(&self) -> impl Iterator<Item = Slot> {
-        Slot::all().take(self.config.threshold().n())
+    fn slots(&self) -> impl Iterator<Item = PathId> {
+        PathId::all().take(self.config.threshold().n())
     }
 }
 
-fn tree(slot: Slot, is_up: bool, lsp: Option<LspStatus>, shares: Shares) -> TreeStatus {
+fn tree(slot: PathId, is_up: bool, lsp: Option<LspStatus>, shares: Shares) -> TreeStatus {
     let state = if is_up { PathState::Up } else { PathState::Down };
     TreeStatus { name: config::tree_name(slot.index()), state, lsp, shares }
 }

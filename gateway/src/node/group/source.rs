@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use braid_codec::{Arrivals, Limits, MAX_PATHS, Receiving, Slot, SlotSet};
+use braid_codec::{Arrivals, Limits, MAX_PATHS, PathId, PathSet, Receiving};
 
 use super::Stream;
 use crate::config;
@@ -21,10 +21,10 @@ pub(super) struct Source {
     pub(super) stream: Stream,
     pub(super) holder: Holder,
     /// The trees that end here, and those of them that are silent.
-    pub(super) signalled: SlotSet,
-    pub(super) silent: SlotSet,
+    pub(super) signalled: PathSet,
+    pub(super) silent: PathSet,
     /// Those that lose too many shares to count as spare.
-    pub(super) lossy: SlotSet,
+    pub(super) lossy: PathSet,
     records: Vec<TreeRecord>,
     /// For each tree, its sound shares so far; and since when, and how often, it has fallen behind.
     progress: [(u64, Option<(Instant, u32)>); MAX_PATHS],
@@ -61,10 +61,10 @@ impl Source {
         Self {
             stream,
             holder: Holder::default(),
-            signalled: SlotSet::default(),
-            silent: SlotSet::default(),
-            lossy: SlotSet::default(),
-            records: Slot::all().map(|_| TreeRecord::new(now)).collect(),
+            signalled: PathSet::default(),
+            silent: PathSet::default(),
+            lossy: PathSet::default(),
+            records: PathId::all().map(|_| TreeRecord::new(now)).collect(),
             progress: Default::default(),
             reported: None,
             has_joined: false,
@@ -72,7 +72,7 @@ impl Source {
     }
 
     /// A tree that is new here has a clean record.
-    pub(super) fn set_signalled(&mut self, now: Instant, trees: SlotSet) {
+    pub(super) fn set_signalled(&mut self, now: Instant, trees: PathSet) {
         for tree in trees.without(self.signalled).iter() {
             self.progress[tree.index()].1 = None;
             self.records[tree.index()] = TreeRecord::new(now);
@@ -100,7 +100,7 @@ impl Source {
         let directive = self.directive(now, config);
         self.stream.direct(directive);
         let received = |tree| total(&self.stream.counters, |c| &c.path(tree).received);
-        let counts: Vec<_> = Slot::all().take(config.threshold().n()).map(received).collect();
+        let counts: Vec<_> = PathId::all().take(config.threshold().n()).map(received).collect();
         let flows = counts.iter().zip(&self.progress).any(|(count, (before, _))| count != before);
         for (&count, (before, behind)) in counts.iter().zip(&mut self.progress) {
             if std::mem::replace(before, count) != count {
@@ -110,7 +110,7 @@ impl Source {
                 *looks = looks.saturating_add(1);
             }
         }
-        let is_silent = |tree: &Slot| {
+        let is_silent = |tree: &PathId| {
             let behind = self.progress[tree.index()].1;
             behind.is_some_and(|(since, looks)| {
                 looks >= SILENT_LOOKS && now >= since + config.max_wait
@@ -125,7 +125,8 @@ impl Source {
         for tree in self.signalled.iter() {
             self.records[tree.index()].update(now, arrivals(&self.stream.counters, tree));
         }
-        let is_lossy = |tree: &Slot| self.records[tree.index()].judge.verdict() != Delivery::Sound;
+        let is_lossy =
+            |tree: &PathId| self.records[tree.index()].judge.verdict() != Delivery::Sound;
         self.lossy = self.signalled.iter().filter(is_lossy).collect();
 
         let report = GroupMessage::Report {
@@ -142,7 +143,7 @@ impl Source {
     pub(super) fn directive(&mut self, now: Instant, config: &config::Group) -> Directive {
         let (keys, lanes) = (self.holder.keys(now), self.holder.lanes);
         let receiving = (!keys.is_empty()).then(|| {
-            let paths = Slot::all().take(config.threshold().n()).collect();
+            let paths = PathId::all().take(config.threshold().n()).collect();
             let max_bytes = config.buffer_bytes / lanes;
             let limits =
                 Limits { skew: Duration::ZERO, max_wait: config.max_wait, max_bytes, paths };

@@ -6,7 +6,7 @@ mod routing;
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use braid_codec::Slot;
+use braid_codec::PathId;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 use tokio::sync::watch;
@@ -40,7 +40,7 @@ pub(super) struct Tunnel {
     /// What is wrong with its interface's addresses and routes.
     pub(super) host_problems: Vec<String>,
     directive: watch::Sender<Directive>,
-    paths: BTreeMap<Slot, PathExtras>,
+    paths: BTreeMap<PathId, PathExtras>,
     rejects: Option<Sample>,
     deadline: Instant,
     settled: Instant,

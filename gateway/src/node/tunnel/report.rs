@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use braid_codec::hopping::Refusal;
-use braid_codec::{Counter, Counters, PathCounters, Slot};
+use braid_codec::{Counter, Counters, PathCounters, PathId};
 use tracing::{error, info, warn};
 
 use super::{PathExtras, Tunnel};
@@ -257,7 +257,7 @@ impl Reminder {
 }
 
 /// What all `lanes` have counted of a path, less what they had `before`.
-pub(in crate::node) fn shares(lanes: &[Arc<Counters>], slot: Slot, before: Shares) -> Shares {
+pub(in crate::node) fn shares(lanes: &[Arc<Counters>], slot: PathId, before: Shares) -> Shares {
     let total =
         |counter: fn(&PathCounters) -> &Counter| session::total(lanes, |c| counter(c.path(slot)));
     Shares {

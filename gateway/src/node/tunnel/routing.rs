@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
-use braid_codec::Slot;
+use braid_codec::PathId;
 
 use super::{PathExtras, Tunnel};
 use crate::dataplane::{Returned, Tracer, TunnelId, Workers};
@@ -117,7 +117,7 @@ impl Tunnel {
     }
 
     /// Names the route that the path takes, and the one that leads the packets for `carrier` back.
-    fn explain_loop(&self, host: &Host, slot: Slot, carrier: Option<IpAddr>) -> String {
+    fn explain_loop(&self, host: &Host, slot: PathId, carrier: Option<IpAddr>) -> String {
         let mut routes = Vec::new();
         if let Some(extras) = self.paths.get(&slot)
             && let (Some(local), Some(remote)) = (extras.via.endpoint(), extras.egress.remote)

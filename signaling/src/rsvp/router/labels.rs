@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use braid_codec::wire::Label;
 
 use super::LspId;
-use crate::forwarding::{Key, Table, Wish};
+use crate::forwarding::{DesiredEntry, Key, Table};
 
 /// Labels are given out in turn from a random start. So one that is freed, or was in use before a
 /// restart, stays unused for long, and frames still under way with it go nowhere.
@@ -28,7 +28,7 @@ impl Labels {
         for _ in 0..if self.owners.len() < all as usize { all } else { 0 } {
             self.next = (self.next % all + 1) % all;
             let label = Label::unreserved(self.next);
-            if table.wish(Key::label(label)) == Wish::Absent && self.claim(label, owner) {
+            if table.wish(Key::label(label)) == DesiredEntry::Absent && self.claim(label, owner) {
                 return Some(label);
             }
         }

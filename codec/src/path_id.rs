@@ -7,10 +7,10 @@ pub const MAX_PATHS: usize = 16;
 ///
 /// Each end numbers its own paths. A path keeps its slot while others come and go.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Slot(u8);
+pub struct PathId(u8);
 
-impl Slot {
-    /// Slot 0.
+impl PathId {
+    /// PathId 0.
     pub const FIRST: Self = Self(0);
 
     /// The slot with this number, if it is below [`MAX_PATHS`].
@@ -41,18 +41,18 @@ impl Slot {
 
 /// A set of slots; slot 0 is the least significant bit.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct SlotSet(pub u16);
+pub struct PathSet(pub u16);
 
-impl SlotSet {
+impl PathSet {
     /// Adds `slot`, and says whether it was new.
-    pub fn insert(&mut self, slot: Slot) -> bool {
+    pub fn insert(&mut self, slot: PathId) -> bool {
         let new = !self.contains(slot);
         self.0 |= 1 << slot.0;
         new
     }
 
     /// Whether `slot` is a member.
-    pub fn contains(self, slot: Slot) -> bool {
+    pub fn contains(self, slot: PathId) -> bool {
         self.0 & (1 << slot.0) != 0
     }
 
@@ -72,18 +72,18 @@ impl SlotSet {
     }
 
     /// The members, in order.
-    pub fn iter(self) -> impl Iterator<Item = Slot> {
+    pub fn iter(self) -> impl Iterator<Item = PathId> {
         let mut rest = self.0;
         std::iter::from_fn(move || {
-            let slot = Slot::new(rest.trailing_zeros() as usize)?;
+            let slot = PathId::new(rest.trailing_zeros() as usize)?;
             rest &= rest - 1;
             Some(slot)
         })
     }
 }
 
-impl FromIterator<Slot> for SlotSet {
-    fn from_iter<I: IntoIterator<Item = Slot>>(slots: I) -> Self {
+impl FromIterator<PathId> for PathSet {
+    fn from_iter<I: IntoIterator<Item = PathId>>(slots: I) -> Self {
         Self(slots.into_iter().fold(0, |bits, slot| bits | 1 << slot.0))
     }
 }
