@@ -7,17 +7,6 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use crate::rig::*;
 
-/// Joins the ends by the VXLAN `vx{id}`, on `10.{id}.0.0/24`, over the addresses `{under}.1` and `.2`.
-fn add_vxlan(lab: &Lab, id: u8, under: &str) {
-    for (side, own, far) in [(A, 1, 2), (B, 2, 1)] {
-        let host = lab.host(side);
-        let ends = format!("local {under}.{own} remote {under}.{far} dstport 4789");
-        run(host, &format!("ip link add vx{id} type vxlan id {id} {ends}"));
-        run(host, &format!("ip address add 10.{id}.0.{own}/24 dev vx{id}"));
-        run(host, &format!("ip link set vx{id} up"));
-    }
-}
-
 /// Gives the third path's addresses to `device`, at both ends.
 fn move_third_path(lab: &Lab, device: &str) {
     run(lab.host(A), "ip link delete path3");

@@ -282,3 +282,26 @@ fn a_path_that_passes_probes_and_loses_shares_is_no_spare_at_either_end_until_it
     run(lab.host(B), "nft flush ruleset");
     within(8 * SECOND, "the idle path is a spare again", || spares(&lab) == [1, 1]);
 }
+
+#[test]
+fn a_tunnel_whose_every_path_passes_probes_and_drops_shares_is_down_until_one_comes() {
+    let _machine = share_of_machine();
+    let mut lab = start(veth());
+    let flow = Flow::through(&lab, A, 100).unwrap();
+    sleep(200 * MS);
+
+    run(lab.host(B), "nft add table ip t");
+    run(lab.host(B), "nft add chain ip t c { type filter hook input priority 0 ; }");
+    run(lab.host(B), "nft add rule ip t c udp dport 6635 @th,96,8 0 drop");
+    lab.wait_for(TunnelState::Down, 4 * SECOND).unwrap();
+    drop(flow);
+
+    run(lab.host(B), "nft flush ruleset");
+    lab.wait_for(TunnelState::Up, 2 * SECOND).unwrap();
+    assert_lossless(&mut lab, |lab| {
+        for _ in 0..15 {
+            assert_eq!(spares(lab), [1, 1]);
+            sleep(100 * MS);
+        }
+    });
+}

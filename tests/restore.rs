@@ -39,6 +39,8 @@ fn whatever_another_program_changes_is_put_back_at_once_and_logged() {
         ("route replace 192.168.2.0/24 via 10.1.0.2", "was replaced by `192.168.2.0/24 via"),
         ("route prepend 192.168.2.0/24 via 10.2.0.2", "was replaced by `192.168.2.0/24 via"),
         ("route replace fd02::/48 dev path1", "the route fd02::/48 was"),
+        ("route replace blackhole 192.168.2.0/24", "was replaced by one that refuses"),
+        ("route replace unreachable fd02::/48", "was replaced by one that refuses"),
         ("address delete 10.77.0.1/30 dev braid0", "the address 10.77.0.1/30 was gone"),
         ("address flush dev braid0", "the address fd77::1/64 was gone"),
         ("link set braid0 mtu 1000", "the MTU was changed to 1000"),
@@ -57,7 +59,7 @@ fn whatever_another_program_changes_is_put_back_at_once_and_logged() {
     let repairs = || lab.gateways[A].status().unwrap().host_repairs;
     let count = repairs();
     sleep(600 * MS);
-    assert!(count >= 14 && repairs() == count, "{count} repairs, and then {}", repairs());
+    assert!(count >= 16 && repairs() == count, "{count} repairs, and then {}", repairs());
     assert_eq!(status(&lab, A).sessions, 1);
 }
 
@@ -80,6 +82,9 @@ fn a_route_or_rule_that_wins_over_the_tunnels_is_named_and_a_narrower_one_is_lef
         within(SECOND, rival, || status(&lab, A).state == TunnelState::Up);
     }
     assert_has(&run(lab.host(A), "ip route get 192.168.2.17"), &["dev path1"]);
+
+    run(lab.host(A), "ip -6 rule add to fd02::/48 prohibit");
+    within(SECOND, "it is named", || status(&lab, A).problems.concat().contains("refuses packets"));
 }
 
 #[test]

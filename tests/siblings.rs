@@ -95,3 +95,17 @@ fn an_only_tunnel_may_have_another_name_at_each_end_and_gain_a_sibling() {
     });
     assert!(pings(lab.host(A), "10.77.1.2"));
 }
+
+#[test]
+fn only_tunnels_that_differ_in_name_and_subnet_connect_if_both_have_routes_and_say_so() {
+    let _machine = share_of_machine();
+    let mut lab = build(veth());
+    let sites = add_sites(&mut lab);
+    edit(&mut lab, B, "braid0", "to-branch");
+    edit(&mut lab, B, "10.77.0.2/30", "10.88.0.1/30");
+    edit(&mut lab, B, "fd77::2", "fd88::1");
+    lab.start_gateways().unwrap();
+
+    assert!(pings(&sites[A], "192.168.2.2"));
+    assert_has(&status(&lab, A).notes.concat(), &["the peer's tunnel \"to-branch\""]);
+}

@@ -138,6 +138,57 @@ fn a_route_that_moves_one_path_onto_another_is_followed() {
 }
 
 #[test]
+fn a_path_through_a_vxlan_over_another_paths_link_is_no_spare() {
+    let _machine = share_of_machine();
+    let mut lab = build(veth());
+    add_vxlan(&lab, 50, "10.1.0");
+    for side in Side::BOTH {
+        let config = &mut lab.gateways[side].config;
+        *config = config.replace("10.3.0.", "10.50.0.");
+    }
+    lab.start_gateways().unwrap();
+
+    assert_eq!(spares(&lab), [0, 0]);
+    assert_has(&status(&lab, A).paths.remove(2).problem.unwrap(), &["by path1 like path"]);
+}
+
+#[test]
+fn two_bound_ipv6_paths_whose_routes_a_rule_picks_count_as_one() {
+    let _machine = share_of_machine();
+    let mut internet = Internet::build(true);
+    let branch = internet.lab.host(A);
+    internet.default_route("delete", A, 0);
+    run(branch, "ip -6 route add default via fd00:1::2 table 2");
+    run(branch, "ip -6 rule add from fd00:1::/64 lookup 2");
+    run(branch, "ip address add fd00:1::7/64 dev path1 nodad");
+
+    for side in Side::BOTH {
+        edit(&mut internet.lab, side, "fd00:2::1", "fd00:1::7");
+    }
+    let config = &mut internet.lab.gateways[A].config;
+    *config = config.replace("\nlocal =", "\ninterface = \"path1\"\nlocal =");
+    internet.lab.start_gateways().unwrap();
+
+    assert_eq!(internet.interfaces(), ["path1", "path1"]);
+    assert_eq!(spares(&internet.lab), [0, 0]);
+}
+
+#[test]
+fn a_hub_with_two_uplinks_that_answers_both_paths_by_one_has_no_spare() {
+    let _machine = share_of_machine();
+    let mut internet = Internet::build(false);
+    internet.default_route("add", A, 1);
+    let hub = &mut internet.lab.gateways[B];
+    hub.config = hub.config.replace("\nremote =", "\n# remote =").replace("10.9.0.2", "0.0.0.0");
+    internet.lab.start_gateways().unwrap();
+    within(SECOND, "with one link, it has", || spares(&internet.lab) == [1, 1]);
+
+    internet.connect(B, 9);
+    internet.default_route("add", B, 9);
+    within(2 * SECOND, "no spare", || spares(&internet.lab) == [0, 0]);
+}
+
+#[test]
 fn every_workers_shares_pass_a_stateful_firewall_as_the_probes_do() {
     let _machine = whole_machine();
     let mut lab = build(Blueprint { node: "workers = 4".to_owned(), ..veth() });

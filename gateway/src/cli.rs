@@ -9,13 +9,20 @@ use std::time::Duration;
 use anyhow::Context;
 use clap::{CommandFactory, Parser, Subcommand, ValueHint};
 
-use crate::config::{Config, ForwarderKind};
-use crate::identity::Identity;
-use crate::output::{self, say};
-use crate::printable::{self, own_code};
-use crate::source::BadInput;
-use crate::status::Status;
-use crate::{chaos, decode, demo, logging, node, pce, plan, table};
+use crate::decode;
+use crate::plan;
+use braid_lab::chaos;
+use braid_lab::demo;
+use braid_node::config::{Config, ForwarderKind};
+use braid_node::control;
+use braid_node::input::source::BadInput;
+use braid_node::logging;
+use braid_node::output::printable::{self, own_code};
+use braid_node::output::table;
+use braid_node::output::{self, say};
+use braid_node::pce;
+use braid_node::status::Status;
+use braid_tunnel::identity::Identity;
 
 /// Splits every IP packet over n paths and rebuilds it from any k
 #[derive(Parser)]
@@ -177,7 +184,7 @@ impl Command {
             }
             Self::Run { config, forwarder, log } => {
                 logging::start(log);
-                node::run(node::Origin { path: &config, forwarder })
+                control::run(control::Origin { path: &config, forwarder })
             }
             Self::Status { config, json, watch } => status(&config, json, watch),
             Self::Plan(options) => plan::run(&options),
@@ -198,7 +205,7 @@ impl Command {
 
 fn keygen(file: &Path) -> anyhow::Result<()> {
     let (identity, name) = (Identity::generate(), file.display());
-    identity.save(file).map_err(|error| match error.kind() {
+    braid_node::key_file::save(&identity, file).map_err(|error| match error.kind() {
         io::ErrorKind::AlreadyExists => {
             BadInput(format!("{name} exists, and a key is never replaced; name a new file")).into()
         }
@@ -295,7 +302,7 @@ fn status(path: &Path, json: bool, watch: bool) -> anyhow::Result<()> {
 
 /// Asks a node for its status, and lets the node's public key be printed.
 fn ask_status(socket: &Path) -> anyhow::Result<Status> {
-    let status = node::ask_status(socket)?;
-    printable::declare_public(&status.public_key);
+    let status = control::ask_status(socket)?;
+    braid_tunnel::identity::declare_public(&status.public_key);
     Ok(status)
 }

@@ -7,51 +7,29 @@
 // Printing goes through `output`, which hides private keys and escape codes.
 #![cfg_attr(not(test), deny(clippy::print_stdout, clippy::print_stderr))]
 
-mod chaos;
 mod cli;
-mod config;
-mod datagram;
-mod dataplane;
 mod decode;
-mod demo;
-mod forwarder;
-mod identity;
-mod lab;
-mod logging;
-mod metrics;
-mod neighbours;
-mod node;
-mod output;
-mod pacer;
-mod pce;
 mod plan;
-mod printable;
-mod session;
-mod source;
-mod status;
-mod sys;
-mod table;
-mod text;
-mod trial;
-mod units;
 
 pub use cli::main;
 
 /// What the rest of the workspace uses. Not an interface.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::chaos::scenario;
-    pub use crate::config::{Config, Forwarder as ForwarderSettings, ForwarderKind};
-    pub use crate::datagram::Datagram;
+    pub use braid_lab::chaos::scenario;
+    pub use braid_lab::*;
+    pub use braid_node::config::{Config, Forwarder as ForwarderSettings, ForwarderKind};
+    pub use braid_node::datagram::Datagram;
+    pub use braid_node::forwarder::Forwarder;
+    pub use braid_node::input::{source::Source, text::decode as decode_text};
+    pub use braid_node::output::table::Table;
+    pub use braid_node::pce::admin as pce_admin;
+    pub use braid_node::pcep::{Connection, Settings as PcepSettings};
+    pub use braid_node::status::*;
+    pub use braid_node::sys::{namespace::Namespace, packet, udp};
+    pub use braid_tunnel::identity::{Identity, PublicKey};
+    pub use braid_tunnel::paths::sealed::PathMessage;
+    pub use braid_tunnel::session::message::Message as SessionMessage;
+
     pub use crate::decode::{Dissector, capture};
-    pub use crate::forwarder::Forwarder;
-    pub use crate::identity::{Identity, PublicKey};
-    pub use crate::lab::*;
-    pub use crate::pce::{Connection, Settings as PcepSettings, admin as pce_admin};
-    pub use crate::session::{message::Message as SessionMessage, sealed::PathMessage};
-    pub use crate::source::Source;
-    pub use crate::status::*;
-    pub use crate::sys::{namespace::Namespace, packet, udp};
-    pub use crate::table::Table;
-    pub use crate::text::decode as decode_text;
 }

@@ -9,8 +9,9 @@ use std::io::{BufWriter, Write};
 use std::path::Path;
 
 pub use self::dissect::Dissector;
-use crate::source::BadInput;
-use crate::{output, printable};
+use braid_node::input::source::BadInput;
+use braid_node::output;
+use braid_node::output::printable;
 
 /// Runs the command. What comes before a fault in the file is still printed.
 pub fn run(path: &Path, json: bool) -> anyhow::Result<()> {

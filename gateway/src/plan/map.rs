@@ -190,7 +190,7 @@ impl Map<'_> {
 }
 
 fn escape(text: &str) -> String {
-    crate::printable::line(text)
+    braid_node::output::printable::line(text)
         .replace('&', "&amp;")
         .replace('<', "&lt;")
         .replace('>', "&gt;")

@@ -8,8 +8,8 @@ use braid_signaling::topology::Topology;
 use serde::Serialize;
 
 use super::map::Line;
-use crate::table::{Table, Tone, paint};
-use crate::units::millis;
+use braid_node::input::units::millis;
+use braid_node::output::table::{Table, Tone, paint};
 
 /// The most weak points that the text lists; JSON has them all.
 pub(super) const LISTED: usize = 12;

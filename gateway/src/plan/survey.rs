@@ -6,9 +6,9 @@ use braid_signaling::plan::{self, Disjoint, Survey};
 use clap::ValueHint;
 use serde::Serialize;
 
-use crate::output::{self, say};
-use crate::source;
-use crate::table::Table;
+use braid_node::input::source;
+use braid_node::output::table::Table;
+use braid_node::output::{self, say};
 
 /// The arguments of `braid survey`.
 #[derive(clap::Args)]

@@ -11,8 +11,8 @@ use serde::Serialize;
 
 use super::map::Line;
 use super::report::{self, LISTED, PathReport, WeakPoint};
-use crate::table::{Table, Tone, paint};
-use crate::units::millis;
+use braid_node::input::units::millis;
+use braid_node::output::table::{Table, Tone, paint};
 
 #[derive(Serialize)]
 pub(super) struct Report {

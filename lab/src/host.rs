@@ -1,0 +1,110 @@
+//! A host of the lab: a namespace, and the means to set it up.
+
+use std::fs::File;
+use std::io;
+use std::net::{IpAddr, SocketAddr, UdpSocket};
+use std::os::fd::AsFd;
+
+use anyhow::{Context, anyhow};
+use ipnet::IpNet;
+
+use braid_node::sys::namespace::Namespace;
+use braid_node::sys::netlink::{Netlink, interface_index};
+use braid_node::sys::{packet, tun, udp};
+
+/// Deep enough that the lab's own queues lose nothing when the machine is busy.
+const TAP_QUEUE_LEN: u32 = 16_384;
+const SOCKET_BUFFER: usize = 16 << 20;
+
+/// A network namespace with its loopback up.
+pub struct Host {
+    pub namespace: Namespace,
+    pub netlink: Netlink,
+}
+
+impl Host {
+    /// A fresh namespace.
+    pub fn new() -> anyhow::Result<Self> {
+        let namespace = Namespace::create().map_err(|error| match error.kind() {
+            io::ErrorKind::PermissionDenied => {
+                anyhow!("making network namespaces needs root; run this with sudo")
+            }
+            _ => anyhow!("cannot make a network namespace: {error}"),
+        })?;
+        let host = Self { netlink: namespace.run(Netlink::open)?, namespace };
+        host.netlink.set_up("lo", true)?;
+        // A new namespace inherits these from the machine.
+        host.sysctl("net.ipv4.conf.all.rp_filter", "0")?;
+        host.sysctl("net.ipv4.conf.default.rp_filter", "0")?;
+        Ok(host)
+    }
+
+    /// Sets a sysctl in this namespace.
+    pub fn sysctl(&self, name: &str, value: &str) -> anyhow::Result<()> {
+        let file = format!("/proc/sys/{}", name.replace('.', "/"));
+        self.namespace
+            .run(|| std::fs::write(&file, value))
+            .with_context(|| format!("cannot set {name}"))
+    }
+
+    /// Joins this host's new interface `name` to `other`'s `other_name` with a veth pair.
+    pub fn join(&self, name: &str, other: &Self, other_name: &str) -> anyhow::Result<()> {
+        let made = self.netlink.add_veth(name, other_name, other.namespace.as_fd());
+        made.context("cannot make a veth pair (is the veth module there?)")?;
+        self.netlink.set_up(name, true)?;
+        Ok(other.netlink.set_up(other_name, true)?)
+    }
+
+    /// Makes a TAP interface, which lasts as long as the file.
+    pub fn add_tap(&self, name: &str, mac: [u8; 6]) -> anyhow::Result<File> {
+        let tap = self.namespace.run(|| tun::create_tap(name));
+        let tap = tap.context("cannot make a TAP device (is the tun module there?)")?;
+        self.netlink.set_mac(name, mac)?;
+        self.netlink.set_queue_len(name, TAP_QUEUE_LEN)?;
+        self.netlink.set_up(name, true)?;
+        Ok(tap)
+    }
+
+    /// Gives an interface an address.
+    pub fn add_address(&self, interface: &str, net: IpNet) -> anyhow::Result<()> {
+        let added = self.netlink.set_address(self.index(interface)?, net, true);
+        added.with_context(|| format!("cannot give {interface} the address {net}"))
+    }
+
+    /// Adds a route out of an interface.
+    pub fn add_route(
+        &self,
+        net: IpNet,
+        interface: &str,
+        via: Option<IpAddr>,
+    ) -> anyhow::Result<()> {
+        let added = self.netlink.set_route(self.index(interface)?, net, via, true);
+        added.with_context(|| format!("cannot route {net} by {interface}"))
+    }
+
+    /// The number of an interface.
+    pub fn index(&self, interface: &str) -> io::Result<u32> {
+        self.namespace.run(|| interface_index(interface))
+    }
+
+    /// A socket that sends on `interface`, and sees all that passes it.
+    pub fn packet_socket(&self, interface: &str) -> io::Result<socket2::Socket> {
+        let socket = self.namespace.run(|| {
+            packet::open(
+                interface_index(interface)?,
+                libc::ETH_P_ALL as u16,
+                packet::View::Frame,
+                None,
+            )
+        })?;
+        Ok(socket)
+    }
+
+    /// A UDP socket with large buffers.
+    pub fn udp(&self, address: impl Into<SocketAddr>) -> io::Result<UdpSocket> {
+        let address = address.into();
+        let socket = socket2::Socket::from(self.namespace.run(|| UdpSocket::bind(address))?);
+        udp::set_buffers(&socket, SOCKET_BUFFER, SOCKET_BUFFER)?;
+        Ok(socket.into())
+    }
+}

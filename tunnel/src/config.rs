@@ -1,0 +1,209 @@
+//! A tunnel's settings, as the node has read and checked them.
+
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use braid_codec::hopping::Variant;
+use braid_codec::wire::Label;
+use braid_codec::{Scheme, Threshold};
+use braid_signaling::rsvp::Spec;
+use ipnet::IpNet;
+use ring::digest::{SHA256, digest};
+
+use crate::identity::PublicKey;
+
+/// Stands for the source or the destination of a frame that is not UDP, and so has neither.
+pub const NO_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::UNSPECIFIED), 0);
+
+/// The most workers in a node, and so lanes in a tunnel.
+pub const MAX_WORKERS: usize = 32;
+
+/// A `[[tunnel]]` table, one of its classes, or the session between two members of a group.
+#[derive(Clone, Debug, PartialEq)]
+pub struct TunnelConfig {
+    /// Where the table is, as `file:line`.
+    pub place: String,
+    /// The interface, which a tunnel shares with its classes.
+    pub name: String,
+    pub class: Option<Class>,
+    /// The interface's, and so the same for a tunnel and its classes.
+    pub addresses: Vec<IpNet>,
+    pub routes: Vec<IpNet>,
+    pub peer_key: PublicKey,
+    pub threshold: Threshold,
+    pub min_threshold: usize,
+    pub scheme: Scheme,
+    pub mtu: u16,
+    pub naming: Naming,
+    pub max_wait: Duration,
+    pub buffer_bytes: usize,
+    pub rekey_after: Duration,
+    /// How the labels of incoming shares are to hop.
+    pub hopping: Option<Variant>,
+    pub hop_slot_ms: u32,
+    /// Where to keep a sample of the frames that fail the label check.
+    pub rejects_pcap: Option<PathBuf>,
+    pub paths: Vec<PathConfig>,
+    /// What to signal, for the paths that are LSPs.
+    pub lsps: Option<Spec>,
+}
+
+/// The part of a tunnel's traffic that a class carries.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Class {
+    pub name: String,
+    /// Bit i is set for DSCP i.
+    pub dscp: u64,
+    /// The MPLS traffic class of its frames.
+    pub tc: u8,
+}
+
+/// How a tunnel's bottom label is chosen.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Naming {
+    /// By the `label` setting, the same both ways.
+    Fixed(Label),
+    /// From the sender's public key.
+    ByKey,
+    /// From the sender's key and the tunnel's name, because another tunnel to the same peer shares
+    /// a socket with it, or did. The first such tunnel also answers to the label of the key alone, so that
+    /// it loses nothing while the two ends gain their second tunnel one after the other.
+    ByName { first: bool },
+    /// From the sender's key and this group id. Such a tunnel carries keys, and no packet.
+    Session(u32),
+}
+
+/// A `[[tunnel.path]]` table.
+#[derive(Clone, Debug, PartialEq)]
+pub struct PathConfig {
+    /// Where the table is, as `file:line`.
+    pub place: String,
+    pub name: String,
+    pub via: Via,
+    pub labels: Vec<Label>,
+}
+
+/// How a path's frames travel. A path keeps its state through a reload if this stays the same.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Via {
+    /// MPLS in UDP. Without `remote`, the address is learned.
+    Udp { local: Endpoint, remote: Option<SocketAddr> },
+    /// Ethernet. With `in_label`, only frames with that top label are the path's.
+    Native { interface: String, next_hop: IpAddr, in_label: Option<Label> },
+    /// The LSP in this place of the tunnel's multi-path LSP, and the peer's in the same place.
+    Lsp(usize),
+}
+
+/// Where a path's frames arrive. Paths with the same endpoint share a socket.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Endpoint {
+    pub address: SocketAddr,
+    pub interface: Option<String>,
+}
+
+impl Endpoint {
+    /// Whether a datagram could be for both.
+    pub fn overlaps(&self, other: &Self) -> bool {
+        let (ours, theirs) = (self.address.ip(), other.address.ip());
+        (self.address.port(), ours.is_ipv4()) == (other.address.port(), theirs.is_ipv4())
+            && (ours == theirs || ours.is_unspecified() || theirs.is_unspecified())
+            && (self.interface == other.interface
+                || self.interface.is_none()
+                || other.interface.is_none())
+    }
+}
+
+impl Via {
+    /// Where a UDP path listens.
+    pub fn endpoint(&self) -> Option<&Endpoint> {
+        if let Self::Udp { local, .. } = self { Some(local) } else { None }
+    }
+
+    /// The far address; `None` if it is to be learned. Frames on Ethernet have none to learn.
+    pub fn remote(&self) -> Option<SocketAddr> {
+        if let Self::Udp { remote, .. } = self { *remote } else { Some(NO_ADDRESS) }
+    }
+
+    /// The interface to which the path is tied.
+    pub fn interface(&self) -> Option<&str> {
+        match self {
+            Self::Udp { local, .. } => local.interface.as_deref(),
+            Self::Native { interface, .. } => Some(interface),
+            Self::Lsp(_) => None,
+        }
+    }
+}
+
+impl TunnelConfig {
+    /// Its name in the log: `braid0`, or for a class `braid0/voice`.
+    pub fn title(&self) -> String {
+        format!("{}{}", self.name, self.class_suffix())
+    }
+
+    /// Whether it is only the session between two members of a group.
+    pub fn is_session(&self) -> bool {
+        matches!(self.naming, Naming::Session(_))
+    }
+
+    /// The bottom label of the frames that this end sends, until it knows more of the peer.
+    pub fn label(&self, own_key: PublicKey) -> Label {
+        match self.naming {
+            Naming::ByName { .. } => self.label_by_name(own_key),
+            _ => self.label_by_key(own_key),
+        }
+    }
+
+    /// The label under which the holder of `sender` calls the other end's only tunnel to it.
+    pub fn label_by_key(&self, sender: PublicKey) -> Label {
+        self.set_label(sender).unwrap_or_else(|| self.derive_label(&sender.0, ""))
+    }
+
+    /// The label under which it calls the other end's tunnel of this name.
+    pub fn label_by_name(&self, sender: PublicKey) -> Label {
+        self.set_label(sender).unwrap_or_else(|| self.derive_label(&sender.0, &self.name))
+    }
+
+    /// The bottom labels that the peer may send.
+    pub fn peer_labels(&self) -> Vec<Label> {
+        let by_key = self.label_by_key(self.peer_key);
+        let by_name = self.label_by_name(self.peer_key);
+        match self.naming {
+            Naming::Fixed(_) | Naming::Session(_) => vec![by_key],
+            Naming::ByKey | Naming::ByName { first: true } => vec![by_key, by_name],
+            Naming::ByName { first: false } => vec![by_name],
+        }
+    }
+
+    /// The one label of a tunnel that has its `label` set, or is a group's session.
+    fn set_label(&self, sender: PublicKey) -> Option<Label> {
+        match (self.naming, &self.class) {
+            (Naming::Fixed(label), None) => Some(label),
+            (Naming::Fixed(label), Some(_)) => {
+                Some(self.derive_label(&label.get().to_be_bytes(), ""))
+            }
+            (Naming::Session(id), _) => Some(group_label("braid group session", sender, id)),
+            (Naming::ByKey | Naming::ByName { .. }, _) => None,
+        }
+    }
+
+    fn derive_label(&self, seed: &[u8], name: &str) -> Label {
+        Label::unreserved(short_hash(
+            &[b"braid label", seed, name.as_bytes(), self.class_suffix().as_bytes()].concat(),
+        ))
+    }
+
+    fn class_suffix(&self) -> String {
+        self.class.as_ref().map(|class| format!("/{}", class.name)).unwrap_or_default()
+    }
+}
+
+/// The first four bytes of the SHA-256 of `bytes`.
+pub fn short_hash(bytes: &[u8]) -> u32 {
+    digest(&SHA256, bytes).as_ref()[..4].iter().fold(0, |hash, &byte| hash << 8 | u32::from(byte))
+}
+
+/// A bottom label of the member with `key`, for one `purpose` in the group `id`.
+pub fn group_label(purpose: &str, key: PublicKey, id: u32) -> Label {
+    Label::unreserved(short_hash(&[purpose.as_bytes(), &key.0, &id.to_be_bytes()].concat()))
+}

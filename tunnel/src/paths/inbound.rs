@@ -1,0 +1,195 @@
+//! What comes from one of the peer's paths.
+//!
+//! Every probe and share says, under its tag, on which of the peer's paths it was sent. All that is
+//! measured goes by that number, and not by the address at which the frame arrived. So a path that
+//! delivers its frames to another path's address can spoil only its own record.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use braid_codec::Arrivals;
+
+use super::SILENCE;
+use super::delivery::{Delivery, Judge, Sample};
+use super::sealed::Probe;
+
+/// Padding and full-sized shares are reported for this long.
+const LATELY: Duration = Duration::from_millis(350);
+/// A path's delay is the least of this many samples, which leaves out the hosts' own hiccups.
+const DELAY_SAMPLES: usize = 4;
+/// A share is known to be lost once the window has passed, or half a second, and some time to look.
+pub(crate) const SETTLING: Duration = Duration::from_millis(700);
+/// A path that goes silent sooner than this after it has returned could not be judged in between.
+/// After more than so many such returns in a row, it is taken to lose shares.
+const SHORT_RETURN: Duration = Duration::from_millis(1500);
+const MAX_SHORT_RETURNS: u32 = 2;
+
+/// One of the peer's paths, in the direction towards this end.
+pub(crate) struct Inbound {
+    /// When a probe or a share last came.
+    heard: Instant,
+    is_alive: bool,
+    alive_since: Instant,
+    short_returns: u32,
+    /// The peer's clock in its last probe, and when that came.
+    pub(crate) last_probe: (u64, Instant),
+    /// Whether the last probe came later than any share may.
+    is_late: bool,
+    pub(crate) round_trip: Option<Duration>,
+    /// Microseconds from the peer's clock to ours: the delay, plus an offset common to all paths.
+    delays: VecDeque<i64>,
+    padding: Option<(u16, Instant)>,
+    /// When a full-sized share last came.
+    carried_full: Option<Instant>,
+    /// The data plane's counts at the last look.
+    shares: Option<Arrivals>,
+    /// The number of the newest probe, and how many have come; and the same at the last look.
+    probes: [u64; 2],
+    probes_before: Option<[u64; 2]>,
+    /// Until when it was excused, or `None` once the shares lost before that are all counted.
+    excused: Option<Instant>,
+    /// What became of its shares since it was last heard, and when that was first looked at.
+    unconfirmed: Option<(Sample, Instant)>,
+    judge: Judge,
+}
+
+impl Inbound {
+    pub(crate) fn new(now: Instant) -> Self {
+        Self {
+            heard: now,
+            is_alive: false,
+            alive_since: now,
+            short_returns: 0,
+            last_probe: (0, now),
+            is_late: false,
+            round_trip: None,
+            delays: VecDeque::new(),
+            padding: None,
+            carried_full: None,
+            shares: None,
+            probes: [0; 2],
+            probes_before: None,
+            excused: None,
+            unconfirmed: None,
+            judge: Judge::new(now),
+        }
+    }
+
+    /// Takes the path's newest probe, which came when this end's clock read `clock`.
+    pub(crate) fn on_probe(&mut self, now: Instant, clock: u64, probe: &Probe, is_late: bool) {
+        self.hear(now);
+        self.last_probe = (probe.sent_at, now);
+        self.is_late = is_late;
+
+        self.delays.truncate(DELAY_SAMPLES - 1);
+        self.delays.push_front(clock.wrapping_sub(probe.sent_at) as i64);
+        if let Some(sample) = probe.round_trip(clock) {
+            let smoothed = self.round_trip.map_or(sample, |smoothed| (3 * smoothed + sample) / 4);
+            self.round_trip = Some(smoothed);
+        }
+    }
+
+    /// Counts a probe that was not seen before, in order or not.
+    pub(crate) fn count_probe(&mut self, probe: &Probe) {
+        if let Some(health) = &probe.health {
+            let [newest, count] = &mut self.probes;
+            *newest = health.number.max(*newest);
+            *count += 1;
+        }
+    }
+
+    pub(crate) fn on_padding(&mut self, now: Instant, len: u16) {
+        if self.padding.is_none_or(|(largest, at)| len >= largest || now >= at + LATELY) {
+            self.padding = Some((len, now));
+        }
+    }
+
+    /// Brings the state up to date, given the data plane's counts and its reorder `window`. On a
+    /// congested path, shares stand in for the probes that it drops.
+    pub(crate) fn update(&mut self, now: Instant, shares: Arrivals, window: Duration) {
+        let before = self.shares.replace(shares).unwrap_or(shares);
+        if shares.received != before.received {
+            self.hear(now);
+        }
+        if shares.received_full != before.received_full {
+            self.carried_full = Some(now);
+        }
+        self.is_alive = now < self.heard + SILENCE;
+
+        // What a cut loses is not held against the path: it is down for that, and no longer.
+        let probes_before = self.probes_before.replace(self.probes).unwrap_or(self.probes);
+        self.excused.take_if(|excused| now >= *excused + window + SETTLING);
+        if self.excused.is_none() && now < self.heard + SILENCE / 2 {
+            let shares =
+                Sample::between([before.due, before.in_time], [shares.due, shares.in_time]);
+            self.judge_shares(now, shares);
+            self.judge.add_probes(now, Sample::between(probes_before, self.probes));
+        } else {
+            self.unconfirmed = None;
+        }
+    }
+
+    /// Does not hold against the path the shares that it has lost until `now`.
+    pub(crate) fn excuse(&mut self, now: Instant) {
+        self.excused = Some(now);
+    }
+
+    /// Whether the shares that it has lately lost are excused.
+    pub(crate) fn is_excused(&self) -> bool {
+        !self.is_alive || self.excused.is_some()
+    }
+
+    /// How well it delivers; `None` if it is silent.
+    pub(crate) fn delivery(&self) -> Option<Delivery> {
+        let verdict = if self.is_late { Delivery::Useless } else { self.judge.verdict() };
+        self.is_alive.then_some(verdict)
+    }
+
+    /// Its delay, plus an offset common to all paths.
+    pub(crate) fn delay(&self) -> Option<i64> {
+        self.delays.iter().copied().min().filter(|_| self.is_alive)
+    }
+
+    /// The largest padding that came lately.
+    pub(crate) fn padding(&self, now: Instant) -> u16 {
+        self.padding.filter(|(_, at)| now < *at + LATELY).map_or(0, |(len, _)| len)
+    }
+
+    /// Whether full-sized shares came lately.
+    pub(crate) fn carries_full_shares(&self, now: Instant) -> bool {
+        self.carried_full.is_some_and(|at| now < at + LATELY)
+    }
+
+    /// Lost shares count only once the path has been heard again. A path that a reload has removed
+    /// has lost none, and must leave a clean record to the next path in its slot.
+    fn judge_shares(&mut self, now: Instant, sample: Sample) {
+        if let Some((confirmed, _)) = self.unconfirmed.take_if(|(_, since)| self.heard > *since) {
+            self.judge.add_shares(now, confirmed);
+        }
+
+        let (unconfirmed, _) = self.unconfirmed.get_or_insert((Sample::default(), now));
+        *unconfirmed = unconfirmed.plus(sample);
+    }
+
+    /// A path that keeps going silent is excused each time, and would never be judged by its shares.
+    fn count_return(&mut self, now: Instant) {
+        let is_first = now == self.heard;
+        let was_short = !is_first && self.heard < self.alive_since + SHORT_RETURN;
+        self.short_returns = if was_short { self.short_returns + 1 } else { 0 };
+        self.alive_since = now;
+
+        if self.short_returns > MAX_SHORT_RETURNS {
+            self.judge.condemn(now);
+        }
+    }
+
+    fn hear(&mut self, now: Instant) {
+        if !self.is_alive {
+            self.delays.clear();
+            self.excuse(now);
+            self.count_return(now);
+        }
+        self.is_alive = true;
+        self.heard = now;
+    }
+}

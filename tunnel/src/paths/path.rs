@@ -1,0 +1,207 @@
+//! One of this end's paths: where it leads, and whether it works each way.
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::time::{Duration, Instant};
+
+use braid_codec::PathId;
+use braid_codec::wire::LabelStack;
+
+use super::delivery::Delivery;
+use super::mtu::Discovery;
+use crate::config;
+
+/// One path, as this end knows it.
+pub struct Path {
+    pub config: config::PathConfig,
+    pub(crate) stack: LabelStack,
+    pub(crate) uplink: Uplink,
+    /// The peer's paths whose probes arrive here, by the peer's slot. That is one path, unless
+    /// another has been misrouted or readdressed, and then nothing tells which is the right one.
+    pub(crate) senders: BTreeMap<PathId, Sender>,
+    /// The best that any of the senders delivers; `None` if all are silent.
+    pub(crate) inbound: Option<Delivery>,
+    /// How it delivers to the peer, as the peer last said; `None` if the peer does not hear it.
+    pub(crate) outbound: Option<Delivery>,
+    /// Whether the peer counts it as one with another path.
+    pub(crate) is_merged_at_peer: bool,
+    /// Whether its route at the peer leads back into the tunnel.
+    pub(crate) loops_at_peer: bool,
+    pub(crate) round_trip: Option<Duration>,
+    pub(crate) discovery: Discovery,
+    /// Whether the peer has ever heard this path, so that its MTU means something.
+    pub(crate) has_reached_peer: bool,
+}
+
+/// What the host's routes do with a path.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Uplink {
+    /// An earlier path that leaves the same way, so that one cut takes both.
+    pub shared_with: Option<PathId>,
+    /// Whether its frames are led back into the tunnel.
+    pub loops: bool,
+}
+
+/// One of the peer's paths, as it arrives on one of this end's.
+#[derive(Clone, Copy)]
+pub(crate) struct Sender {
+    /// Where its newest probe came from.
+    pub(crate) address: SocketAddr,
+    /// When one of its probes last came here.
+    pub(crate) seen: Instant,
+    pub(crate) is_alive: bool,
+}
+
+/// What is wrong with a path, in words for the operator.
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+pub enum PathFault {
+    #[error("its route leads back into the tunnel")]
+    Loops,
+    #[error("its route at the peer leads back into the tunnel; see the peer's status")]
+    LoopsAtPeer,
+    #[error("nothing passes either way")]
+    Silent,
+    #[error("nothing comes from the peer")]
+    NotHeard,
+    #[error("one way only: the peer does not hear this end")]
+    NotHeardByPeer,
+    #[error("probes come, but most of the peer's shares are lost, altered or too late")]
+    UselessInbound,
+    #[error("probes pass, but most shares to the peer are lost, altered or too late")]
+    UselessOutbound,
+    #[error("it loses shares from the peer, so it is no spare")]
+    LossyInbound,
+    #[error("it loses shares to the peer, so it is no spare")]
+    LossyOutbound,
+    #[error("it leaves the same way as another path, so the two count as one")]
+    Merged,
+    #[error(
+        "at the peer it leaves the same way as another path, so the two count as one; see the peer's status"
+    )]
+    MergedAtPeer,
+}
+
+impl PathFault {
+    /// The kind of fault in a word, for programs.
+    pub fn cause(self) -> &'static str {
+        match self {
+            Self::Loops | Self::LoopsAtPeer => "loop",
+            Self::Silent => "silent",
+            Self::NotHeard | Self::NotHeardByPeer => "one_way",
+            Self::UselessInbound | Self::UselessOutbound => "heavy_loss",
+            Self::LossyInbound | Self::LossyOutbound => "loss",
+            Self::Merged | Self::MergedAtPeer => "shared_uplink",
+        }
+    }
+}
+
+impl Path {
+    pub(crate) fn new(now: Instant, config: config::PathConfig, stack: LabelStack) -> Self {
+        Self {
+            config,
+            stack,
+            uplink: Uplink::default(),
+            senders: BTreeMap::new(),
+            inbound: None,
+            outbound: None,
+            is_merged_at_peer: false,
+            loops_at_peer: false,
+            round_trip: None,
+            discovery: Discovery::new(now),
+            has_reached_peer: false,
+        }
+    }
+
+    /// The configured address, or else the source of authentic probes.
+    pub fn remote(&self) -> Option<SocketAddr> {
+        self.config.via.remote().or_else(|| Some(self.main_sender()?.1.address))
+    }
+
+    /// Where its frames go: to [`remote`](Self::remote), and to each other sender that could be the
+    /// right one.
+    pub(crate) fn destinations(&self) -> impl Iterator<Item = SocketAddr> {
+        self.remote().into_iter().chain(self.rivals())
+    }
+
+    /// The live senders beside the main one, on a path that learns its address.
+    pub(crate) fn rivals(&self) -> impl Iterator<Item = SocketAddr> {
+        let remote = self.remote();
+        let live = self.senders.values().filter(|sender| self.is_learning() && sender.is_alive);
+        live.map(|sender| sender.address).filter(move |&address| Some(address) != remote)
+    }
+
+    /// Whether it follows the peer to any address.
+    pub(crate) fn is_learning(&self) -> bool {
+        self.config.via.remote().is_none()
+    }
+
+    /// Whether anything comes from the peer.
+    pub fn hears_peer(&self) -> bool {
+        self.inbound.is_some()
+    }
+
+    /// Whether anything reached the peer, when the peer last said.
+    pub fn heard_by_peer(&self) -> bool {
+        self.outbound.is_some()
+    }
+
+    /// Whether it carries shares both ways.
+    pub fn is_up(&self) -> bool {
+        self.delivers_inbound(Delivery::Lossy) && self.delivers_outbound(Delivery::Lossy)
+    }
+
+    /// Whether it brings the peer's shares at least this well.
+    pub(crate) fn delivers_inbound(&self, worst: Delivery) -> bool {
+        self.inbound.is_some_and(|delivery| delivery <= worst)
+    }
+
+    /// Whether it takes shares to the peer at least this well.
+    pub(crate) fn delivers_outbound(&self, worst: Delivery) -> bool {
+        !self.uplink.loops && self.outbound.is_some_and(|delivery| delivery <= worst)
+    }
+
+    /// Why it is down, or is up but no spare.
+    pub fn fault(&self) -> Option<PathFault> {
+        let fault = match (self.inbound, self.outbound) {
+            _ if self.uplink.loops => PathFault::Loops,
+            _ if self.loops_at_peer => PathFault::LoopsAtPeer,
+            (None, None) => PathFault::Silent,
+            (None, Some(_)) => PathFault::NotHeard,
+            (Some(_), None) => PathFault::NotHeardByPeer,
+            (Some(Delivery::Useless), _) => PathFault::UselessInbound,
+            (_, Some(Delivery::Useless)) => PathFault::UselessOutbound,
+            (Some(Delivery::Lossy), _) => PathFault::LossyInbound,
+            (_, Some(Delivery::Lossy)) => PathFault::LossyOutbound,
+            _ if self.uplink.shared_with.is_some() => PathFault::Merged,
+            _ if self.is_merged_at_peer => PathFault::MergedAtPeer,
+            _ => return None,
+        };
+        Some(fault)
+    }
+
+    /// The smoothed round trip, as last measured.
+    pub fn round_trip(&self) -> Option<Duration> {
+        self.round_trip
+    }
+
+    /// The largest IP packet known to cross.
+    pub fn mtu(&self) -> u16 {
+        self.discovery.mtu()
+    }
+
+    /// The label stack, and any IP and UDP headers.
+    pub(crate) fn overhead(&self) -> u16 {
+        let headers = match self.config.via.endpoint() {
+            Some(local) if local.address.is_ipv4() => 20 + 8,
+            Some(_) => 40 + 8,
+            None => 0,
+        };
+        headers + self.stack.as_bytes().len() as u16
+    }
+
+    /// The first sender that is alive, or else the one that was last.
+    fn main_sender(&self) -> Option<(&PathId, &Sender)> {
+        let alive = self.senders.iter().find(|(_, sender)| sender.is_alive);
+        alive.or_else(|| self.senders.iter().max_by_key(|(_, sender)| sender.seen))
+    }
+}

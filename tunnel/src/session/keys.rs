@@ -1,0 +1,175 @@
+//! Agreeing on data keys, one direction at a time.
+//!
+//! The sender draws a secret and sends a Shamir share of it on each path. The receiver joins k of
+//! them, mixes the secret into a chain that began with the TLS exporter, and says that it is ready.
+//! Only then does the sender use the key, so a change of key loses nothing. The first key and all
+//! later ones are made the same way.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use braid_codec::{DataKey, Joiner, Kernel, PathId, PathSet, Scheme, Secret, Splitter, Threshold};
+use rand::RngCore;
+use rand::rngs::StdRng;
+use ring::hkdf;
+use zeroize::Zeroizing;
+
+use crate::paths::sealed::KeyShare;
+
+/// A one-way chain of secrets: what it yields later tells nothing of what it yielded before.
+pub(super) struct Chain(pub(super) Secret);
+
+impl Chain {
+    fn next_key(&mut self, stream: u64, epoch: u16, secret: &[u8]) -> Arc<DataKey> {
+        let mixed = hkdf::Salt::new(hkdf::HKDF_SHA256, &*self.0).extract(secret);
+        let expand = |label: &[u8], out: &mut Secret| {
+            let info = [label, &epoch.to_be_bytes()];
+            let filled =
+                mixed.expand(&info, hkdf::HKDF_SHA256).and_then(|okm| okm.fill(&mut **out));
+            filled.expect("SHA-256 gives 32 bytes");
+        };
+        let mut key = Secret::default();
+        expand(b"braid key", &mut key);
+        expand(b"braid chain", &mut self.0);
+        Arc::new(DataKey::new(stream, epoch, &key))
+    }
+}
+
+/// A secret on its way to the peer.
+pub(super) struct Offer {
+    pub(super) epoch: u16,
+    secret: Secret,
+    /// For each k at which it has been sent, the polynomial. Shares of two must not be mixed.
+    polynomials: BTreeMap<usize, Zeroizing<Vec<u8>>>,
+    /// For each of the peer's paths whose address was learned, the share that went there.
+    entrusted: BTreeMap<PathId, PathId>,
+}
+
+impl Offer {
+    pub(super) fn new(epoch: u16, rng: &mut StdRng) -> Self {
+        let mut secret = Secret::default();
+        rng.fill_bytes(&mut *secret);
+        Self { epoch, secret, polynomials: BTreeMap::new(), entrusted: BTreeMap::new() }
+    }
+
+    /// Whether the share of `path_id` may go to the address of the peer's path `peer_path_id`. A path that
+    /// turns up at one address after another must not collect a share at each.
+    pub(super) fn entrust(&mut self, path_id: PathId, peer_path_id: PathId) -> bool {
+        *self.entrusted.entry(peer_path_id).or_insert(path_id) == path_id
+    }
+
+    pub(super) fn share(
+        &mut self,
+        threshold: Threshold,
+        path_id: PathId,
+        rng: &mut StdRng,
+    ) -> KeyShare {
+        let splitter = Splitter::new(Scheme::Shamir, threshold, Kernel::best());
+        let polynomial = self.polynomials.entry(threshold.k()).or_insert_with(|| {
+            let mut blocks = Zeroizing::new(Vec::with_capacity(self.secret.len() * threshold.k()));
+            blocks.extend_from_slice(&*self.secret);
+            splitter.prepare(&mut blocks, rng);
+            blocks
+        });
+        let mut share = Secret::default();
+        splitter.share(polynomial, path_id, &mut *share);
+        KeyShare { epoch: self.epoch, k: threshold.k() as u8, share }
+    }
+
+    pub(super) fn into_key(self, chain: &mut Chain, stream: u64) -> Arc<DataKey> {
+        chain.next_key(stream, self.epoch, &*self.secret)
+    }
+}
+
+/// Gathers the shares of the peer's offers during one session.
+pub(super) struct Gatherer {
+    chain: Chain,
+    last_epoch: Option<u16>,
+    /// The epoch of `gathered`.
+    epoch: u16,
+    /// By k, since the sender's may change during an offer.
+    gathered: BTreeMap<u8, Gathered>,
+}
+
+/// Shares of one polynomial, and the local paths that they came on.
+#[derive(Default)]
+struct Gathered {
+    shares: BTreeMap<PathId, Box<Secret>>,
+    paths: PathSet,
+}
+
+impl Gatherer {
+    pub(super) fn new(chain: Chain) -> Self {
+        Self { chain, last_epoch: None, epoch: 0, gathered: BTreeMap::new() }
+    }
+
+    /// Takes the share that the peer sent from its `path_id` and that came on `path`. Returns the key
+    /// once there are k, on at least `min_paths` paths whatever k the sender claims.
+    pub(super) fn push(
+        &mut self,
+        (path_id, path): (PathId, PathId),
+        KeyShare { epoch, k, share }: KeyShare,
+        min_paths: usize,
+        stream: u64,
+    ) -> Option<Arc<DataKey>> {
+        if k == 0 || self.last_epoch.is_some_and(|last| epoch != last.wrapping_add(1)) {
+            return None;
+        }
+        if std::mem::replace(&mut self.epoch, epoch) != epoch {
+            self.gathered.clear();
+        }
+
+        let gathered = self.gathered.entry(k).or_default();
+        gathered.shares.insert(path_id, Box::new(share));
+        gathered.paths.insert(path);
+        let k = usize::from(k);
+        if gathered.shares.len() < k || gathered.paths.len() < min_paths {
+            return None;
+        }
+
+        let path_ids: Vec<PathId> = gathered.shares.keys().copied().take(k).collect();
+        let mut shares = Zeroizing::new(Vec::with_capacity(32 * k));
+        for share in gathered.shares.values().take(k) {
+            shares.extend_from_slice(&share[..]);
+        }
+        self.gathered.clear();
+
+        let mut joiner = Joiner::new(Scheme::Shamir, Kernel::best());
+        self.last_epoch = Some(epoch);
+        Some(self.chain.next_key(stream, epoch, joiner.join(&path_ids, &shares)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+
+    use super::*;
+
+    #[test]
+    fn a_key_needs_shares_from_as_many_paths_as_this_end_demands() {
+        let mut rng = StdRng::seed_from_u64(1);
+        let mut offer = Offer::new(7, &mut rng);
+        let mut gatherer = Gatherer::new(Chain(Secret::default()));
+        let mut push = |path_id, path| {
+            let (path_id, path) = (PathId::from_nibble(path_id), PathId::from_nibble(path));
+            let share = offer.share(Threshold::new(1, 3).unwrap(), path_id, &mut rng);
+            gatherer.push((path_id, path), share, 2, 0).map(|key| key.epoch())
+        };
+        assert_eq!([push(0, 0), push(1, 0), push(2, 1), push(0, 2)], [None, None, Some(7), None]);
+    }
+
+    #[test]
+    fn a_share_held_back_from_another_threshold_does_not_undo_those_gathered() {
+        let mut rng = StdRng::seed_from_u64(1);
+        let mut offer = Offer::new(7, &mut rng);
+        let mut gatherer = Gatherer::new(Chain(Secret::default()));
+
+        let epochs = [(0, 2), (3, 3), (1, 2)].map(|(path_id, k)| {
+            let path_id = PathId::from_nibble(path_id);
+            let share = offer.share(Threshold::new(k, 4).unwrap(), path_id, &mut rng);
+            gatherer.push((path_id, path_id), share, 1, 0).map(|key| key.epoch())
+        });
+        assert_eq!(epochs, [None, None, Some(7)]);
+    }
+}

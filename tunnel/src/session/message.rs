@@ -1,0 +1,138 @@
+//! What the gateways tell each other over QUIC: one JSON object a line.
+//!
+//! Unknown messages and fields are ignored, so that a later release can add to them.
+
+use braid_codec::hopping::{Parameters, Variant};
+use serde::{Deserialize, Serialize};
+
+use super::Problem;
+use super::naming::TunnelIdentity;
+use crate::config;
+use crate::group::{GroupMessage, Hidden};
+
+/// One line of the stream.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+pub enum Message {
+    /// The first message each way.
+    Hello(Hello),
+    /// The sender's settings have changed.
+    Terms(Terms),
+    /// The sender can open shares of this epoch.
+    KeyReady { epoch: u16 },
+    /// The sender now seals with this epoch, so earlier ones may be forgotten.
+    KeyInUse { epoch: u16 },
+    /// The labels that the sender wants on the shares that it gets; `None` is no hopping.
+    Hop { generation: u64, terms: Option<HopTerms> },
+    /// The sender now labels its shares so.
+    HopInUse { generation: u64 },
+    /// Between two members of a multicast group.
+    Group(GroupMessage),
+    /// Another node has shown the receiver's key.
+    SharedKey,
+    #[serde(other)]
+    Unknown,
+}
+
+/// What each end says first.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Hello {
+    /// The wire format versions that the sender speaks. The highest in common is used.
+    pub versions: Vec<u8>,
+    /// Random, and new at each start.
+    pub instance: u64,
+    /// From the follower, the stream that it has; from the leader, the one that both will use.
+    pub stream: Option<u64>,
+    /// The bottom label of the sender's frames.
+    pub label: u32,
+    pub terms: Terms,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tunnel: Option<TunnelIdentity>,
+}
+
+/// The settings that one end must know of the other.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Terms {
+    pub scheme: String,
+    pub threshold: usize,
+    pub min_threshold: usize,
+    pub paths: usize,
+    pub mtu: u16,
+    pub lanes: u8,
+    pub hopping: Option<String>,
+    /// Whether some of its paths learn their addresses.
+    #[serde(default)]
+    pub learns: bool,
+}
+
+/// The [`Parameters`] of label hopping.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct HopTerms {
+    variant: String,
+    algorithm: u8,
+    set_size: u16,
+    first_bit: u8,
+    slot_ms: u32,
+    seed: Hidden,
+}
+
+impl From<&Parameters> for HopTerms {
+    fn from(parameters: &Parameters) -> Self {
+        Self {
+            variant: parameters.variant.name().to_owned(),
+            algorithm: parameters.algorithm,
+            set_size: parameters.set_size,
+            first_bit: parameters.first_bit,
+            slot_ms: parameters.slot_ms,
+            seed: Hidden(Box::new(parameters.seed.into())),
+        }
+    }
+}
+
+impl HopTerms {
+    /// `None` for a variant that this release does not have.
+    pub(super) fn parameters(self) -> Option<Parameters> {
+        let Self { variant, algorithm, set_size, first_bit, slot_ms, seed } = self;
+        let variant = Variant::ALL.into_iter().find(|known| known.name() == variant)?;
+        Some(Parameters { variant, algorithm, set_size, first_bit, slot_ms, seed: **seed.0 })
+    }
+}
+
+impl Terms {
+    pub(super) fn new(tunnel: &config::TunnelConfig, lanes: u8) -> Self {
+        Self {
+            scheme: tunnel.scheme.to_string(),
+            threshold: tunnel.threshold.k(),
+            min_threshold: tunnel.min_threshold,
+            paths: tunnel.threshold.n(),
+            mtu: tunnel.mtu,
+            lanes,
+            hopping: tunnel.hopping.map(|variant| variant.name().to_owned()),
+            learns: tunnel.paths.iter().any(|path| path.via.remote().is_none()),
+        }
+    }
+
+    /// Where the ends differ. Only the scheme stops traffic: shares carry their own k, so that the
+    /// other settings can be changed one end at a time.
+    pub(super) fn disagreements(&self, peer: &Self) -> impl Iterator<Item = Problem> + use<> {
+        let floor = |terms: &Self| match terms.min_threshold {
+            floor if floor == terms.threshold => "unset".to_owned(),
+            floor => floor.to_string(),
+        };
+        let scheme = |terms: &Self| terms.scheme.escape_debug().take(32).collect();
+        let hopping = |terms: &Self| {
+            terms.hopping.as_deref().unwrap_or("unset").escape_debug().take(32).collect()
+        };
+        [
+            ("scheme", scheme(self), scheme(peer)),
+            ("threshold", self.threshold.to_string(), peer.threshold.to_string()),
+            ("min_threshold", floor(self), floor(peer)),
+            ("the number of paths", self.paths.to_string(), peer.paths.to_string()),
+            ("mtu", self.mtu.to_string(), peer.mtu.to_string()),
+            ("hopping", hopping(self), hopping(peer)),
+        ]
+        .into_iter()
+        .filter(|(_, ours, theirs)| ours != theirs)
+        .map(|(setting, ours, theirs)| Problem::Setting { setting, ours, theirs })
+    }
+}
