@@ -4,10 +4,13 @@
 pub fn sum(bytes: &[u8], initial: u16) -> u16 {
     // The sum does not depend on byte order, so add native words and swap once at the end.
     let (words, tail) = bytes.as_chunks();
-    let mut last = [0; 4];
-    last[..tail.len()].copy_from_slice(tail);
-    let total: u64 = words.iter().map(|word| u64::from(u32::from_ne_bytes(*word))).sum();
-    add(u16::from_be(fold(total + u64::from(u32::from_ne_bytes(last)))), initial)
+    let mut padded_tail = [0; 4];
+    padded_tail[..tail.len()].copy_from_slice(tail);
+
+    let mut total: u64 = words.iter().map(|word| u64::from(u32::from_ne_bytes(*word))).sum();
+    total += u64::from(u32::from_ne_bytes(padded_tail));
+
+    add(u16::from_be(fold(total)), initial)
 }
 
 /// Ones' complement addition.
@@ -24,10 +27,12 @@ pub fn finish(packet: &mut [u8], start: usize, offset: usize) -> Option<()> {
         0 => 0xffff,
         value => value,
     };
+
     covered.get_mut(offset..offset + 2)?.copy_from_slice(&value.to_be_bytes());
     Some(())
 }
 
+/// Adds the carries back in until 16 bits remain.
 fn fold(mut total: u64) -> u16 {
     while total > 0xffff {
         total = (total & 0xffff) + (total >> 16);

@@ -3,7 +3,8 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::hopping::Refusal;
-use crate::{MAX_PATHS, PathId};
+use crate::path_id::{MAX_PATHS, PathId};
+use crate::wire::ShareHeader;
 
 /// A count with one writer, which therefore needs no locked instruction.
 #[derive(Debug, Default)]
@@ -53,14 +54,55 @@ pub struct Counters {
     paths: [PathCounters; MAX_PATHS],
     /// Fragments whose shares have all had their time to come.
     pub(crate) fragments_settled: Counter,
-    pub(crate) indices: [IndexCounters; MAX_PATHS],
+    indices: [IndexCounters; MAX_PATHS],
+}
+
+impl Counters {
+    /// The counts for one path.
+    #[inline]
+    pub fn path(&self, path_id: PathId) -> &PathCounters {
+        &self.paths[path_id.index()]
+    }
+
+    /// Adds this worker's counts of the shares with `index` to `sum`.
+    #[doc(hidden)]
+    pub fn add_arrivals(&self, index: PathId, sum: &mut Arrivals) {
+        let counts = self.by_index(index);
+
+        sum.received += counts.received.get();
+        sum.received_full += counts.received_full.get();
+        sum.due += self.fragments_settled.get();
+        sum.in_time += counts.settled.get().saturating_sub(counts.overdue.get());
+    }
+
+    /// The counts for the shares with `index`, whichever path they came on.
+    #[inline]
+    pub(crate) fn by_index(&self, index: PathId) -> &IndexCounters {
+        &self.indices[index.index()]
+    }
+
+    /// Counts an authentic share that has come for the first time, on `path_id`.
+    #[inline]
+    pub(crate) fn count_share(&self, path_id: PathId, header: &ShareHeader) {
+        let by_path = self.path(path_id);
+        let by_index = self.by_index(header.slot);
+
+        by_path.received.add(1);
+        by_index.received.add(1);
+
+        // A packet runs on into the next fragment only if this one is full.
+        if header.fragmentation.continues {
+            by_path.received_full.add(1);
+            by_index.received_full.add(1);
+        }
+    }
 }
 
 /// One worker's counts of the shares with one index.
 #[derive(Debug, Default)]
 pub(crate) struct IndexCounters {
-    pub(crate) received: Counter,
-    pub(crate) received_full: Counter,
+    received: Counter,
+    received_full: Counter,
     /// Shares that had come when their fragment was settled.
     pub(crate) settled: Counter,
     /// Shares that came before their fragment was settled, but after the longest wait.
@@ -74,7 +116,7 @@ pub(crate) struct IndexCounters {
 #[doc(hidden)]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Arrivals {
-    /// Sound shares, each counted once.
+    /// Authentic shares, each counted once.
     pub received: u64,
     /// Those of the full size.
     pub received_full: u64,
@@ -82,25 +124,6 @@ pub struct Arrivals {
     pub due: u64,
     /// How many of those had this share in time.
     pub in_time: u64,
-}
-
-impl Counters {
-    /// The counts for the path in `slot`.
-    #[inline]
-    pub fn path(&self, slot: PathId) -> &PathCounters {
-        &self.paths[slot.index()]
-    }
-
-    /// Adds this worker's counts of the shares with `index` to `sum`.
-    #[doc(hidden)]
-    pub fn add_arrivals(&self, index: PathId, sum: &mut Arrivals) {
-        let counts = &self.indices[index.index()];
-
-        sum.received += counts.received.get();
-        sum.received_full += counts.received_full.get();
-        sum.due += self.fragments_settled.get();
-        sum.in_time += counts.settled.get().saturating_sub(counts.overdue.get());
-    }
 }
 
 /// One worker's counts of shares for one path.
@@ -114,7 +137,7 @@ pub struct PathCounters {
     pub received: Counter,
     /// Received, and of the full size: evidence that the path's MTU holds.
     pub received_full: Counter,
-    /// Not received soundly within the time that their fragment is remembered.
+    /// Not received intact within the time that their fragment is remembered.
     pub lost: Counter,
     /// Failed their check.
     pub corrupt: Counter,
@@ -122,7 +145,7 @@ pub struct PathCounters {
     pub late: Counter,
     /// Authentic, but seen before.
     pub replayed: Counter,
-    refused: [Counter; 3],
+    refused: [Counter; Refusal::ALL.len()],
 }
 
 impl PathCounters {

@@ -1,6 +1,6 @@
 //! GF(2^8) modulo 0x11B, one element at a time: for matrices, not for data.
 
-use crate::MAX_PATHS;
+use crate::path_id::MAX_PATHS;
 
 pub(crate) use generated::Gf;
 
@@ -21,6 +21,7 @@ pub(crate) type Matrix = [Row; MAX_PATHS];
 /// Inverts the k by k corner of `matrix` by Gauss-Jordan elimination; `None` if it is singular.
 pub(crate) fn invert(mut matrix: Matrix, k: usize) -> Option<Matrix> {
     let mut inverse: Matrix = std::array::from_fn(unit_row);
+
     for column in 0..k {
         let pivot = (column..k).find(|&row| matrix[row][column] != 0)?;
         matrix.swap(column, pivot);
@@ -30,22 +31,26 @@ pub(crate) fn invert(mut matrix: Matrix, k: usize) -> Option<Matrix> {
         for side in [&mut matrix, &mut inverse] {
             side[column] = side[column].map(|value| (Gf(value) * scale).0);
         }
+
         for row in (0..k).filter(|&row| row != column) {
             let factor = Gf(matrix[row][column]);
             for side in [&mut matrix, &mut inverse] {
                 let pivot_row = side[column];
-                for (value, &above) in side[row].iter_mut().zip(&pivot_row[..k]) {
-                    *value ^= (factor * Gf(above)).0;
+                for (value, &pivot_value) in side[row].iter_mut().zip(&pivot_row[..k]) {
+                    *value ^= (factor * Gf(pivot_value)).0;
                 }
             }
         }
     }
+
     Some(inverse)
 }
 
 /// The row with a one in `column` and zeros elsewhere.
 pub(crate) fn unit_row(column: usize) -> Row {
-    std::array::from_fn(|other| u8::from(other == column))
+    let mut row = Row::default();
+    row[column] = 1;
+    row
 }
 
 #[cfg(test)]

@@ -5,40 +5,59 @@ use std::time::Instant;
 
 use rand::rngs::StdRng;
 
+use crate::cipher::TAG_LEN;
+use crate::counters::Counters;
+use crate::fragment::{MAX_FRAGMENT, Packer};
 use crate::hopping::Hopper;
-use crate::unit::{MAX_FRAGMENT, Packer};
+use crate::kernel::Kernel;
+use crate::packet::Packet;
+use crate::path_id::PathId;
+use crate::scheme::Scheme;
+use crate::seal::DataKey;
+use crate::sharing::Splitter;
+use crate::threshold::Threshold;
 use crate::wire::{Fragmentation, LabelStack, ShareHeader};
-use crate::{Counters, DataKey, Kernel, Packet, PathId, Scheme, Splitter, TAG_LEN, Threshold};
 
 /// A lane stops rather than seal more than this with one key. Keys change long before; the limit
 /// matters only if the session stays away, and keeps AES-GCM within its proven margin.
-const MAX_BYTES_FOR_A_KEY: u64 = 1 << 40;
+const MAX_BYTES_PER_KEY: u64 = 1 << 40;
 
 /// The least that a share can be made to carry, whatever is asked.
-const MIN_SHARE: usize = 64;
+const MIN_SHARE_LEN: usize = 64;
+
+/// AES's block, in bytes.
+const CIPHER_BLOCK_LEN: usize = 16;
 
 /// How to send, as the session last decided.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Sending {
+pub struct IngressConfig {
     /// The key to seal with.
     pub key: Arc<DataKey>,
     /// The threshold in force.
     pub threshold: Threshold,
-    /// The most that every path carries after its label stack.
+    /// The most bytes that every path carries after its label stack.
     pub max_payload: usize,
-    /// The paths.
-    pub outlets: Vec<Outlet>,
+    /// The paths, each of which gets one share of every fragment.
+    pub outlets: Vec<OutgoingPath>,
     /// What to put under each path's labels, if the peer wants them to hop.
     pub hopper: Option<Hopper>,
 }
 
 /// A path, as the ingress sees it.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Outlet {
-    /// The index of the shares that it gets.
+pub struct OutgoingPath {
+    /// The path's number, which is the index of the shares that it gets.
     pub slot: PathId,
-    /// The labels in front of each.
+    /// The labels in front of each share.
     pub stack: LabelStack,
+}
+
+impl OutgoingPath {
+    /// The length of the frame that carries a share of `share_len` bytes on this path.
+    #[inline]
+    fn frame_len(&self, share_len: usize) -> usize {
+        self.stack.as_bytes().len() + ShareHeader::LEN + share_len + TAG_LEN
+    }
 }
 
 /// Frames for one path, end to end. All but the last are equally long, as UDP GSO wants.
@@ -52,67 +71,46 @@ pub struct Frames<'a> {
     pub stride: usize,
 }
 
-/// One lane of a tunnel's outgoing traffic.
+impl<'a> Frames<'a> {
+    /// The frames one by one.
+    pub fn iter(&self) -> std::slice::Chunks<'a, u8> {
+        self.bytes.chunks(self.stride)
+    }
+}
+
+/// Turns packets into frames, for one lane of a tunnel's outgoing traffic.
+///
+/// It works in batches: [`push`](Self::push) each packet, then [`flush`](Self::flush).
 pub struct Ingress {
     scheme: Scheme,
     packer: Packer,
-    sealer: Option<Sealer>,
-    lane: Lane,
+    /// `None` while there is no configuration.
+    encoder: Option<FrameEncoder>,
+    lane: IngressLane,
     counters: Arc<Counters>,
-}
-
-/// What outlives a change of key or paths.
-struct Lane {
-    number: u8,
-    /// The stream that `counter` counts in, and the epoch that `sealed_bytes` counts in.
-    key: Option<(u64, u16)>,
-    counter: u64,
-    sealed_bytes: u64,
-    rng: StdRng,
-}
-
-struct Sealer {
-    sending: Sending,
-    splitter: Splitter,
-    share_len: usize,
-    /// The frames for each outlet, and how much of the buffer they fill.
-    queues: Vec<(Vec<u8>, usize)>,
 }
 
 impl Ingress {
     /// An ingress that drops packets until it is configured. A tunnel's lanes must have different
     /// numbers, and each only one ingress. `rng` makes Shamir's coefficients.
     pub fn new(scheme: Scheme, lane: u8, rng: StdRng, counters: Arc<Counters>) -> Self {
-        let lane = Lane { number: lane, key: None, counter: 0, sealed_bytes: 0, rng };
-        Self { scheme, packer: Packer::default(), sealer: None, lane, counters }
+        let lane = IngressLane { number: lane, key: None, counter: 0, sealed_bytes: 0, rng };
+        Self { scheme, packer: Packer::default(), encoder: None, lane, counters }
     }
 
     /// Changes how to send, between batches.
-    pub fn configure(&mut self, sending: Option<Sending>) {
+    pub fn configure(&mut self, config: Option<IngressConfig>) {
         self.packer = Packer::default();
-        self.sealer = sending.map(|mut sending| {
-            self.lane.use_key(&sending.key);
-            if sending.hopper.is_some() {
-                sending.max_payload = sending.max_payload.saturating_sub(LabelStack::HOPS_LEN);
-                sending
-                    .outlets
-                    .iter_mut()
-                    .for_each(|outlet| outlet.stack = outlet.stack.clone().with_hops());
-            }
-            let room = sending.max_payload.saturating_sub(ShareHeader::LEN + TAG_LEN);
-            Sealer {
-                splitter: Splitter::new(self.scheme, sending.threshold, Kernel::best()),
-                // Whole cipher blocks: a ragged end costs more than the bytes it carries.
-                share_len: room.clamp(MIN_SHARE, MAX_FRAGMENT / sending.threshold.k()) & !15,
-                queues: vec![(Vec::new(), 0); sending.outlets.len()],
-                sending,
-            }
-        });
+        if let Some(config) = &config {
+            self.lane.use_key(&config.key);
+        }
+        self.encoder = config.map(|config| FrameEncoder::new(self.scheme, config));
     }
 
     /// Tells the time, before a batch. Only hopping labels depend on it.
     pub fn tick(&mut self, now: Instant) {
-        if let Some(hopper) = self.sealer.as_mut().and_then(|sealer| sealer.sending.hopper.as_mut())
+        if let Some(encoder) = &mut self.encoder
+            && let Some(hopper) = &mut encoder.config.hopper
         {
             hopper.tick(now);
         }
@@ -120,17 +118,21 @@ impl Ingress {
 
     /// Adds `packet` to the batch.
     pub fn push(&mut self, packet: Packet<'_>) {
-        let (scheme, lane) = (self.scheme, &mut self.lane);
-        let usable =
-            packet.bytes.len() <= Packet::MAX_LEN && lane.sealed_bytes < MAX_BYTES_FOR_A_KEY;
-        let Some(sealer) = self.sealer.as_mut().filter(|_| usable) else {
-            return self.counters.packets_dropped.add(packet.count());
+        let can_send = packet.bytes.len() <= Packet::MAX_LEN && !self.lane.key_is_exhausted();
+        let encoder = match &mut self.encoder {
+            Some(encoder) if can_send => encoder,
+            _ => {
+                self.counters.packets_dropped.add(packet.count());
+                return;
+            }
         };
+
         self.counters.packets_sent.add(packet.count());
         self.counters.bytes_sent.add(packet.bytes.len());
-        let capacity = sealer.share_len * scheme.data_blocks(sealer.sending.threshold.k());
+
+        let capacity = encoder.max_share_len * encoder.data_blocks();
         self.packer.push(packet, capacity, &mut |fragment, fragmentation| {
-            sealer.queue_shares(scheme, lane, fragment, fragmentation);
+            encoder.queue_shares(&mut self.lane, fragment, fragmentation);
         });
     }
 
@@ -139,99 +141,173 @@ impl Ingress {
     #[doc(hidden)]
     pub fn send_padding(&mut self, share_len: usize, mut send: impl FnMut(Frames<'_>)) {
         self.flush(&mut send);
-        let Some(sealer) = &mut self.sealer else { return };
-        if self.lane.sealed_bytes >= MAX_BYTES_FOR_A_KEY {
+        let Some(encoder) = &mut self.encoder else { return };
+        if self.lane.key_is_exhausted() {
             return;
         }
 
-        let blocks = self.scheme.data_blocks(sealer.sending.threshold.k());
-        let mut fragment = vec![0; share_len.clamp(1, sealer.share_len) * blocks];
+        let share_len = share_len.clamp(1, encoder.max_share_len);
+        let mut fragment = vec![0; share_len * encoder.data_blocks()];
         let whole = Fragmentation { follows: false, continues: false };
-        sealer.queue_shares(self.scheme, &mut self.lane, &mut fragment, whole);
+        encoder.queue_shares(&mut self.lane, &mut fragment, whole);
         self.flush(send);
     }
 
     /// How many bytes of frames a path has waiting.
     pub fn queued(&self) -> usize {
-        self.sealer.as_ref().and_then(|sealer| sealer.queues.first()).map_or(0, |queue| queue.1)
+        let Some(encoder) = &self.encoder else { return 0 };
+        encoder.queues.first().map_or(0, |queue| queue.len)
     }
 
     /// Ends the batch, and gives `send` each path's frames.
     pub fn flush(&mut self, mut send: impl FnMut(Frames<'_>)) {
-        let Some(sealer) = &mut self.sealer else { return };
+        let Some(encoder) = &mut self.encoder else { return };
         self.packer.flush(&mut |fragment, fragmentation| {
-            sealer.queue_shares(self.scheme, &mut self.lane, fragment, fragmentation);
+            encoder.queue_shares(&mut self.lane, fragment, fragmentation);
         });
-        for ((queue, filled), outlet) in sealer.queues.iter_mut().zip(&sealer.sending.outlets) {
-            let stride =
-                outlet.stack.as_bytes().len() + ShareHeader::LEN + sealer.share_len + TAG_LEN;
-            if *filled > 0 {
-                send(Frames { slot: outlet.slot, bytes: &queue[..*filled], stride });
+
+        for (queue, path) in encoder.queues.iter_mut().zip(&encoder.config.outlets) {
+            if queue.len > 0 {
+                let stride = path.frame_len(encoder.max_share_len);
+                send(Frames { slot: path.slot, bytes: &queue.buffer[..queue.len], stride });
             }
-            *filled = 0;
+            queue.len = 0;
         }
     }
 }
 
-impl<'a> Frames<'a> {
-    /// The frames one by one.
-    pub fn iter(&self) -> std::slice::Chunks<'a, u8> {
-        self.bytes.chunks(self.stride)
-    }
+/// The part of an ingress that outlives a change of key or paths.
+struct IngressLane {
+    number: u8,
+    key: Option<DataKeyId>,
+    /// The next fragment's number in the key's stream.
+    counter: u64,
+    /// How much the key has sealed in this lane.
+    sealed_bytes: u64,
+    rng: StdRng,
 }
 
-impl Lane {
+#[derive(Clone, Copy, PartialEq)]
+struct DataKeyId {
+    stream: u64,
+    epoch: u16,
+}
+
+impl IngressLane {
     fn use_key(&mut self, key: &DataKey) {
-        let (stream, epoch) = (key.stream(), key.epoch());
-        if self.key.is_some_and(|(old, _)| old != stream) {
+        let new = DataKeyId { stream: key.stream(), epoch: key.epoch() };
+
+        if self.key.is_some_and(|old| old.stream != new.stream) {
             self.counter = 0;
         }
-        if self.key.replace((stream, epoch)) != Some((stream, epoch)) {
+        if self.key != Some(new) {
             self.sealed_bytes = 0;
         }
+        self.key = Some(new);
+    }
+
+    #[inline]
+    fn key_is_exhausted(&self) -> bool {
+        self.sealed_bytes >= MAX_BYTES_PER_KEY
     }
 }
 
-impl Sealer {
+/// Turns each fragment into a frame for every path, under one configuration.
+struct FrameEncoder {
+    scheme: Scheme,
+    config: IngressConfig,
+    splitter: Splitter,
+    /// The length of a full fragment's shares.
+    max_share_len: usize,
+    /// One for each path, in the order of the configuration.
+    queues: Vec<FrameQueue>,
+}
+
+impl FrameEncoder {
+    fn new(scheme: Scheme, mut config: IngressConfig) -> Self {
+        if config.hopper.is_some() {
+            config.max_payload = config.max_payload.saturating_sub(LabelStack::HOPS_LEN);
+            for path in &mut config.outlets {
+                path.stack = path.stack.clone().with_hops();
+            }
+        }
+
+        let room = config.max_payload.saturating_sub(ShareHeader::LEN + TAG_LEN);
+        let room = room.clamp(MIN_SHARE_LEN, MAX_FRAGMENT / config.threshold.k());
+
+        Self {
+            scheme,
+            splitter: Splitter::new(scheme, config.threshold, Kernel::best()),
+            // Whole cipher blocks: a ragged end costs more than the bytes it carries.
+            max_share_len: room - room % CIPHER_BLOCK_LEN,
+            queues: vec![FrameQueue::default(); config.outlets.len()],
+            config,
+        }
+    }
+
+    /// How many shares long a fragment is.
+    #[inline]
+    fn data_blocks(&self) -> usize {
+        self.scheme.data_blocks(self.config.threshold.k())
+    }
+
+    /// Splits `fragment`, and queues a sealed and labelled share of it for each path.
     fn queue_shares(
         &mut self,
-        scheme: Scheme,
-        lane: &mut Lane,
+        lane: &mut IngressLane,
         fragment: &mut Vec<u8>,
         fragmentation: Fragmentation,
     ) {
-        let Sending { key, threshold, outlets, hopper, .. } = &mut self.sending;
+        let IngressConfig { key, threshold, outlets: paths, hopper, .. } = &mut self.config;
         let share_len = self.splitter.prepare(fragment, &mut lane.rng);
-        for ((queue, filled), outlet) in self.queues.iter_mut().zip(&*outlets) {
+
+        for (queue, path) in self.queues.iter_mut().zip(paths.iter()) {
             let header = ShareHeader {
                 fragmentation,
-                scheme,
+                scheme: self.scheme,
                 k: threshold.k() as u8,
-                slot: outlet.slot,
+                slot: path.slot,
                 lane: lane.number,
                 epoch: key.epoch(),
                 counter: lane.counter,
             };
-            let stack = outlet.stack.as_bytes();
-            let start = *filled;
-            *filled += stack.len() + ShareHeader::LEN + share_len + TAG_LEN;
-            // The buffer only ever grows, so that it is not zeroed again for each frame.
-            queue.resize(queue.len().max(*filled), 0);
 
-            let (labels, payload) = queue[start..*filled].split_at_mut(stack.len());
+            let stack = path.stack.as_bytes();
+            let frame = queue.append(path.frame_len(share_len));
+            let (labels, payload) = frame.split_at_mut(stack.len());
             labels.copy_from_slice(stack);
             payload[..ShareHeader::LEN].copy_from_slice(&header.encode(share_len));
-            self.splitter.share(
-                fragment,
-                outlet.slot,
-                &mut payload[ShareHeader::LEN..][..share_len],
-            );
+
+            let share = &mut payload[ShareHeader::LEN..][..share_len];
+            self.splitter.share(fragment, path.slot, share);
             key.seal(&header, payload);
+
             if let Some(hopper) = hopper {
-                LabelStack::set_hops(labels, hopper.hops(outlet.slot, payload));
+                LabelStack::set_hops(labels, hopper.hops(path.slot, payload));
             }
         }
+
         lane.counter += 1;
-        lane.sealed_bytes += (share_len * outlets.len()) as u64;
+        lane.sealed_bytes += (share_len * paths.len()) as u64;
+    }
+}
+
+/// One path's frames of the present batch, end to end.
+#[derive(Clone, Default)]
+struct FrameQueue {
+    /// It only ever grows, so that it is not zeroed again for each frame.
+    buffer: Vec<u8>,
+    /// How much of `buffer` the frames fill.
+    len: usize,
+}
+
+impl FrameQueue {
+    /// Makes room for one more frame, all of which the caller must overwrite.
+    #[inline]
+    fn append(&mut self, frame_len: usize) -> &mut [u8] {
+        let start = self.len;
+        self.len += frame_len;
+        self.buffer.resize(self.buffer.len().max(self.len), 0);
+        &mut self.buffer[start..self.len]
     }
 }

@@ -4,16 +4,22 @@
 //! [`Egress`] opens shares, joins any k of them and delivers the packets once and in order.
 //! `docs/wire-format.md` specifies what passes between the two.
 //!
-//! This crate serves the `braid` binary. Its Rust interface is internal and may change in any
-//! release; the wire format does not.
+//! Each worker thread of the sender numbers its fragments from 0. That sequence is a *lane*, and
+//! the receiver restores the order within each lane.
+//!
+//! Whatever a release of this crate has made public stays, under the same name. Items that are
+//! hidden from this documentation serve only the other crates of Braid's workspace, and may change.
 
 #![warn(missing_docs)]
 
 pub mod checksum;
+mod cipher;
 mod coalesce;
 mod counters;
 mod egress;
 mod field;
+mod fragment;
+mod headers;
 pub mod hopping;
 mod ingress;
 mod kernel;
@@ -22,19 +28,35 @@ mod path_id;
 mod reassembly;
 mod scheme;
 mod seal;
-mod unit;
+mod sharing;
+mod threshold;
 pub mod wire;
 
+pub use cipher::{Cipher, Secret, TAG_LEN};
 pub use coalesce::Coalescer;
-pub use counters::{Arrivals, Counter, Counters, PathCounters};
-pub use egress::{Egress, Receiving, Reject};
-pub use ingress::{Frames, Ingress, Outlet, Sending};
+#[doc(hidden)]
+pub use counters::Arrivals;
+pub use counters::{Counter, Counters, PathCounters};
+pub use egress::{Egress, EgressConfig, Reject};
+pub use ingress::{Frames, Ingress, IngressConfig, OutgoingPath};
 pub use kernel::Kernel;
 pub use packet::{Packet, Train, Transport};
 pub use path_id::{MAX_PATHS, PathId, PathSet};
-pub use reassembly::Limits;
-pub use scheme::{Joiner, Scheme, Splitter, Threshold, ThresholdError};
-pub use seal::{Cipher, DataKey, Secret, TAG_LEN};
+pub use reassembly::ReorderLimits;
+pub use scheme::Scheme;
+pub use seal::DataKey;
+pub use sharing::{Joiner, Splitter};
+pub use threshold::{Threshold, ThresholdError};
 
-// The names of the first release.
-pub use path_id::{PathId as Slot, PathSet as SlotSet};
+/// The name in the first release.
+pub use egress::EgressConfig as Receiving;
+/// The name in the first release.
+pub use ingress::IngressConfig as Sending;
+/// The name in the first release.
+pub use ingress::OutgoingPath as Outlet;
+/// The name in the first release.
+pub use path_id::PathId as Slot;
+/// The name in the first release.
+pub use path_id::PathSet as SlotSet;
+/// The name in the first release.
+pub use reassembly::ReorderLimits as Limits;

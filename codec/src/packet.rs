@@ -1,11 +1,13 @@
 //! The user's packets, singly or as the trains that segmentation offload makes.
 //!
-//! A train crosses the tunnel whole and is handed to the far kernel whole, so neither gateway pays
+//! A *train* is what Linux calls a GSO packet: many segments of one flow behind one set of headers.
+//! It crosses the tunnel whole and is handed to the far kernel whole, so neither gateway pays
 //! for each segment. It is cut up only when part of it is lost or the kernel refuses it.
 
 use std::ops::Range;
 
 use crate::checksum;
+use crate::headers::{ipv4, ipv6, read_u16, tcp, tcp_sequence, udp, write_u16};
 
 /// An IP packet, or a train of them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,23 +41,6 @@ pub enum Transport {
     Udp = 17,
 }
 
-pub(crate) mod field {
-    pub const IPV4_LENGTH: usize = 2;
-    pub const IPV4_ID: usize = 4;
-    pub const IPV4_CHECKSUM: usize = 10;
-    pub const IPV4_LEN: usize = 20;
-    pub const IPV6_LENGTH: usize = 4;
-    pub const IPV6_LEN: usize = 40;
-    pub const UDP_LENGTH: usize = 4;
-    pub const UDP_LEN: usize = 8;
-    pub const TCP_SEQUENCE: usize = 4;
-    pub const TCP_OFFSET: usize = 12;
-    pub const TCP_FLAGS: usize = 13;
-    pub const TCP_LEN: usize = 20;
-    pub const TCP_FIN_PSH: u8 = 0x09;
-    pub const TCP_CWR: u8 = 0x80;
-}
-
 impl<'a> Packet<'a> {
     /// The longest packet or train.
     pub const MAX_LEN: usize = u16::MAX as usize;
@@ -75,36 +60,43 @@ impl<'a> Packet<'a> {
         }
     }
 
-    /// How many packets this stands for.
+    /// How many packets this stands for: the segments of a train, or else one.
     pub fn count(&self) -> usize {
-        self.layout().map_or(1, |layout| layout.segments())
+        self.checked_train().map_or(1, |train| train.segment_count())
     }
 
     /// The length of a train's shared headers.
     pub fn header_len(&self) -> Option<usize> {
-        self.layout().map(|layout| layout.header_len)
+        self.checked_train().map(|train| train.header_len)
     }
 
     /// Calls `each` with every packet that this stands for, built in `scratch`.
     pub fn singly(&self, scratch: &mut Vec<u8>, mut each: impl FnMut(&[u8])) {
-        let Some(layout) = self.layout() else { return each(self.bytes) };
-        for segment in 0..layout.segments() {
-            each(layout.carve(segment..segment + 1, scratch).bytes);
+        let Some(train) = self.checked_train() else {
+            each(self.bytes);
+            return;
+        };
+
+        for segment in 0..train.segment_count() {
+            each(train.extract(segment..segment + 1, scratch).bytes);
         }
     }
 
     /// `None` unless this is a train whose description fits its bytes.
-    pub(crate) fn layout(&self) -> Option<Layout<'a>> {
-        let (train, bytes) = (self.train?, self.bytes);
+    pub(crate) fn checked_train(&self) -> Option<CheckedTrain<'a>> {
+        let train = self.train?;
+        let bytes = self.bytes;
         let offset = usize::from(train.transport_offset);
-        let ip_fits = match bytes.first()? >> 4 {
-            4 => offset >= field::IPV4_LEN && offset == usize::from(bytes[0] & 0x0f) * 4,
-            6 => offset >= field::IPV6_LEN,
+
+        let ip_header_fits = match bytes.first()? >> 4 {
+            4 => offset >= ipv4::HEADER_LEN && offset == usize::from(bytes[0] & 0x0f) * 4,
+            6 => offset >= ipv6::HEADER_LEN,
             _ => false,
         };
         let header_len = offset + train.transport.header_len(bytes.get(offset..)?)?;
-        let fits = ip_fits && train.segment_len > 0 && header_len < bytes.len();
-        fits.then_some(Layout { bytes, train, header_len })
+
+        let fits = ip_header_fits && train.segment_len > 0 && header_len < bytes.len();
+        fits.then_some(CheckedTrain { bytes, train, header_len })
     }
 }
 
@@ -117,36 +109,32 @@ impl Transport {
     /// Where the checksum lies in the transport header.
     pub fn checksum_offset(self) -> usize {
         match self {
-            Self::Tcp => 16,
-            Self::Udp => 6,
+            Self::Tcp => tcp::CHECKSUM,
+            Self::Udp => udp::CHECKSUM,
         }
     }
 
+    /// The length of the transport header that starts `segment`.
     pub(crate) fn header_len(self, segment: &[u8]) -> Option<usize> {
         match self {
-            Self::Udp => Some(field::UDP_LEN),
-            Self::Tcp => Some(usize::from(segment.get(field::TCP_OFFSET)? >> 4) * 4)
-                .filter(|&len| len >= field::TCP_LEN),
+            Self::Udp => Some(udp::HEADER_LEN),
+            Self::Tcp => {
+                let len = usize::from(segment.get(tcp::DATA_OFFSET)? >> 4) * 4;
+                (len >= tcp::HEADER_LEN).then_some(len)
+            }
         }
     }
 }
 
 /// A train whose description has been checked against its bytes.
-pub(crate) struct Layout<'a> {
+pub(crate) struct CheckedTrain<'a> {
     bytes: &'a [u8],
     train: Train,
+    /// The length of the IP and transport headers together.
     pub(crate) header_len: usize,
 }
 
-impl Layout<'_> {
-    fn segment_len(&self) -> usize {
-        self.train.segment_len.into()
-    }
-
-    fn segments(&self) -> usize {
-        (self.bytes.len() - self.header_len).div_ceil(self.segment_len())
-    }
-
+impl CheckedTrain<'_> {
     /// Where the payload of `segment` starts.
     pub(crate) fn start_of(&self, segment: usize) -> usize {
         (self.header_len + segment * self.segment_len()).min(self.bytes.len())
@@ -156,75 +144,84 @@ impl Layout<'_> {
     pub(crate) fn segments_within(&self, bytes: Range<usize>) -> Range<usize> {
         let first = bytes.start.saturating_sub(self.header_len).div_ceil(self.segment_len());
         if bytes.end >= self.bytes.len() {
-            return first..self.segments();
+            return first..self.segment_count();
         }
-        first..bytes.end.saturating_sub(self.header_len) / self.segment_len()
+
+        let end = bytes.end.saturating_sub(self.header_len) / self.segment_len();
+        first..end
     }
 
     /// Builds in `out` the shorter train, or the finished packet, of one or more `segments`.
-    pub(crate) fn carve<'b>(&self, segments: Range<usize>, out: &'b mut Vec<u8>) -> Packet<'b> {
-        let Train { transport, transport_offset, .. } = self.train;
-        let offset = usize::from(transport_offset);
+    pub(crate) fn extract<'b>(&self, segments: Range<usize>, out: &'b mut Vec<u8>) -> Packet<'b> {
+        let transport = self.train.transport;
+        let offset = usize::from(self.train.transport_offset);
+        let payload = self.start_of(segments.start)..self.start_of(segments.end);
+
         out.clear();
         out.extend_from_slice(&self.bytes[..self.header_len]);
-        out.extend_from_slice(
-            &self.bytes[self.start_of(segments.start)..self.start_of(segments.end)],
-        );
+        out.extend_from_slice(&self.bytes[payload]);
 
         if out[0] >> 4 == 4 {
-            let id = word(out, field::IPV4_ID).wrapping_add(segments.start as u16);
-            set_word(out, field::IPV4_ID, id);
+            let id = read_u16(out, ipv4::ID).wrapping_add(segments.start as u16);
+            write_u16(out, ipv4::ID, id);
         }
         set_lengths(out, self.train);
         if transport == Transport::Tcp {
-            let tcp = &mut out[offset..];
-            let sequence =
-                tcp_sequence(tcp).wrapping_add((segments.start * self.segment_len()) as u32);
-            tcp[field::TCP_SEQUENCE..][..4].copy_from_slice(&sequence.to_be_bytes());
-            if segments.start > 0 {
-                tcp[field::TCP_FLAGS] &= !field::TCP_CWR;
-            }
-            if segments.end < self.segments() {
-                tcp[field::TCP_FLAGS] &= !field::TCP_FIN_PSH;
-            }
+            self.adjust_tcp_header(&mut out[offset..], &segments);
         }
 
         // Of the pseudo-header only the length has changed (RFC 1624).
-        let at = offset + transport.checksum_offset();
+        let checksum_at = offset + transport.checksum_offset();
         let shrunk_by = (self.bytes.len() - out.len()) as u16;
-        let pseudo = checksum::add(word(out, at), !shrunk_by);
-        set_word(out, at, pseudo);
+        let pseudo_header_sum = checksum::add(read_u16(out, checksum_at), !shrunk_by);
+        write_u16(out, checksum_at, pseudo_header_sum);
         if segments.len() > 1 {
             return Packet { bytes: out, train: Some(self.train) };
         }
+
         checksum::finish(out, offset, transport.checksum_offset());
         Packet::single(out)
+    }
+
+    /// Turns a copy of the whole train's TCP `header` into that of `segments`.
+    #[inline]
+    fn adjust_tcp_header(&self, header: &mut [u8], segments: &Range<usize>) {
+        let skipped = segments.start * self.segment_len();
+        let sequence = tcp_sequence(header).wrapping_add(skipped as u32);
+        header[tcp::SEQUENCE..][..4].copy_from_slice(&sequence.to_be_bytes());
+
+        // CWR belongs to the first segment, and FIN and PSH to the last.
+        if segments.start > 0 {
+            header[tcp::FLAGS] &= !tcp::CWR;
+        }
+        if segments.end < self.segment_count() {
+            header[tcp::FLAGS] &= !(tcp::FIN | tcp::PSH);
+        }
+    }
+
+    fn segment_len(&self) -> usize {
+        self.train.segment_len.into()
+    }
+
+    fn segment_count(&self) -> usize {
+        (self.bytes.len() - self.header_len).div_ceil(self.segment_len())
     }
 }
 
 /// Makes the IP and UDP headers of `packet` state its length.
 pub(crate) fn set_lengths(packet: &mut [u8], train: Train) {
-    let (len, offset) = (packet.len(), usize::from(train.transport_offset));
+    let len = packet.len();
+    let offset = usize::from(train.transport_offset);
+
     if packet[0] >> 4 == 4 {
-        set_word(packet, field::IPV4_LENGTH, len as u16);
-        set_word(packet, field::IPV4_CHECKSUM, 0);
-        set_word(packet, field::IPV4_CHECKSUM, !checksum::sum(&packet[..offset], 0));
+        write_u16(packet, ipv4::TOTAL_LENGTH, len as u16);
+        write_u16(packet, ipv4::CHECKSUM, 0);
+        write_u16(packet, ipv4::CHECKSUM, !checksum::sum(&packet[..offset], 0));
     } else {
-        set_word(packet, field::IPV6_LENGTH, (len - field::IPV6_LEN) as u16);
+        write_u16(packet, ipv6::PAYLOAD_LENGTH, (len - ipv6::HEADER_LEN) as u16);
     }
+
     if train.transport == Transport::Udp {
-        set_word(packet, offset + field::UDP_LENGTH, (len - offset) as u16);
+        write_u16(packet, offset + udp::LENGTH, (len - offset) as u16);
     }
-}
-
-pub(crate) fn tcp_sequence(tcp: &[u8]) -> u32 {
-    u32::from(word(tcp, field::TCP_SEQUENCE)) << 16 | u32::from(word(tcp, field::TCP_SEQUENCE + 2))
-}
-
-pub(crate) fn word(bytes: &[u8], at: usize) -> u16 {
-    u16::from_be_bytes([bytes[at], bytes[at + 1]])
-}
-
-pub(crate) fn set_word(bytes: &mut [u8], at: usize, value: u16) {
-    bytes[at..at + 2].copy_from_slice(&value.to_be_bytes());
 }

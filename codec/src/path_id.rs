@@ -5,25 +5,25 @@ pub const MAX_PATHS: usize = 16;
 
 /// The number that a gateway gives one of its paths, and so the index of the shares sent on it.
 ///
-/// Each end numbers its own paths. A path keeps its slot while others come and go.
+/// Each end numbers its own paths. A path keeps its number while others come and go.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PathId(u8);
 
 impl PathId {
-    /// PathId 0.
+    /// The path numbered 0.
     pub const FIRST: Self = Self(0);
 
-    /// The slot with this number, if it is below [`MAX_PATHS`].
+    /// The id with this number, if it is below [`MAX_PATHS`].
     pub fn new(number: usize) -> Option<Self> {
         (number < MAX_PATHS).then_some(Self(number as u8))
     }
 
-    /// Every slot, in order.
+    /// Every id, in order.
     pub fn all() -> impl Iterator<Item = Self> + Clone {
         (0..MAX_PATHS as u8).map(Self)
     }
 
-    /// The slot named by the low four bits of `byte`.
+    /// The id named by the low four bits of `byte`.
     pub fn from_nibble(byte: u8) -> Self {
         Self(byte & 0x0f)
     }
@@ -39,21 +39,21 @@ impl PathId {
     }
 }
 
-/// A set of slots; slot 0 is the least significant bit.
+/// A set of paths. Path 0 is the least significant bit.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct PathSet(pub u16);
 
 impl PathSet {
-    /// Adds `slot`, and says whether it was new.
-    pub fn insert(&mut self, slot: PathId) -> bool {
-        let new = !self.contains(slot);
-        self.0 |= 1 << slot.0;
-        new
+    /// Adds `path_id`, and says whether it was new.
+    pub fn insert(&mut self, path_id: PathId) -> bool {
+        let is_new = !self.contains(path_id);
+        self.0 |= 1 << path_id.0;
+        is_new
     }
 
-    /// Whether `slot` is a member.
-    pub fn contains(self, slot: PathId) -> bool {
-        self.0 & (1 << slot.0) != 0
+    /// Whether `path_id` is a member.
+    pub fn contains(self, path_id: PathId) -> bool {
+        self.0 & (1 << path_id.0) != 0
     }
 
     /// The number of members.
@@ -75,15 +75,20 @@ impl PathSet {
     pub fn iter(self) -> impl Iterator<Item = PathId> {
         let mut rest = self.0;
         std::iter::from_fn(move || {
-            let slot = PathId::new(rest.trailing_zeros() as usize)?;
+            let path_id = PathId::new(rest.trailing_zeros() as usize)?;
+            // Clears the lowest bit that is set.
             rest &= rest - 1;
-            Some(slot)
+            Some(path_id)
         })
     }
 }
 
 impl FromIterator<PathId> for PathSet {
-    fn from_iter<I: IntoIterator<Item = PathId>>(slots: I) -> Self {
-        Self(slots.into_iter().fold(0, |bits, slot| bits | 1 << slot.0))
+    fn from_iter<I: IntoIterator<Item = PathId>>(path_ids: I) -> Self {
+        let mut set = Self::default();
+        for path_id in path_ids {
+            set.insert(path_id);
+        }
+        set
     }
 }

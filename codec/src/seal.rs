@@ -1,73 +1,19 @@
-//! Keys, and the sealing of shares with AES-256-GCM.
+//! The sealing of shares, and the keys for it.
 //!
-//! Each share is sealed on its own. A forged or altered share then fails at the door, where its
-//! path is known, for one pass over its bytes; no search for a sound subset is ever needed.
+//! Each share is sealed on its own. A forged or altered share then fails on arrival, where its
+//! path is known, for one pass over its bytes; no search for an intact subset is ever needed.
 
 use std::fmt;
 
-use ring::aead::{AES_256_GCM, Aad, LessSafeKey, Nonce, Tag, UnboundKey};
-use zeroize::Zeroizing;
-
-use crate::Scheme;
+use crate::cipher::{Cipher, Secret, TAG_LEN};
+use crate::scheme::Scheme;
 use crate::wire::ShareHeader;
-
-/// The length of an authentication tag.
-pub const TAG_LEN: usize = 16;
-
-/// 256 secret bits, zeroed when dropped.
-pub type Secret = Zeroizing<[u8; 32]>;
-
-/// AES-256-GCM with one key, which is overwritten when dropped.
-pub struct Cipher(Box<LessSafeKey>);
-
-impl Cipher {
-    /// Expands `secret`.
-    pub fn new(secret: &Secret) -> Self {
-        Self(Box::new(expand(secret)))
-    }
-
-    /// Encrypts `text` in place and returns the tag. A nonce must never be used twice.
-    #[inline]
-    pub fn seal(&self, nonce: [u8; 12], clear: &[u8], text: &mut [u8]) -> [u8; TAG_LEN] {
-        let nonce = Nonce::assume_unique_for_key(nonce);
-        let tag = self.0.seal_in_place_separate_tag(nonce, Aad::from(clear), text);
-        let tag = tag.expect("a frame is far below GCM's limit of 64 GiB");
-        tag.as_ref().try_into().expect("GCM's tag has 16 bytes")
-    }
-
-    /// Decrypts `text` in place, and says whether it and `clear` are authentic.
-    #[inline]
-    #[must_use]
-    pub fn open(&self, nonce: [u8; 12], clear: &[u8], text: &mut [u8], tag: [u8; TAG_LEN]) -> bool {
-        let nonce = Nonce::assume_unique_for_key(nonce);
-        let tag = Tag::from(tag);
-        self.0.open_in_place_separate_tag(nonce, Aad::from(clear), tag, text, 0..).is_ok()
-    }
-}
-
-fn expand(key: &[u8; 32]) -> LessSafeKey {
-    LessSafeKey::new(UnboundKey::new(&AES_256_GCM, key).expect("the key has 256 bits"))
-}
-
-impl Drop for Cipher {
-    fn drop(&mut self) {
-        // `ring` does not wipe a key schedule, so put the all-zero key's in its place.
-        *self.0 = expand(&[0; 32]);
-        std::hint::black_box(&mut *self.0);
-    }
-}
 
 /// The key for one direction of a tunnel during one epoch.
 pub struct DataKey {
     stream: u64,
     epoch: u16,
     cipher: Cipher,
-}
-
-/// A share that has passed its check. Only [`DataKey::open`] makes one.
-pub(crate) struct Authentic<'a> {
-    header: ShareHeader,
-    bytes: &'a [u8],
 }
 
 impl DataKey {
@@ -91,8 +37,8 @@ impl DataKey {
     #[inline]
     pub fn seal(&self, header: &ShareHeader, payload: &mut [u8]) {
         let (rest, tag) = payload.split_at_mut(payload.len() - TAG_LEN);
-        let (clear, text) = divide(header.scheme, rest);
-        tag.copy_from_slice(&self.cipher.seal(nonce(header), clear, text));
+        let (aad, text) = split_aad(header.scheme, rest);
+        tag.copy_from_slice(&self.cipher.seal(nonce(header), aad, text));
     }
 
     /// Opens `payload` in place, given what [`ShareHeader::parse`] made of it.
@@ -101,17 +47,18 @@ impl DataKey {
         &self,
         header: ShareHeader,
         payload: &'a mut [u8],
-    ) -> Option<Authentic<'a>> {
+    ) -> Option<AuthenticShare<'a>> {
         let (rest, tag) = payload.split_last_chunk_mut()?;
-        let (clear, text) = divide(header.scheme, rest);
-        let sound = self.cipher.open(nonce(&header), clear, text, *tag);
-        sound.then(|| Authentic { header, bytes: &rest[ShareHeader::LEN..] })
+        let (aad, text) = split_aad(header.scheme, rest);
+
+        let is_authentic = self.cipher.open(nonce(&header), aad, text, *tag);
+        is_authentic.then(|| AuthenticShare { header, bytes: &rest[ShareHeader::LEN..] })
     }
 }
 
 impl PartialEq for DataKey {
     fn eq(&self, other: &Self) -> bool {
-        (self.stream, self.epoch) == (other.stream, other.epoch)
+        self.stream == other.stream && self.epoch == other.epoch
     }
 }
 
@@ -121,7 +68,13 @@ impl fmt::Debug for DataKey {
     }
 }
 
-impl<'a> Authentic<'a> {
+/// A share that has passed its check. Only [`DataKey::open`] makes one.
+pub(crate) struct AuthenticShare<'a> {
+    header: ShareHeader,
+    bytes: &'a [u8],
+}
+
+impl<'a> AuthenticShare<'a> {
     pub(crate) fn header(&self) -> &ShareHeader {
         &self.header
     }
@@ -131,19 +84,23 @@ impl<'a> Authentic<'a> {
     }
 }
 
-/// Divides a header and a share into what is only authenticated and what is also encrypted.
+/// Splits a header and a share into the associated data and the text to encrypt.
 #[inline]
-fn divide(scheme: Scheme, bytes: &mut [u8]) -> (&[u8], &mut [u8]) {
+fn split_aad(scheme: Scheme, bytes: &mut [u8]) -> (&[u8], &mut [u8]) {
     if scheme == Scheme::Ramp {
         return (bytes, &mut []);
     }
+
     let (header, share) = bytes.split_at_mut(ShareHeader::LEN);
     (&header[..ShareHeader::AUTHENTICATED], share)
 }
 
+/// The lane, the share's index, two zero bytes and the counter.
 #[inline]
 fn nonce(header: &ShareHeader) -> [u8; 12] {
-    let mut nonce = [header.lane, header.slot.get(), 0, 0, 0, 0, 0, 0, 0, 0, 0, 0];
+    let mut nonce = [0; 12];
+    nonce[0] = header.lane;
+    nonce[1] = header.slot.get();
     nonce[4..].copy_from_slice(&header.counter.to_be_bytes());
     nonce
 }

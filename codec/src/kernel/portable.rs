@@ -1,6 +1,6 @@
 //! The kernel for any CPU: one table look-up a byte.
 
-use super::Term;
+use super::combination::Term;
 use crate::field::Gf;
 
 /// `PRODUCTS[a][b]` is a times b.
@@ -24,16 +24,22 @@ pub(super) static PRODUCTS: [[u8; 256]; 256] = {
     table
 };
 
+/// Sets `out` to the sum of `terms` over `blocks`.
 pub(super) fn combine(out: &mut [u8], terms: &[Term], blocks: &[u8]) {
     let len = out.len();
     out.fill(0);
+
     for term in terms {
-        let pairs = out.iter_mut().zip(term.of(blocks, len));
+        let pairs = out.iter_mut().zip(term.block(blocks, len));
         if term.coefficient == 1 {
-            pairs.for_each(|(sum, byte)| *sum ^= byte);
+            for (sum, byte) in pairs {
+                *sum ^= byte;
+            }
         } else {
             let products = &PRODUCTS[usize::from(term.coefficient)];
-            pairs.for_each(|(sum, &byte)| *sum ^= products[usize::from(byte)]);
+            for (sum, &byte) in pairs {
+                *sum ^= products[usize::from(byte)];
+            }
         }
     }
 }

@@ -3,34 +3,39 @@
 
 use std::arch::x86_64::*;
 
-use super::Term;
+use super::combination::Term;
 use super::portable::{self, PRODUCTS};
 
 /// A kernel, and proof that the CPU has what it needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Vector(Features);
+pub(super) struct SimdKernel(CpuFeatures);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Features {
+enum CpuFeatures {
     Avx2,
     Gfni,
     GfniAvx512,
 }
 
-impl Vector {
+impl SimdKernel {
     pub(super) fn available() -> impl Iterator<Item = Self> {
         let avx2 = is_x86_feature_detected!("avx2");
         let gfni = avx2 && is_x86_feature_detected!("gfni");
         let avx512 = gfni && is_x86_feature_detected!("avx512f");
-        let all = [(Features::Avx2, avx2), (Features::Gfni, gfni), (Features::GfniAvx512, avx512)];
+
+        let all = [
+            (CpuFeatures::Avx2, avx2),
+            (CpuFeatures::Gfni, gfni),
+            (CpuFeatures::GfniAvx512, avx512),
+        ];
         all.into_iter().filter(|(_, detected)| *detected).map(|(features, _)| Self(features))
     }
 
     pub(super) fn name(self) -> &'static str {
         match self.0 {
-            Features::Avx2 => "avx2",
-            Features::Gfni => "gfni",
-            Features::GfniAvx512 => "gfni-avx512",
+            CpuFeatures::Avx2 => "avx2",
+            CpuFeatures::Gfni => "gfni",
+            CpuFeatures::GfniAvx512 => "gfni-avx512",
         }
     }
 
@@ -40,9 +45,9 @@ impl Vector {
         unsafe {
             match (self.0, out.len()) {
                 (_, ..32) => portable::combine(out, terms, blocks),
-                (Features::Avx2, _) => combine_avx2(out, terms, blocks),
-                (Features::Gfni, _) | (_, ..64) => combine_gfni(out, terms, blocks),
-                (Features::GfniAvx512, _) => combine_gfni_avx512(out, terms, blocks),
+                (CpuFeatures::Avx2, _) => combine_avx2(out, terms, blocks),
+                (CpuFeatures::Gfni, _) | (_, ..64) => combine_gfni(out, terms, blocks),
+                (CpuFeatures::GfniAvx512, _) => combine_gfni_avx512(out, terms, blocks),
             }
         }
     }
@@ -50,25 +55,27 @@ impl Vector {
 
 #[target_feature(enable = "avx512f,gfni")]
 fn combine_gfni_avx512(out: &mut [u8], terms: &[Term], blocks: &[u8]) {
-    sweep(out, terms, blocks, |sum: [u8; 64], coefficient, bytes| {
-        let product = _mm512_gf2p8mul_epi8(wide(bytes), _mm512_set1_epi8(coefficient as i8));
+    combine_with(out, terms, blocks, |sum: [u8; 64], coefficient, bytes| {
+        let product = _mm512_gf2p8mul_epi8(to_m512(bytes), _mm512_set1_epi8(coefficient as i8));
         // SAFETY: both types are 64 plain bytes.
-        unsafe { std::mem::transmute(_mm512_xor_si512(wide(sum), product)) }
+        unsafe { std::mem::transmute(_mm512_xor_si512(to_m512(sum), product)) }
     });
 }
 
 #[target_feature(enable = "avx2,gfni")]
 fn combine_gfni(out: &mut [u8], terms: &[Term], blocks: &[u8]) {
-    sweep(out, terms, blocks, |sum, coefficient, bytes| {
-        add(sum, _mm256_gf2p8mul_epi8(vector(bytes), _mm256_set1_epi8(coefficient as i8)))
+    combine_with(out, terms, blocks, |sum, coefficient, bytes| {
+        add(sum, _mm256_gf2p8mul_epi8(to_m256(bytes), _mm256_set1_epi8(coefficient as i8)))
     });
 }
 
 #[target_feature(enable = "avx2")]
 fn combine_avx2(out: &mut [u8], terms: &[Term], blocks: &[u8]) {
-    sweep(out, terms, blocks, |sum, coefficient, bytes| {
-        let [low, high] = NIBBLE_PRODUCTS[usize::from(coefficient)].map(vector);
-        let (bytes, nibble) = (vector(bytes), _mm256_set1_epi8(0x0f));
+    combine_with(out, terms, blocks, |sum, coefficient, bytes| {
+        let [low, high] = NIBBLE_PRODUCTS[usize::from(coefficient)].map(to_m256);
+        let bytes = to_m256(bytes);
+        let nibble = _mm256_set1_epi8(0x0f);
+
         let of_low = _mm256_shuffle_epi8(low, _mm256_and_si256(bytes, nibble));
         let of_high =
             _mm256_shuffle_epi8(high, _mm256_and_si256(_mm256_srli_epi64::<4>(bytes), nibble));
@@ -81,7 +88,8 @@ static NIBBLE_PRODUCTS: [[[u8; 32]; 2]; 256] = {
     let mut table = [[[0; 32]; 2]; 256];
     let mut entry = 0;
     while entry < 256 * 32 {
-        let (coefficient, byte) = (entry / 32, entry % 32);
+        let coefficient = entry / 32;
+        let byte = entry % 32;
         table[coefficient][0][byte] = PRODUCTS[coefficient][byte % 16];
         table[coefficient][1][byte] = PRODUCTS[coefficient][(byte % 16) << 4];
         entry += 1;
@@ -89,39 +97,52 @@ static NIBBLE_PRODUCTS: [[[u8; 32]; 2]; 256] = {
     table
 };
 
-/// Covers `out`, which is at least a vector of `W` bytes long. One or two terms, which are all that
+/// Fills `out`, which is at least a vector of `W` bytes long. One or two terms, which are all that
 /// the usual tunnels have, get loops of their own that keep everything in registers.
 #[inline(always)]
-fn sweep<const W: usize>(
+fn combine_with<const W: usize>(
     out: &mut [u8],
     terms: &[Term],
     blocks: &[u8],
     accumulate: impl Fn([u8; W], u8, [u8; W]) -> [u8; W],
 ) {
     let len = out.len();
-    let part = |term: &Term| (term.coefficient, term.of(blocks, len));
     match terms {
-        [only] => cover(out, [part(only)].into_iter(), accumulate),
-        [first, second] => cover(out, [part(first), part(second)].into_iter(), accumulate),
-        _ => cover(out, terms.iter().map(part), accumulate),
+        [only] => sum_vectors(out, [operand(only, blocks, len)].into_iter(), accumulate),
+        [first, second] => {
+            let operands = [operand(first, blocks, len), operand(second, blocks, len)];
+            sum_vectors(out, operands.into_iter(), accumulate);
+        }
+        _ => sum_vectors(out, terms.iter().map(|term| operand(term, blocks, len)), accumulate),
     }
 }
 
+/// The coefficient of `term`, and the block that it multiplies.
+#[inline(always)]
+fn operand<'a>(term: &Term, blocks: &'a [u8], len: usize) -> (u8, &'a [u8]) {
+    (term.coefficient, term.block(blocks, len))
+}
+
+/// Fills `out` with the sum of `operands`, `W` bytes at a time.
+///
 /// Instead of a scalar tail, the last step overlaps the one before it. That is harmless, because
 /// `out` is only written.
 #[inline(always)]
-fn cover<'a, const W: usize>(
+fn sum_vectors<'a, const W: usize>(
     out: &mut [u8],
-    parts: impl Iterator<Item = (u8, &'a [u8])> + Clone,
+    operands: impl Iterator<Item = (u8, &'a [u8])> + Clone,
     accumulate: impl Fn([u8; W], u8, [u8; W]) -> [u8; W],
 ) {
-    let (mut at, last) = (0, out.len() - W);
+    let last = out.len() - W;
+    let mut at = 0;
+
     loop {
         let mut sum = [0; W];
-        for (coefficient, block) in parts.clone() {
+        for (coefficient, block) in operands.clone() {
             sum = accumulate(sum, coefficient, block[at..at + W].as_chunks().0[0]);
         }
         out[at..at + W].copy_from_slice(&sum);
+
         if at == last {
             return;
         }
@@ -133,17 +154,17 @@ fn cover<'a, const W: usize>(
 #[inline]
 fn add(sum: [u8; 32], product: __m256i) -> [u8; 32] {
     // SAFETY: both types are 32 plain bytes.
-    unsafe { std::mem::transmute(_mm256_xor_si256(vector(sum), product)) }
+    unsafe { std::mem::transmute(_mm256_xor_si256(to_m256(sum), product)) }
 }
 
 #[inline(always)]
-fn vector(bytes: [u8; 32]) -> __m256i {
+fn to_m256(bytes: [u8; 32]) -> __m256i {
     // SAFETY: both types are 32 plain bytes.
     unsafe { std::mem::transmute(bytes) }
 }
 
 #[inline(always)]
-fn wide(bytes: [u8; 64]) -> __m512i {
+fn to_m512(bytes: [u8; 64]) -> __m512i {
     // SAFETY: both types are 64 plain bytes.
     unsafe { std::mem::transmute(bytes) }
 }

@@ -1,6 +1,6 @@
 //! The associated channel (RFC 4385, section 5), which carries everything but shares.
 
-use super::Malformed;
+use super::error::Malformed;
 
 /// Braid's channel types, from the experimental range.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,15 +20,20 @@ impl ChannelHeader {
 
     /// The header for `channel`.
     pub fn encode(channel: Channel) -> [u8; Self::LEN] {
-        let [high, low] = (channel as u16).to_be_bytes();
-        [0x10, 0, high, low]
+        // The nibble 1, version 0 and a reserved byte, then the channel type.
+        let mut header = [0x10, 0, 0, 0];
+        header[2..].copy_from_slice(&(channel as u16).to_be_bytes());
+        header
     }
 
     /// The channel of `payload`, and what follows the header.
     pub fn parse(payload: &[u8]) -> Result<(Channel, &[u8]), Malformed> {
         let (header, body) = payload.split_first_chunk().ok_or(Malformed::Truncated)?;
-        let mut channels = [Channel::Quic, Channel::Sealed].into_iter();
-        let channel = channels.find(|&channel| Self::encode(channel) == *header);
-        Ok((channel.ok_or(Malformed::NotBraid)?, body))
+        let channel = [Channel::Quic, Channel::Sealed]
+            .into_iter()
+            .find(|&channel| Self::encode(channel) == *header)
+            .ok_or(Malformed::NotBraid)?;
+
+        Ok((channel, body))
     }
 }

@@ -2,7 +2,18 @@
 
 use std::fmt;
 
-use super::Malformed;
+use super::error::{MAX_STACK_DEPTH, Malformed};
+
+// A label stack entry: 20 bits of label, 3 of traffic class, the bottom-of-stack bit and 8 of TTL.
+const ENTRY_LEN: usize = 4;
+const LABEL_SHIFT: u32 = 12;
+const BOTTOM_OF_STACK: u32 = 1 << 8;
+const MAX_TTL: u32 = 255;
+
+// The byte of an entry that holds the traffic class and the bottom-of-stack bit, and their masks.
+const FLAGS_BYTE: usize = 2;
+const FLAGS_CLASS: u8 = 0x0e;
+const FLAGS_BOTTOM: u8 = 0x01;
 
 /// A 20-bit MPLS label.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -21,7 +32,7 @@ impl Label {
 
     /// The label of a label stack entry.
     pub fn from_entry(entry: [u8; 4]) -> Self {
-        Self(u32::from_be_bytes(entry) >> 12)
+        Self(u32::from_be_bytes(entry) >> LABEL_SHIFT)
     }
 
     /// The label with this value, if it fits in 20 bits.
@@ -39,9 +50,11 @@ impl Label {
         self.0
     }
 
+    /// Replaces the label of `entry`, and leaves its other fields.
     #[inline]
-    fn put(self, entry: &mut [u8; 4]) {
-        *entry = (self.0 << 12 | u32::from_be_bytes(*entry) & 0xfff).to_be_bytes();
+    fn write_to(self, entry: &mut [u8; 4]) {
+        let other_fields = u32::from_be_bytes(*entry) & ((1 << LABEL_SHIFT) - 1);
+        *entry = (self.0 << LABEL_SHIFT | other_fields).to_be_bytes();
     }
 }
 
@@ -58,49 +71,55 @@ pub type Hops = [Label; 2];
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct LabelStack(Vec<u8>);
 
-const BOTTOM: u32 = 1 << 8;
-const TTL: u32 = 255;
-
 impl LabelStack {
     /// The most labels that a frame may have.
-    pub const MAX_DEPTH: usize = 12;
+    pub const MAX_DEPTH: usize = MAX_STACK_DEPTH;
 
-    /// What hopping labels add to a stack.
-    pub const HOPS_LEN: usize = 8;
+    /// The bytes that hopping labels add to a stack.
+    pub const HOPS_LEN: usize = 2 * ENTRY_LEN;
 
     /// The stack with `transport` labels, outermost first, over the tunnel's own.
     pub fn new(transport: &[Label], tunnel: Label) -> Self {
-        let entries = transport.iter().map(|label| label.0 << 12).chain([tunnel.0 << 12 | BOTTOM]);
-        Self(entries.flat_map(|entry| (entry | TTL).to_be_bytes()).collect())
+        let upper = transport.iter().map(|label| label.0 << LABEL_SHIFT | MAX_TTL);
+        let bottom = tunnel.0 << LABEL_SHIFT | BOTTOM_OF_STACK | MAX_TTL;
+        Self(upper.chain([bottom]).flat_map(u32::to_be_bytes).collect())
     }
 
-    /// The same, with the three-bit traffic `class` in every entry.
+    /// This stack with the three-bit traffic `class` in every entry.
     pub fn with_class(mut self, class: u8) -> Self {
-        self.0.iter_mut().skip(2).step_by(4).for_each(|byte| *byte |= (class & 7) << 1);
+        for entry in self.0.chunks_exact_mut(ENTRY_LEN) {
+            entry[FLAGS_BYTE] |= (class << 1) & FLAGS_CLASS;
+        }
         self
     }
 
-    /// The same, with room at the bottom for hopping labels.
+    /// This stack with room at the bottom for hopping labels.
     pub fn with_hops(mut self) -> Self {
-        let flags = self.0.len() - 2;
-        self.0[flags] &= !1;
-        let class = self.0[flags] & 0x0e;
-        self.0.extend([0, 0, class, 0, 0, 0, class | 1, 0]);
+        let old_bottom = self.0.len() - ENTRY_LEN;
+        let flags = &mut self.0[old_bottom + FLAGS_BYTE];
+        *flags &= !FLAGS_BOTTOM;
+        let class = *flags & FLAGS_CLASS;
+
+        self.0.extend([0, 0, class, 0]);
+        self.0.extend([0, 0, class | FLAGS_BOTTOM, 0]);
         self
     }
 
     /// Writes `hops` into an encoded `stack` that has room for them.
     #[inline]
     pub fn set_hops(stack: &mut [u8], hops: Hops) {
-        for (entry, label) in stack.as_chunks_mut().0.iter_mut().rev().zip(hops.iter().rev()) {
-            label.put(entry);
+        let (entries, _) = stack.as_chunks_mut();
+        for (entry, label) in entries.iter_mut().rev().zip(hops.iter().rev()) {
+            label.write_to(entry);
         }
     }
 
     /// Replaces the top label of an encoded `stack`.
     #[inline]
     pub fn set_top(stack: &mut [u8], label: Label) {
-        stack.first_chunk_mut().into_iter().for_each(|entry| label.put(entry));
+        if let Some(entry) = stack.first_chunk_mut() {
+            label.write_to(entry);
+        }
     }
 
     /// The bytes on the wire.
@@ -114,10 +133,11 @@ impl LabelStack {
         let mut entries = frame.as_chunks().0.iter().map(|entry| u32::from_be_bytes(*entry));
         for depth in 1..=Self::MAX_DEPTH {
             let entry = entries.next().ok_or(Malformed::Truncated)?;
-            if entry & BOTTOM != 0 {
-                return Ok((Label(entry >> 12), 4 * depth));
+            if entry & BOTTOM_OF_STACK != 0 {
+                return Ok((Label(entry >> LABEL_SHIFT), ENTRY_LEN * depth));
             }
         }
+
         Err(Malformed::Bottomless)
     }
 }

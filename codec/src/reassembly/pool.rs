@@ -1,0 +1,107 @@
+//! The shares of unfinished fragments, in buffers that are used again.
+
+use crate::path_id::{MAX_PATHS, PathId};
+use crate::seal::AuthenticShare;
+
+/// The bytes that a buffer costs beside its shares.
+pub(super) const BUFFER_OVERHEAD: usize = 128;
+
+/// Emptied buffers are kept for reuse up to this many bytes.
+const MAX_FREE_BYTES: usize = 2 << 20;
+
+/// k shares of a fragment, ready to be joined.
+pub(crate) struct CompleteFragment<'a> {
+    pub(crate) counter: u64,
+    pub(crate) indices: &'a [PathId],
+    /// End to end, in the order of `indices`.
+    pub(crate) shares: &'a [u8],
+}
+
+/// A buffer's place in its pool.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct BufferId(u32);
+
+/// One buffer for each unfinished fragment of which a share has come.
+#[derive(Default)]
+pub(super) struct BufferPool {
+    buffers: Vec<ShareBuffer>,
+    free: Vec<BufferId>,
+    held_bytes: usize,
+    free_bytes: usize,
+}
+
+/// Up to k shares of one fragment.
+#[derive(Default)]
+struct ShareBuffer {
+    k: usize,
+    share_len: usize,
+    count: usize,
+    indices: [PathId; MAX_PATHS],
+    shares: Vec<u8>,
+}
+
+impl BufferPool {
+    /// What the buffers in use cost, in bytes.
+    pub(super) fn held_bytes(&self) -> usize {
+        self.held_bytes
+    }
+
+    /// An empty buffer with room for `k` shares.
+    pub(super) fn allocate(&mut self, k: u8, share_len: usize) -> BufferId {
+        let id = match self.free.pop() {
+            Some(id) => id,
+            None => self.grow(),
+        };
+
+        let buffer = &mut self.buffers[id.0 as usize];
+        self.free_bytes -= buffer.shares.capacity();
+
+        buffer.k = k.into();
+        buffer.share_len = share_len;
+        buffer.count = 0;
+        buffer.shares.clear();
+        buffer.shares.reserve_exact(buffer.k * share_len);
+
+        self.held_bytes += buffer.shares.capacity() + BUFFER_OVERHEAD;
+        id
+    }
+
+    /// Adds `share` if it is needed and matches the others. Says whether it was the k-th.
+    pub(super) fn add(&mut self, id: BufferId, share: &AuthenticShare<'_>) -> bool {
+        let buffer = &mut self.buffers[id.0 as usize];
+        let matches_others =
+            usize::from(share.header().k) == buffer.k && share.bytes().len() == buffer.share_len;
+        if buffer.count == buffer.k || !matches_others {
+            return false;
+        }
+
+        buffer.indices[buffer.count] = share.header().slot;
+        buffer.shares.extend_from_slice(share.bytes());
+        buffer.count += 1;
+        buffer.count == buffer.k
+    }
+
+    /// The buffer's shares as those of the fragment numbered `counter`, if there are k of them.
+    pub(super) fn complete(&self, id: BufferId, counter: u64) -> Option<CompleteFragment<'_>> {
+        let ShareBuffer { k, count, indices, shares, .. } = &self.buffers[id.0 as usize];
+        (count == k).then(|| CompleteFragment { counter, indices: &indices[..*k], shares })
+    }
+
+    /// Takes a buffer back.
+    pub(super) fn recycle(&mut self, id: BufferId) {
+        let shares = &mut self.buffers[id.0 as usize].shares;
+        self.held_bytes -= shares.capacity() + BUFFER_OVERHEAD;
+
+        if self.free_bytes + shares.capacity() > MAX_FREE_BYTES {
+            *shares = Vec::new();
+        }
+        self.free_bytes += shares.capacity();
+        self.free.push(id);
+    }
+
+    fn grow(&mut self) -> BufferId {
+        let id = BufferId(self.buffers.len() as u32);
+        self.buffers.push(ShareBuffer::default());
+        id
+    }
+}
