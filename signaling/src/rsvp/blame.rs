@@ -4,7 +4,10 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use super::wire::{Cause, ErrorSpec};
+use tracing::debug;
+
+use super::names;
+use super::wire::{Cause, ErrorSpec, LspId};
 use crate::plan::{Element, Route};
 use crate::topology::Topology;
 
@@ -12,39 +15,42 @@ use crate::topology::Topology;
 pub(super) const SETUP_LIMIT: Duration = Duration::from_secs(5);
 /// How often to look for a route while there is none.
 pub(super) const REPLAN: Duration = Duration::from_secs(1);
-/// A link at which an LSP failed is not tried for this long,
-const BARRED: Duration = Duration::from_secs(2);
-/// and it and whatever else may be to blame are avoided, if possible, for this long.
+/// A link at which an LSP failed is not tried for this long.
+const HOLD_DOWN: Duration = Duration::from_secs(2);
+/// Whatever may be to blame for a failure is avoided, if possible, for this long.
 pub(super) const SUSPECT: Duration = Duration::from_secs(60);
-
-/// When each element was last blamed, and whether for certain.
-#[derive(Default)]
-pub(super) struct Blame(BTreeMap<Element, (Instant, bool)>);
+/// The problem of an LSP for which there is no route.
+pub(super) const NO_DISJOINT_ROUTE: &str = "no disjoint route is left";
 
 /// Why an LSP is given up.
 #[derive(Clone, Copy)]
 pub(super) enum Failure {
-    /// As a router says, if one has said why.
+    /// It has lost its reservation, or a router has refused it with this error.
     Down(Option<ErrorSpec>),
+    /// No Resv has come within [`SETUP_LIMIT`].
     Unanswered,
+    /// It is signalled, but carries nothing.
     Silent,
 }
 
 impl Failure {
     pub(super) fn error(self) -> Option<ErrorSpec> {
-        if let Self::Down(error) = self { error } else { None }
+        match self {
+            Self::Down(error) => error,
+            Self::Unanswered | Self::Silent => None,
+        }
     }
 
     pub(super) fn is(self, cause: Cause) -> bool {
         self.error().is_some_and(|error| error.cause == cause)
     }
 
-    pub(super) fn describe(self, topology: Option<&Topology>) -> String {
+    pub(super) fn describe(self, topology: &Topology) -> String {
         match self {
-            Self::Down(Some(ErrorSpec { node, cause, .. })) => {
-                let name = topology.and_then(|it| Some(it[it.owner(node)?].name.clone()));
-                format!("{cause} at {}", name.unwrap_or(node.to_string()))
-            }
+            Self::Down(Some(ErrorSpec { node, cause, .. })) => match topology.owner(node) {
+                Some(router) => format!("{cause} at {}", topology[router].name),
+                None => format!("{cause} at {node}"),
+            },
             Self::Down(None) => "its reservation was withdrawn".to_owned(),
             Self::Unanswered => "no answer to its Path".to_owned(),
             Self::Silent => "it is signalled, but carries nothing".to_owned(),
@@ -52,55 +58,115 @@ impl Failure {
     }
 }
 
+/// The links and routers that have lately been blamed for a failure.
+#[derive(Default)]
+pub(super) struct Blame(BTreeMap<Element, Suspicion>);
+
+/// When an element was last blamed, and whether for certain. The later one is the greater.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Suspicion {
+    since: Instant,
+    is_certain: bool,
+}
+
+impl Suspicion {
+    fn is_held_down(self, now: Instant) -> bool {
+        self.is_certain && now < self.since + HOLD_DOWN
+    }
+}
+
 impl Blame {
-    /// An LSP along `route` has failed.
-    pub(super) fn note(
+    /// Blames what may have made the LSP `id`, which follows `route`, fail.
+    pub(super) fn record(
         &mut self,
         now: Instant,
         topology: &Topology,
+        id: LspId,
         route: &Route,
         failure: Failure,
     ) {
-        let position = failure.error().and_then(|error| {
+        let reporter = failure.error().and_then(|error| {
             route.nodes.iter().position(|&node| topology.has_address(node, error.node))
         });
-        let Some(position) = position.map(|position| position.min(route.links.len() - 1)) else {
-            // The links at the ends are few, and nearly every route needs one of them. The routers
-            // behind them stand for them.
-            let links = match &route.links[..] {
-                [_, inner @ .., _] => inner,
-                direct => direct,
-            };
-            let nodes = route.nodes[1..route.links.len()].iter().copied().map(Element::Node);
-            let suspects = links.iter().copied().map(Element::Link).chain(nodes);
-            return self.0.extend(suspects.map(|element| (element, (now, false))));
+        let Some(reporter) = reporter else {
+            debug!(
+                lsp = %names::lsp(id),
+                route = ?names::routers(topology, route),
+                "no router on the route has reported the failure, so all of its interior is suspected"
+            );
+            self.suspect_interior(now, route);
+            return;
         };
-        self.0.insert(Element::Link(route.links[position]), (now, true));
-        let has_no_room = failure.is(Cause::NO_BANDWIDTH) || failure.is(Cause::PREEMPTED);
-        if position + 1 < route.links.len() && !has_no_room {
-            self.0.insert(Element::Node(route.nodes[position + 1]), (now, false));
+
+        let hop = reporter.min(route.links.len() - 1);
+        let link = Element::Link(route.links[hop]);
+        debug!(
+            lsp = %names::lsp(id),
+            element = names::element(topology, link),
+            hold_down = ?HOLD_DOWN,
+            "blaming the link at which the LSP failed"
+        );
+        self.0.insert(link, Suspicion { since: now, is_certain: true });
+
+        let lacks_bandwidth = failure.is(Cause::NO_BANDWIDTH) || failure.is(Cause::PREEMPTED);
+        if hop + 1 < route.links.len() && !lacks_bandwidth {
+            let router = Element::Node(route.nodes[hop + 1]);
+            debug!(
+                lsp = %names::lsp(id),
+                element = names::element(topology, router),
+                "suspecting the router behind that link"
+            );
+            self.0.insert(router, Suspicion { since: now, is_certain: false });
+        }
+    }
+
+    fn suspect_interior(&mut self, now: Instant, route: &Route) {
+        // The links at the ends are few, and nearly every route needs one of them. The routers
+        // behind them stand for them.
+        let links = match &route.links[..] {
+            [_, inner @ .., _] => inner,
+            direct => direct,
+        };
+
+        let suspicion = Suspicion { since: now, is_certain: false };
+        for &link in links {
+            self.0.insert(Element::Link(link), suspicion);
+        }
+        for &node in &route.nodes[1..route.links.len()] {
+            self.0.insert(Element::Node(node), suspicion);
         }
     }
 
     /// Has `element` avoided, if that is possible.
     pub(super) fn suspect(&mut self, now: Instant, element: Element) {
-        self.0.entry(element).or_insert((now, false)).0 = now;
+        let suspicion =
+            self.0.entry(element).or_insert(Suspicion { since: now, is_certain: false });
+        suspicion.since = now;
     }
 
     /// What to avoid, in the order in which to try: first all that is blamed and not `in_use`, then
     /// less and less, forgiving the oldest suspicions first, and routers before links. The last is
     /// what must be avoided.
     pub(super) fn exclusions(&mut self, now: Instant, in_use: &[Element]) -> Vec<Vec<Element>> {
-        self.0.retain(|_, (when, _)| now < *when + SUSPECT);
-        let mut suspects: Vec<_> = self.0.iter().filter(|(it, _)| !in_use.contains(it)).collect();
-        let is_barred = |&(when, certain): &(Instant, bool)| certain && now < when + BARRED;
-        suspects.sort_by_key(|&(element, blame)| {
-            Reverse((is_barred(blame), *blame, matches!(element, Element::Link(_))))
+        self.0.retain(|_, suspicion| now < suspicion.since + SUSPECT);
+
+        let mut suspects: Vec<_> =
+            self.0.iter().filter(|(element, _)| !in_use.contains(element)).collect();
+        suspects.sort_by_key(|&(element, &suspicion)| {
+            let is_link = matches!(element, Element::Link(_));
+            Reverse((suspicion.is_held_down(now), suspicion, is_link))
         });
-        let barred = suspects.iter().filter(|(_, blame)| is_barred(blame)).count();
-        let halved = std::iter::successors(Some(suspects.len()), |&count| {
-            (count > barred).then(|| barred + (count - barred) / 2)
-        });
-        halved.map(|count| suspects[..count].iter().map(|(it, _)| **it).collect()).collect()
+        let held_down =
+            suspects.iter().filter(|(_, suspicion)| suspicion.is_held_down(now)).count();
+
+        let mut exclusions = Vec::new();
+        let mut count = suspects.len();
+        loop {
+            exclusions.push(suspects[..count].iter().map(|&(&element, _)| element).collect());
+            if count == held_down {
+                return exclusions;
+            }
+            count = held_down + (count - held_down) / 2;
+        }
     }
 }

@@ -10,6 +10,9 @@ use zeroize::Zeroizing;
 use super::wire::{Message, Object};
 
 pub(super) const CLASS: u8 = 4;
+const C_TYPE: u8 = 1;
+/// A key identifier has 48 bits.
+const KEY_ID_MASK: u64 = 0xffff_ffff_ffff;
 /// Flags, a reserved byte, the key's identifier and the sequence number come before the digest.
 const DIGEST_AT: usize = 16;
 /// Messages may come this far out of order.
@@ -29,7 +32,7 @@ pub enum Algorithm {
 
 /// What is shared with one neighbour, for both directions.
 #[derive(Clone, PartialEq)]
-pub struct Key {
+pub struct IntegrityKey {
     /// The 48-bit identifier to send, and to require. Without one, 1 is sent and any is accepted,
     /// since many routers choose their own.
     pub id: Option<u64>,
@@ -41,7 +44,22 @@ pub struct Key {
 
 /// The sequence numbers lately accepted from one neighbour.
 #[derive(Default)]
-pub(super) struct Seen(BTreeSet<u64>);
+pub(super) struct ReplayWindow(BTreeSet<u64>);
+
+/// Why a message fails the INTEGRITY check.
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+pub(super) enum Unauthentic {
+    #[error("it has no INTEGRITY object")]
+    Unsigned,
+    #[error("it has another key identifier")]
+    KeyId,
+    #[error("its digest is wrong")]
+    Digest,
+    #[error("its sequence number is old or repeated")]
+    Replayed,
+    #[error("its link needs a key, and its sender has none")]
+    NoKey,
+}
 
 impl Algorithm {
     /// Every algorithm.
@@ -49,60 +67,86 @@ impl Algorithm {
 
     /// The name in settings.
     pub fn name(self) -> &'static str {
-        ["hmac-md5", "hmac-sha1", "hmac-sha256"][self as usize]
+        match self {
+            Self::Md5 => "hmac-md5",
+            Self::Sha1 => "hmac-sha1",
+            Self::Sha256 => "hmac-sha256",
+        }
+    }
+
+    fn digest_len(self) -> usize {
+        match self {
+            Self::Md5 => 16,
+            Self::Sha1 => 20,
+            Self::Sha256 => 32,
+        }
     }
 }
 
-impl Key {
+impl IntegrityKey {
     /// Puts an INTEGRITY object first in `message`.
     pub(super) fn sign(&self, message: &mut Message, sequence: u64) {
-        let len = DIGEST_AT + [16, 20, 32][self.algorithm as usize];
-        let mut body =
-            [self.id.unwrap_or(1) & 0xffff_ffff_ffff, sequence].map(u64::to_be_bytes).concat();
-        body.resize(len, 0);
-        message.objects.insert(0, Object { class: CLASS, c_type: 1, body });
+        let key_id = self.id.unwrap_or(1) & KEY_ID_MASK;
+        let mut body = [key_id.to_be_bytes(), sequence.to_be_bytes()].concat();
+        body.resize(DIGEST_AT + self.algorithm.digest_len(), 0);
+        message.objects.insert(0, Object { class: CLASS, c_type: C_TYPE, body });
+
         let digest = self.digest(message);
         message.objects[0].body[DIGEST_AT..].copy_from_slice(&digest);
     }
 
-    /// Whether `message` has this key's digest, and was not seen before. Its digest is zeroed.
-    pub(super) fn verify(&self, message: &mut Message, seen: &mut Seen) -> bool {
-        let object =
-            message.objects.iter_mut().find(|object| (object.class, object.c_type) == (CLASS, 1));
-        let Some((header, digest)) =
-            object.and_then(|object| object.body.split_first_chunk_mut::<DIGEST_AT>())
-        else {
-            return false;
-        };
-        let (header, claimed) = (u128::from_be_bytes(*header), digest.to_vec());
+    /// Checks that `message` has this key's digest, and was not seen before. Its digest is zeroed.
+    pub(super) fn verify(
+        &self,
+        message: &mut Message,
+        window: &mut ReplayWindow,
+    ) -> Result<(), Unauthentic> {
+        let (header, digest) = message
+            .objects
+            .iter_mut()
+            .find(|object| object.class == CLASS && object.c_type == C_TYPE)
+            .and_then(|object| object.body.split_first_chunk_mut::<DIGEST_AT>())
+            .ok_or(Unauthentic::Unsigned)?;
+
+        let header = u128::from_be_bytes(*header);
+        let key_id = (header >> 64) as u64 & KEY_ID_MASK;
+        let sequence = header as u64;
+        let claimed = digest.to_vec();
         digest.fill(0);
-        let (id, sequence) = ((header >> 64) as u64 & 0xffff_ffff_ffff, header as u64);
-        self.id.is_none_or(|own| own == id)
-            && bool::from(self.digest(message).ct_eq(&claimed))
-            && seen.admit(sequence)
+
+        if self.id.is_some_and(|own| own != key_id) {
+            return Err(Unauthentic::KeyId);
+        }
+        if !bool::from(self.digest(message).ct_eq(&claimed)) {
+            return Err(Unauthentic::Digest);
+        }
+        if !window.admit(sequence) {
+            return Err(Unauthentic::Replayed);
+        }
+        Ok(())
     }
 
-    /// Over the message with a zero checksum and a zero digest.
+    /// The digest of `message` with a zero checksum. Its own digest must be zero too.
     fn digest(&self, message: &Message) -> Vec<u8> {
         let bytes = message.encode_without_checksum();
-        let by_ring = |algorithm| {
-            ring::hmac::sign(&ring::hmac::Key::new(algorithm, &self.secret), &bytes)
-                .as_ref()
-                .to_vec()
-        };
         match self.algorithm {
             Algorithm::Md5 => {
                 let mac = Hmac::<md5::Md5>::new_from_slice(&self.secret)
                     .expect("HMAC takes a key of any length");
                 mac.chain_update(&bytes).finalize().into_bytes().to_vec()
             }
-            Algorithm::Sha1 => by_ring(ring::hmac::HMAC_SHA1_FOR_LEGACY_USE_ONLY),
-            Algorithm::Sha256 => by_ring(ring::hmac::HMAC_SHA256),
+            Algorithm::Sha1 => self.ring_hmac(ring::hmac::HMAC_SHA1_FOR_LEGACY_USE_ONLY, &bytes),
+            Algorithm::Sha256 => self.ring_hmac(ring::hmac::HMAC_SHA256, &bytes),
         }
+    }
+
+    fn ring_hmac(&self, algorithm: ring::hmac::Algorithm, bytes: &[u8]) -> Vec<u8> {
+        let key = ring::hmac::Key::new(algorithm, &self.secret);
+        ring::hmac::sign(&key, bytes).as_ref().to_vec()
     }
 }
 
-impl fmt::Debug for Key {
+impl fmt::Debug for IntegrityKey {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Key")
             .field("id", &self.id)
@@ -111,10 +155,14 @@ impl fmt::Debug for Key {
     }
 }
 
-impl Seen {
+impl ReplayWindow {
+    /// Records `sequence`, and returns whether it is new and within the window.
     fn admit(&mut self, sequence: u64) -> bool {
-        let fresh =
-            self.0.first().is_none_or(|&oldest| sequence > oldest) && self.0.insert(sequence);
+        if self.0.first().is_some_and(|&oldest| sequence <= oldest) {
+            return false;
+        }
+
+        let fresh = self.0.insert(sequence);
         if self.0.len() > WINDOW {
             self.0.pop_first();
         }
@@ -125,15 +173,15 @@ impl Seen {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::rsvp::wire::{Hello, Kind};
+    use crate::rsvp::wire::{Hello, MessageType};
 
-    fn key(algorithm: Algorithm) -> Key {
-        Key { id: Some(7), algorithm, secret: b"secret".to_vec().into() }
+    fn key(algorithm: Algorithm) -> IntegrityKey {
+        IntegrityKey { id: Some(7), algorithm, secret: b"secret".to_vec().into() }
     }
 
-    fn signed(key: &Key, sequence: u64) -> Message {
+    fn signed(key: &IntegrityKey, sequence: u64) -> Message {
         let mut message =
-            Message::new(Kind::HELLO).with(&Hello::<false> { source: 1, destination: 2 });
+            Message::new(MessageType::HELLO).with(&Hello::<false> { source: 1, destination: 2 });
         key.sign(&mut message, sequence);
         message
     }
@@ -152,16 +200,17 @@ mod tests {
     #[test]
     fn only_an_unaltered_new_message_under_the_right_key_passes() {
         for key in Algorithm::ALL.map(key) {
-            let mut seen = Seen::default();
-            let verdicts =
-                [5, 8, 6, 6, 4].map(|sequence| key.verify(&mut signed(&key, sequence), &mut seen));
+            let mut window = ReplayWindow::default();
+            let verdicts = [5, 8, 6, 6, 4]
+                .map(|sequence| key.verify(&mut signed(&key, sequence), &mut window).is_ok());
             assert_eq!(verdicts, [true, true, true, false, false]);
 
-            let other_id = signed(&Key { id: None, ..key.clone() }, 20);
-            let other_secret = signed(&Key { secret: b"other".to_vec().into(), ..key.clone() }, 21);
+            let other_id = signed(&IntegrityKey { id: None, ..key.clone() }, 20);
+            let other_secret =
+                signed(&IntegrityKey { secret: b"other".to_vec().into(), ..key.clone() }, 21);
             let altered = signed(&key, 22).with(&Hello::<true> { source: 0, destination: 0 });
-            for mut message in [other_id, other_secret, altered, Message::new(Kind::HELLO)] {
-                assert!(!key.verify(&mut message, &mut seen));
+            for mut message in [other_id, other_secret, altered, Message::new(MessageType::HELLO)] {
+                assert!(key.verify(&mut message, &mut window).is_err());
             }
         }
     }

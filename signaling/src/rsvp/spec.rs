@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::net::Ipv4Addr;
 use std::sync::Arc;
 
-use super::LspRequest;
+use super::router::LspRequest;
 use super::wire::{Attribute, ExplicitRoute, Hop};
 use crate::plan::{self, Element, Request, Route};
 use crate::topology::{LinkId, NodeId, Topology};
@@ -14,7 +14,7 @@ use crate::topology::{LinkId, NodeId, Topology};
 pub struct Spec {
     /// The network; or if a PCE gives the routes, only the two ends.
     pub topology: Arc<Topology>,
-    /// Whether one does.
+    /// Whether a PCE gives the routes.
     pub from_pce: bool,
     /// The ends, which have router ids; the threshold; and the rate that each LSP reserves.
     pub request: Request,
@@ -39,58 +39,75 @@ impl Spec {
         beside: Vec<Route>,
         excluded: impl IntoIterator<Item = Element>,
     ) -> Result<plan::Plan, plan::NoPlan> {
-        let turn = self.request.from > self.request.to;
-        let turned = |routes: Vec<Route>| {
-            routes.into_iter().map(|route| if turn { route.reversed() } else { route }).collect()
-        };
-        let (from, to) =
-            (self.request.from.min(self.request.to), self.request.from.max(self.request.to));
+        let from = self.request.from.min(self.request.to);
+        let to = self.request.from.max(self.request.to);
         let excluded = excluded.into_iter().chain(nameless(&self.topology)).collect();
-        let plan = plan::plan(
-            &self.topology,
-            &Request { from, to, excluded, beside: turned(beside), ..self.request.clone() },
-        )?;
-        Ok(plan::Plan { routes: turned(plan.routes), ..plan })
+        let beside = self.reverse_at_higher_end(beside);
+        let request = Request { from, to, excluded, beside, ..self.request.clone() };
+
+        let plan = plan::plan(&self.topology, &request)?;
+        Ok(plan::Plan { routes: self.reverse_at_higher_end(plan.routes), ..plan })
     }
 
-    /// `route`, which is in the topology of `old`, in this one: if all of it is still there.
-    pub(super) fn adopt(&self, old: &Self, route: &Route) -> Option<Route> {
-        let nodes = route.nodes.iter().map(|&node| {
-            let id = old.topology[node].router_id;
-            self.topology.nodes().iter().position(|other| other.router_id == id).map(NodeId)
-        });
-        let nodes: Vec<_> = nodes.collect::<Option<_>>()?;
-        let links = route.links.iter().zip(nodes.windows(2)).map(|(&link, hop)| {
-            let addresses = BTreeSet::from(old.topology[link].addresses);
-            let is_it = |&&(link, to): &&(LinkId, NodeId)| {
-                to == hop[1] && BTreeSet::from(self.topology[link].addresses) == addresses
-            };
-            self.topology.adjacent(hop[0]).iter().find(is_it).map(|&(link, _)| link)
-        });
-        Some(Route { links: links.collect::<Option<_>>()?, nodes })
+    /// Converts between routes that start here and routes that start at the lower-numbered end.
+    fn reverse_at_higher_end(&self, routes: Vec<Route>) -> Vec<Route> {
+        if self.request.from <= self.request.to {
+            return routes;
+        }
+        routes.into_iter().map(Route::reversed).collect()
     }
 
-    /// Without the Shared Explicit flag, shares that meet on a link each have their bandwidth.
-    pub(super) fn lsp(&self, route: &ExplicitRoute, hold: u8, rate: f64) -> LspRequest {
-        let (setup, name) = (self.setup_priority, self.name.clone().into_bytes());
-        let attribute = Attribute { setup, hold, flags: Attribute::RECORD_LABELS, name };
+    /// Translates `route` from the topology of `old` into this one, if all of it is still there.
+    pub(super) fn translate_route(&self, old: &Self, route: &Route) -> Option<Route> {
+        let mut nodes = Vec::new();
+        for &node in &route.nodes {
+            let router_id = old.topology[node].router_id;
+            let index = self.topology.nodes().iter().position(|new| new.router_id == router_id)?;
+            nodes.push(NodeId(index));
+        }
+
+        let mut links = Vec::new();
+        for (&old_link, ends) in route.links.iter().zip(nodes.windows(2)) {
+            let addresses = BTreeSet::from(old.topology[old_link].addresses);
+            let &(link, _) = self.topology.adjacent(ends[0]).iter().find(|&&(link, to)| {
+                to == ends[1] && BTreeSet::from(self.topology[link].addresses) == addresses
+            })?;
+            links.push(link);
+        }
+        Some(Route { nodes, links })
+    }
+
+    /// What to signal for one LSP. It has no Shared Explicit flag, so that shares that meet on a link
+    /// each have their bandwidth.
+    pub(super) fn lsp_request(&self, route: &ExplicitRoute, hold: u8, rate: f64) -> LspRequest {
+        let attribute = Attribute {
+            setup: self.setup_priority,
+            hold,
+            flags: Attribute::RECORD_LABELS,
+            name: self.name.clone().into_bytes(),
+        };
         LspRequest { route: route.clone(), rate, attribute }
     }
 }
 
-/// Each router by its address on the link in where that is known, and the egress by its id too.
+/// `route` as strict hops: each router by its address on the incoming link where that is known, and
+/// the egress by its router id too.
 pub(super) fn explicit_route(topology: &Topology, route: &Route) -> ExplicitRoute {
-    let address = |(&link, &node)| address_on(topology, link, node).or(topology[node].router_id);
-    let egress = topology[route.nodes[route.links.len()]].router_id;
-    let hops = route.links.iter().zip(&route.nodes[1..]).filter_map(address);
-    let mut addresses: Vec<_> = hops.chain(egress).collect();
+    let mut addresses = Vec::new();
+    for (&link, &node) in route.links.iter().zip(&route.nodes[1..]) {
+        addresses.extend(address_on(topology, link, node).or(topology[node].router_id));
+    }
+
+    let egress = route.nodes[route.links.len()];
+    addresses.extend(topology[egress].router_id);
     addresses.dedup();
     ExplicitRoute(addresses.into_iter().map(Hop::strict).collect())
 }
 
 /// The address that `node` has on `link`.
 pub(crate) fn address_on(topology: &Topology, link: LinkId, node: NodeId) -> Option<Ipv4Addr> {
-    topology[link].addresses[usize::from(topology[link].ends[1] == node)]
+    let link = &topology[link];
+    if link.ends[1] == node { link.addresses[1] } else { link.addresses[0] }
 }
 
 /// The routers that have no address, and so cannot be named in a route.

@@ -1,32 +1,81 @@
-//! The bandwidth that LSPs hold on one interface, and who must give way to whom.
+//! Admission control: the bandwidth that LSPs hold on one interface, and who pre-empts whom
+//! (RFC 3209, section 4.7.3).
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::net::Ipv4Addr;
+use std::time::Instant;
 
-use super::super::wire::{Leaf, Sender, Session};
-use super::LspId;
+use tracing::debug;
 
-/// The first and the last LSP that a session can have, for ranges.
-pub(super) fn bounds(session: Session) -> [LspId; 2] {
-    let (low, high) = (Ipv4Addr::UNSPECIFIED, Ipv4Addr::BROADCAST);
-    let last = Leaf { destination: high, originator: high, sub_group: u16::MAX };
-    [
-        LspId { session, sender: Sender { address: low, lsp_id: 0 }, leaf: None },
-        LspId { session, sender: Sender { address: high, lsp_id: u16::MAX }, leaf: Some(last) },
-    ]
+use super::Router;
+use super::lsp::{PathState, session_range};
+use crate::forwarding::NextHop;
+use crate::rsvp::names;
+use crate::rsvp::wire::{Cause, LspId, Session};
+
+impl Router {
+    /// Books what `path` asks for on the way to `next_hop`, pre-empting what it must and may.
+    pub(super) fn admit(
+        &mut self,
+        now: Instant,
+        id: LspId,
+        next_hop: NextHop,
+        path: &PathState,
+    ) -> Result<(), Cause> {
+        let interface = next_hop.interface;
+        let capacity = self.interfaces.get(&interface).and_then(|interface| interface.bandwidth);
+        let link = self.bandwidth.entry(interface).or_default();
+        let booking = Booking {
+            rate: path.rate(),
+            hold_priority: path.hold_priority,
+            is_shared: path.is_shared(),
+        };
+        let is_refresh = link.bookings.get(&id) == Some(&booking);
+
+        let Some(preempted) = link.book(id, booking, path.setup_priority, capacity) else {
+            debug!(
+                lsp = %names::lsp(id),
+                interface,
+                rate = booking.rate,
+                reserved = link.total(),
+                capacity,
+                setup_priority = path.setup_priority,
+                "admission refused: not enough bandwidth, even with pre-emption"
+            );
+            return Err(Cause::NO_BANDWIDTH);
+        };
+        if !is_refresh {
+            debug!(
+                lsp = %names::lsp(id),
+                interface,
+                rate = booking.rate,
+                reserved = link.total(),
+                capacity,
+                hold_priority = path.hold_priority,
+                "admitted"
+            );
+        }
+
+        for victim in preempted {
+            debug!(lsp = %names::lsp(victim), by = %names::lsp(id), interface, "pre-empted");
+            self.fail(now, victim, Cause::PREEMPTED);
+        }
+        Ok(())
+    }
 }
 
+/// The bandwidth that one LSP holds.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Booking {
     /// In bits a second.
-    pub(super) rate: u64,
-    pub(super) hold: u8,
+    rate: u64,
+    hold_priority: u8,
     /// Whether it shares its bandwidth with the session's other such LSPs.
-    pub(super) shared: bool,
+    is_shared: bool,
 }
 
+/// The bookings on one outgoing interface.
 #[derive(Default)]
-pub(super) struct Ledger {
+pub(super) struct LinkBandwidth {
     bookings: BTreeMap<LspId, Booking>,
     /// Those that hold any bandwidth, by their holding priority.
     by_priority: BTreeSet<(u8, LspId)>,
@@ -35,71 +84,84 @@ pub(super) struct Ledger {
     total: u128,
 }
 
-impl Ledger {
+impl LinkBandwidth {
+    /// The bits a second that are reserved, capped so that a sum over interfaces cannot overflow.
     pub(super) fn total(&self) -> u64 {
         self.total.min(u128::from(u64::MAX >> 16)) as u64
     }
 
     /// Books `booking` in place of any that `id` has. Returns the LSPs that it has pre-empted, lowest
     /// priority first; or `None`, with nothing changed, if even that would not make room.
-    pub(super) fn book(
+    fn book(
         &mut self,
         id: LspId,
         booking: Booking,
-        setup: u8,
+        setup_priority: u8,
         capacity: Option<u64>,
     ) -> Option<Vec<LspId>> {
         // What has been admitted stays, even if the capacity has since been lowered.
         let allowed = capacity.map_or(u128::MAX, u128::from).max(self.total);
-        let mut taken_out: Vec<_> = self.release(id).map(|old| (id, old)).into_iter().collect();
+        let old_booking = self.release(id);
         self.insert(id, booking);
-        while self.total > allowed {
-            let weakest = self
-                .by_priority
-                .iter()
-                .rev()
-                .find(|(_, other)| *other != id)
-                .filter(|(hold, _)| *hold > setup);
-            let Some(&(_, victim)) = weakest else {
-                self.release(id);
-                taken_out.into_iter().for_each(|(id, booking)| self.insert(id, booking));
-                return None;
-            };
-            taken_out.extend(self.release(victim).map(|booking| (victim, booking)));
+
+        let mut preempted = Vec::new();
+        while self.total > allowed
+            && let Some(victim) = self.next_victim(id, setup_priority)
+        {
+            if let Some(booking) = self.release(victim) {
+                preempted.push((victim, booking));
+            }
         }
-        Some(
-            taken_out
-                .into_iter()
-                .map(|(victim, _)| victim)
-                .filter(|&victim| victim != id)
-                .collect(),
-        )
+        if self.total <= allowed {
+            return Some(preempted.into_iter().map(|(victim, _)| victim).collect());
+        }
+
+        self.release(id);
+        if let Some(booking) = old_booking {
+            self.insert(id, booking);
+        }
+        for (victim, booking) in preempted {
+            self.insert(victim, booking);
+        }
+        None
     }
 
+    /// The LSP other than `id` with the lowest holding priority, if that is below `setup_priority`.
+    fn next_victim(&self, id: LspId, setup_priority: u8) -> Option<LspId> {
+        let &(hold_priority, victim) = self.by_priority.iter().rfind(|(_, other)| *other != id)?;
+        (hold_priority > setup_priority).then_some(victim)
+    }
+
+    /// Frees the bandwidth of `id`, and returns what it had.
     pub(super) fn release(&mut self, id: LspId) -> Option<Booking> {
         let booking = self.bookings.remove(&id)?;
-        self.by_priority.remove(&(booking.hold, id));
+        self.by_priority.remove(&(booking.hold_priority, id));
         self.shared.remove(&(id.session, booking.rate, id));
-        self.total -= self.extra(id, booking);
+        self.total -= self.extra(id.session, booking);
         Some(booking)
     }
 
     fn insert(&mut self, id: LspId, booking: Booking) {
-        self.total += self.extra(id, booking);
+        self.total += self.extra(id.session, booking);
         self.bookings.insert(id, booking);
-        self.by_priority.extend((booking.rate > 0).then_some((booking.hold, id)));
-        self.shared.extend(booking.shared.then_some((id.session, booking.rate, id)));
+
+        if booking.rate > 0 {
+            self.by_priority.insert((booking.hold_priority, id));
+        }
+        if booking.is_shared {
+            self.shared.insert((id.session, booking.rate, id));
+        }
     }
 
-    /// What `booking` needs beyond what the others hold.
-    fn extra(&self, id: LspId, booking: Booking) -> u128 {
-        let [first, last] = bounds(id.session);
-        let mut session = self.shared.range((id.session, 0, first)..=(id.session, u64::MAX, last));
-        booking
-            .rate
-            .saturating_sub(
-                session.next_back().filter(|_| booking.shared).map_or(0, |largest| largest.1),
-            )
-            .into()
+    /// What `booking` needs beyond what the session's other LSPs hold.
+    fn extra(&self, session: Session, booking: Booking) -> u128 {
+        if !booking.is_shared {
+            return booking.rate.into();
+        }
+
+        let (first, last) = session_range(session).into_inner();
+        let mut shared = self.shared.range((session, 0, first)..=(session, u64::MAX, last));
+        let largest = shared.next_back().map_or(0, |&(_, rate, _)| rate);
+        booking.rate.saturating_sub(largest).into()
     }
 }

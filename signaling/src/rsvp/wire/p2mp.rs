@@ -3,8 +3,9 @@
 
 use std::net::Ipv4Addr;
 
-use super::objects::{bytes, words};
-use super::{Field, Filter, Malformed, Message, Object, Sender, Session, class};
+use super::message::{Message, MessageType};
+use super::object::{Field, Malformed, Object, bytes, class, words};
+use super::session::{Filter, Sender, Session};
 
 /// Names an LSP, or a sub-LSP, everywhere along it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -22,15 +23,108 @@ pub struct LspId {
 pub struct Leaf {
     /// Where it ends.
     pub destination: Ipv4Addr,
-    /// The router that made that Path.
+    /// The sub-group originator: the router that made that Path.
     pub originator: Ipv4Addr,
-    /// Its number for the Path.
+    /// The sub-group id: the originator's number for the Path.
     pub sub_group: u16,
 }
 
-struct TreeSession(Session);
+impl Leaf {
+    /// The class of the S2L_SUB_LSP object, which names a leaf.
+    pub const CLASS: u8 = S2lSubLsp::CLASS;
+}
 
-impl Field for TreeSession {
+impl LspId {
+    /// The LSP that a Path, a PathTear or a PathErr is about: the first, if it lists several leaves.
+    pub fn of_path(message: &Message) -> Result<Self, Malformed> {
+        let Some(P2mpSession(session)) = message.get()? else {
+            return Ok(Self { session: message.need()?, sender: message.need()?, leaf: None });
+        };
+
+        let template: P2mpSenderTemplate = message.need()?;
+        let S2lSubLsp(destination) = message.need()?;
+        Ok(template.sub_lsp(session, destination))
+    }
+
+    /// The LSPs that a message in the Resv's form is about, each with the index of its FILTER_SPEC.
+    pub fn of_resv(message: &Message) -> Result<Vec<(usize, Self)>, Malformed> {
+        match message.get()? {
+            Some(P2mpSession(session)) => Self::of_p2mp_resv(message, session),
+            None => Self::of_p2p_resv(message, message.need()?),
+        }
+    }
+
+    fn of_p2p_resv(message: &Message, session: Session) -> Result<Vec<(usize, Self)>, Malformed> {
+        let mut lsps = Vec::new();
+        for (index, object) in message.objects.iter().enumerate() {
+            if let Some(Filter(sender)) = object.read().transpose()? {
+                lsps.push((index, Self { session, sender, leaf: None }));
+            }
+        }
+        Ok(lsps)
+    }
+
+    /// Each S2L_SUB_LSP belongs to the last FILTER_SPEC before it.
+    fn of_p2mp_resv(message: &Message, session: Session) -> Result<Vec<(usize, Self)>, Malformed> {
+        let mut lsps = Vec::new();
+        let mut last_filter = None;
+
+        for (index, object) in message.objects.iter().enumerate() {
+            if let Some(filter) = object.read::<P2mpFilterSpec>().transpose()? {
+                last_filter = Some((index, filter));
+            }
+            if let Some(S2lSubLsp(destination)) = object.read().transpose()?
+                && let Some((filter_index, filter)) = &last_filter
+            {
+                lsps.push((*filter_index, filter.sub_lsp(session, destination)));
+            }
+        }
+        Ok(lsps)
+    }
+
+    /// The egress.
+    pub fn destination(&self) -> Ipv4Addr {
+        self.leaf.map_or(self.session.endpoint, |leaf| leaf.destination)
+    }
+
+    /// Its SESSION.
+    pub fn session_object(&self) -> Object {
+        match self.leaf {
+            Some(_) => P2mpSession(self.session).object(),
+            None => self.session.object(),
+        }
+    }
+
+    /// Its SENDER_TEMPLATE.
+    pub fn sender_object(&self) -> Object {
+        match self.leaf {
+            Some(Leaf { originator, sub_group, .. }) => {
+                P2mpSenderTemplate { sender: self.sender, originator, sub_group }.object()
+            }
+            None => self.sender.object(),
+        }
+    }
+
+    /// Its FILTER_SPEC.
+    pub fn filter_object(&self) -> Object {
+        Object { class: Filter::CLASS, ..self.sender_object() }
+    }
+
+    /// Its S2L_SUB_LSP, which comes last of all that is said of it.
+    pub fn leaf_object(&self) -> Option<Object> {
+        self.leaf.map(|leaf| S2lSubLsp(leaf.destination).object())
+    }
+
+    /// A message about it, with its SESSION.
+    pub fn message(&self, kind: MessageType) -> Message {
+        Message::new(kind).with_all([self.session_object()])
+    }
+}
+
+/// The SESSION of a P2MP tunnel, which has the layout of a point-to-point one.
+struct P2mpSession(Session);
+
+impl Field for P2mpSession {
     class!("SESSION", 1, 13);
 
     fn decode(body: &[u8]) -> Option<Self> {
@@ -42,27 +136,44 @@ impl Field for TreeSession {
     }
 }
 
-/// A SENDER_TEMPLATE or a FILTER_SPEC, with its sub-group's originator and number.
-struct TreeSender<const CLASS: u8>(Sender, Ipv4Addr, u16);
+/// A P2MP SENDER_TEMPLATE or FILTER_SPEC. The two differ only in their class.
+struct P2mpSender<const CLASS: u8> {
+    sender: Sender,
+    originator: Ipv4Addr,
+    sub_group: u16,
+}
 
-impl<const CLASS: u8> Field for TreeSender<CLASS> {
+type P2mpSenderTemplate = P2mpSender<{ Sender::CLASS }>;
+type P2mpFilterSpec = P2mpSender<{ Filter::CLASS }>;
+
+impl<const CLASS: u8> P2mpSender<CLASS> {
+    /// This sender's sub-LSP to `destination`.
+    fn sub_lsp(&self, session: Session, destination: Ipv4Addr) -> LspId {
+        let leaf = Leaf { destination, originator: self.originator, sub_group: self.sub_group };
+        LspId { session, sender: self.sender, leaf: Some(leaf) }
+    }
+}
+
+impl<const CLASS: u8> Field for P2mpSender<CLASS> {
     const CLASS: u8 = CLASS;
     const C_TYPE: u8 = 12;
     const NAME: &'static str = if CLASS == Sender::CLASS { Sender::NAME } else { Filter::NAME };
 
     fn decode(body: &[u8]) -> Option<Self> {
         let [.., originator, sub_group] = words::<4>(body)?;
-        Some(Self(Sender::decode(&body[..8])?, originator.into(), sub_group as u16))
+        let sender = Sender::decode(&body[..8])?;
+        Some(Self { sender, originator: originator.into(), sub_group: sub_group as u16 })
     }
 
     fn encode(&self) -> Vec<u8> {
-        [self.0.encode(), bytes(&[self.1.into(), self.2.into()])].concat()
+        [self.sender.encode(), bytes(&[self.originator.into(), self.sub_group.into()])].concat()
     }
 }
 
-struct SubLsp(Ipv4Addr);
+/// The destination of a source-to-leaf sub-LSP.
+struct S2lSubLsp(Ipv4Addr);
 
-impl Field for SubLsp {
+impl Field for S2lSubLsp {
     class!("S2L_SUB_LSP", 50, 1);
 
     fn decode(body: &[u8]) -> Option<Self> {
@@ -71,79 +182,5 @@ impl Field for SubLsp {
 
     fn encode(&self) -> Vec<u8> {
         self.0.octets().to_vec()
-    }
-}
-
-impl Leaf {
-    /// The class of the object that names one.
-    pub const CLASS: u8 = SubLsp::CLASS;
-}
-
-impl LspId {
-    /// The LSP that a Path, a PathTear or a PathErr is about: the first, if it lists several leaves.
-    pub fn of_path(message: &Message) -> Result<Self, Malformed> {
-        let Some(TreeSession(session)) = message.get()? else {
-            return Ok(Self { session: message.need()?, sender: message.need()?, leaf: None });
-        };
-        let TreeSender::<{ Sender::CLASS }>(sender, originator, sub_group) = message.need()?;
-        let SubLsp(destination) = message.need()?;
-        Ok(Self { session, sender, leaf: Some(Leaf { destination, originator, sub_group }) })
-    }
-
-    /// The LSPs that a message in the Resv's form is about, each with the place of its FILTER_SPEC.
-    pub fn of_resv(message: &Message) -> Result<Vec<(usize, Self)>, Malformed> {
-        let mut all = Vec::new();
-        let Some(TreeSession(session)) = message.get()? else {
-            let session = message.need()?;
-            for (at, object) in message.objects.iter().enumerate() {
-                let filter = object.read().transpose()?;
-                all.extend(filter.map(|Filter(sender)| (at, Self { session, sender, leaf: None })));
-            }
-            return Ok(all);
-        };
-        let mut filter = None;
-        for (at, object) in message.objects.iter().enumerate() {
-            let read = object.read::<TreeSender<{ Filter::CLASS }>>().transpose()?;
-            filter = read.map(|read| (at, read)).or(filter);
-            if let Some((SubLsp(destination), &(at, TreeSender(sender, originator, sub_group)))) =
-                object.read().transpose()?.zip(filter.as_ref())
-            {
-                let leaf = Some(Leaf { destination, originator, sub_group });
-                all.push((at, Self { session, sender, leaf }));
-            }
-        }
-        Ok(all)
-    }
-
-    /// The egress.
-    pub fn destination(&self) -> Ipv4Addr {
-        self.leaf.map_or(self.session.endpoint, |leaf| leaf.destination)
-    }
-
-    /// Its SESSION.
-    pub fn session_object(&self) -> Object {
-        self.leaf.map_or(self.session.object(), |_| TreeSession(self.session).object())
-    }
-
-    /// Its SENDER_TEMPLATE.
-    pub fn sender_object(&self) -> Object {
-        self.leaf.map_or(self.sender.object(), |leaf| {
-            TreeSender::<{ Sender::CLASS }>(self.sender, leaf.originator, leaf.sub_group).object()
-        })
-    }
-
-    /// Its FILTER_SPEC.
-    pub fn filter_object(&self) -> Object {
-        Object { class: Filter::CLASS, ..self.sender_object() }
-    }
-
-    /// Its S2L_SUB_LSP, which comes last of all that is said of it.
-    pub fn leaf_object(&self) -> Option<Object> {
-        self.leaf.map(|leaf| SubLsp(leaf.destination).object())
-    }
-
-    /// A message about it, with its SESSION.
-    pub fn message(&self, kind: super::Kind) -> Message {
-        Message::new(kind).with_all([self.session_object()])
     }
 }

@@ -1,14 +1,17 @@
 //! Explicit and recorded routes (RFC 3209, sections 4.3 and 4.4): lists of subobjects.
 
+use std::fmt;
 use std::net::Ipv4Addr;
 
 use braid_codec::wire::Label;
 
-use super::{Field, class};
+use super::object::{Field, class};
 
+// Subobject types.
 const IPV4: u8 = 1;
 const LABEL: u8 = 3;
 const PATH_KEY: u8 = 64;
+/// The bit beside an explicit hop's type that makes it loose.
 const LOOSE: u8 = 0x80;
 
 /// The way that a Path is to take.
@@ -65,12 +68,45 @@ impl Hop {
 
     /// Its address, if it has one.
     pub fn address(&self) -> Option<Ipv4Addr> {
-        if let Self::Ipv4 { address, .. } = *self { Some(address) } else { None }
+        match *self {
+            Self::Ipv4 { address, .. } => Some(address),
+            _ => None,
+        }
+    }
+
+    fn decode(subobject: &[u8]) -> Option<Self> {
+        let kind = subobject[0] & !LOOSE;
+        let loose = subobject[0] & LOOSE != 0;
+
+        match (kind, subobject) {
+            (IPV4, &[_, _, a, b, c, d, prefix_len @ ..=32, _]) => {
+                Some(Self::Ipv4 { address: Ipv4Addr::new(a, b, c, d), prefix_len, loose })
+            }
+            (IPV4, _) => None,
+            (PATH_KEY, &[_, _, key_high, key_low, a, b, c, d]) => {
+                let key = u16::from_be_bytes([key_high, key_low]);
+                Some(Self::Key(PathKey { pce: Ipv4Addr::new(a, b, c, d), key }))
+            }
+            _ => Some(Self::Other(subobject.to_vec())),
+        }
+    }
+
+    fn encode(&self) -> Vec<u8> {
+        match *self {
+            Self::Ipv4 { address, prefix_len, loose } => {
+                let kind = if loose { LOOSE | IPV4 } else { IPV4 };
+                [&[kind, 8], &address.octets()[..], &[prefix_len, 0]].concat()
+            }
+            Self::Key(PathKey { pce, key }) => {
+                [&[PATH_KEY, 8], &key.to_be_bytes()[..], &pce.octets()].concat()
+            }
+            Self::Other(ref subobject) => subobject.clone(),
+        }
     }
 }
 
-impl std::fmt::Display for Hop {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+impl fmt::Display for Hop {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Ipv4 { address, .. } => address.fmt(f),
             Self::Key(PathKey { pce, key }) => write!(f, "(key {key} of {pce})"),
@@ -81,11 +117,37 @@ impl std::fmt::Display for Hop {
     }
 }
 
+impl Recorded {
+    fn decode(subobject: &[u8]) -> Option<Self> {
+        match *subobject {
+            [IPV4, _, a, b, c, d, _, flags] => Some(Self::Ipv4(Ipv4Addr::new(a, b, c, d), flags)),
+            [LABEL, _, flags, Label::C_TYPE, ..] => {
+                let label = Label::decode(&subobject[4..])?;
+                Some(Self::Label(label, flags))
+            }
+            _ => Some(Self::Other(subobject.to_vec())),
+        }
+    }
+
+    fn encode(&self) -> Vec<u8> {
+        match *self {
+            Self::Ipv4(address, flags) => {
+                [&[IPV4, 8], &address.octets()[..], &[32, flags]].concat()
+            }
+            Self::Label(label, flags) => {
+                [vec![LABEL, 8, flags, Label::C_TYPE], label.encode()].concat()
+            }
+            Self::Other(ref subobject) => subobject.clone(),
+        }
+    }
+}
+
 impl RecordedRoute {
     /// The addresses, in order.
     pub fn addresses(&self) -> impl Iterator<Item = Ipv4Addr> {
-        self.0.iter().filter_map(|entry| {
-            if let Recorded::Ipv4(address, _) = *entry { Some(address) } else { None }
+        self.0.iter().filter_map(|entry| match *entry {
+            Recorded::Ipv4(address, _) => Some(address),
+            _ => None,
         })
     }
 
@@ -96,60 +158,22 @@ impl RecordedRoute {
 
     /// The labels, in order.
     pub fn labels(&self) -> impl Iterator<Item = Label> {
-        self.0.iter().filter_map(|entry| {
-            if let Recorded::Label(label, _) = *entry { Some(label) } else { None }
+        self.0.iter().filter_map(|entry| match *entry {
+            Recorded::Label(label, _) => Some(label),
+            _ => None,
         })
     }
-}
-
-/// Splits a body into subobjects, each of which states a length that is a multiple of four.
-pub(crate) fn subobjects<T>(mut body: &[u8], read: impl Fn(&[u8]) -> Option<T>) -> Option<Vec<T>> {
-    let mut all = Vec::new();
-    while !body.is_empty() {
-        let len =
-            body.get(1).map(|&len| usize::from(len)).filter(|&len| len >= 4 && len % 4 == 0)?;
-        all.push(read(body.split_off(..len)?)?);
-    }
-    Some(all)
 }
 
 impl Field for ExplicitRoute {
     class!("EXPLICIT_ROUTE", 20, 1);
 
     fn decode(body: &[u8]) -> Option<Self> {
-        let read = |bytes: &[u8]| match *bytes {
-            [kind, _, a, b, c, d, prefix_len @ ..=32, _] if kind & !LOOSE == IPV4 => {
-                Some(Hop::Ipv4 {
-                    address: [a, b, c, d].into(),
-                    prefix_len,
-                    loose: kind & LOOSE != 0,
-                })
-            }
-            [kind, _, high, low, a, b, c, d] if kind & !LOOSE == PATH_KEY => {
-                Some(Hop::Key(PathKey {
-                    pce: [a, b, c, d].into(),
-                    key: u16::from_be_bytes([high, low]),
-                }))
-            }
-            _ => (bytes[0] & !LOOSE != IPV4).then(|| Hop::Other(bytes.to_vec())),
-        };
-        subobjects(body, read).map(Self)
+        subobjects(body, Hop::decode).map(Self)
     }
 
     fn encode(&self) -> Vec<u8> {
-        let write = |hop: &Hop| match *hop {
-            Hop::Ipv4 { address, prefix_len, loose } => [
-                &[if loose { LOOSE | IPV4 } else { IPV4 }, 8],
-                &address.octets()[..],
-                &[prefix_len, 0],
-            ]
-            .concat(),
-            Hop::Key(PathKey { pce, key }) => {
-                [&[PATH_KEY, 8], &key.to_be_bytes()[..], &pce.octets()].concat()
-            }
-            Hop::Other(ref bytes) => bytes.clone(),
-        };
-        self.0.iter().flat_map(write).collect()
+        self.0.iter().flat_map(Hop::encode).collect()
     }
 }
 
@@ -157,26 +181,25 @@ impl Field for RecordedRoute {
     class!("RECORD_ROUTE", 21, 1);
 
     fn decode(body: &[u8]) -> Option<Self> {
-        let read = |bytes: &[u8]| match *bytes {
-            [IPV4, _, a, b, c, d, _, flags] => Some(Recorded::Ipv4([a, b, c, d].into(), flags)),
-            [LABEL, _, flags, Label::C_TYPE, ..] => {
-                Label::decode(&bytes[4..]).map(|label| Recorded::Label(label, flags))
-            }
-            _ => Some(Recorded::Other(bytes.to_vec())),
-        };
-        subobjects(body, read).map(Self)
+        subobjects(body, Recorded::decode).map(Self)
     }
 
     fn encode(&self) -> Vec<u8> {
-        let write = |entry: &Recorded| match *entry {
-            Recorded::Ipv4(address, flags) => {
-                [&[IPV4, 8], &address.octets()[..], &[32, flags]].concat()
-            }
-            Recorded::Label(label, flags) => {
-                [vec![LABEL, 8, flags, Label::C_TYPE], label.encode()].concat()
-            }
-            Recorded::Other(ref bytes) => bytes.clone(),
-        };
-        self.0.iter().flat_map(write).collect()
+        self.0.iter().flat_map(Recorded::encode).collect()
     }
+}
+
+/// Splits a body into subobjects, each of which states a length that is a multiple of four.
+pub(crate) fn subobjects<T>(mut body: &[u8], read: impl Fn(&[u8]) -> Option<T>) -> Option<Vec<T>> {
+    let mut all = Vec::new();
+    while !body.is_empty() {
+        let len = usize::from(*body.get(1)?);
+        if len < 4 || len % 4 != 0 {
+            return None;
+        }
+
+        let subobject = body.split_off(..len)?;
+        all.push(read(subobject)?);
+    }
+    Some(all)
 }
