@@ -9,24 +9,38 @@ use braid_signaling::topology::{NodeId, Topology};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
+/// The nodes of `names`, which has a space between each two.
+fn nodes(topology: &Topology, names: &str) -> Vec<NodeId> {
+    names.split(' ').map(|name| topology.find(name).unwrap()).collect()
+}
+
 fn request(topology: &Topology, senders: &str, receivers: &str, roots: Roots) -> TreeRequest {
-    let nodes = |names: &str| names.split(' ').map(|name| topology.find(name).unwrap()).collect();
-    let terms = Request::new(NodeId(0), NodeId(0), Threshold::new(2, 3).unwrap());
-    TreeRequest { senders: nodes(senders), receivers: nodes(receivers), roots, terms }
+    TreeRequest {
+        senders: nodes(topology, senders),
+        receivers: nodes(topology, receivers),
+        roots,
+        terms: Request::new(NodeId(0), NodeId(0), Threshold::new(2, 3).unwrap()),
+    }
+}
+
+fn topology_of(links: impl Iterator<Item = (i32, i32)>) -> Topology {
+    let text: String = links.map(|(a, b)| format!("link {a} {b}\n")).collect();
+    Topology::parse(&text).unwrap()
 }
 
 /// Every leg is a route from its root, and each tree enters each of its nodes by one link.
 fn assert_are_trees(topology: &Topology, trees: &Trees) {
-    for (at, &root) in trees.roots.iter().enumerate() {
-        let mut parents = BTreeMap::new();
-        for (member, leg) in
-            trees.legs.iter().filter_map(|(it, legs)| Some((it, legs[at].as_ref()?)))
-        {
+    for (tree, &root) in trees.roots.iter().enumerate() {
+        let mut upstream_links = BTreeMap::new();
+        for (member, legs) in &trees.legs {
+            let Some(leg) = &legs[tree] else { continue };
             assert_eq!((leg.nodes[0], leg.nodes[leg.links.len()]), (root, member.node()));
+
             for (&link, hop) in leg.links.iter().zip(leg.nodes.windows(2)) {
                 assert!(topology.adjacent(hop[0]).contains(&(link, hop[1])) && hop[1] != root);
                 if let Member::Receiver(_) = member {
-                    assert_eq!(*parents.entry(hop[1]).or_insert(link), link);
+                    let upstream_link = *upstream_links.entry(hop[1]).or_insert(link);
+                    assert_eq!(upstream_link, link);
                 }
             }
         }
@@ -41,11 +55,13 @@ fn the_buffers_are_those_of_the_thesiss_table_6_1() {
     let topology = Topology::parse(&links.concat()).unwrap();
     let request = request(&topology, "S", "R1 R2", Roots::Source);
     let trees = trees::plan(&topology, &request).unwrap();
-    let buffer = |&to| {
-        let tunnel = trees.tunnel(&topology, &request.between(request.senders[0], to)).unwrap();
-        tunnel.buffer_bits(&topology, 128e3)
-    };
-    assert_eq!(request.receivers.iter().map(buffer).collect::<Vec<_>>(), [1664, 1408]);
+
+    let mut buffers = Vec::new();
+    for &receiver in &request.receivers {
+        let tunnel = trees.tunnel(&topology, &request.between(request.senders[0], receiver));
+        buffers.push(tunnel.unwrap().buffer_bits(&topology, 128e3));
+    }
+    assert_eq!(buffers, [1664, 1408]);
     assert_eq!(trees.transmissions(request.senders[0]), 9);
 }
 
@@ -53,10 +69,9 @@ fn the_buffers_are_those_of_the_thesiss_table_6_1() {
 fn trees_share_links_that_no_receiver_needs_twice_where_the_thesiss_run_out() {
     // Every router of a cube has three links, so three trees must use some of them twice.
     let edges = (0..8).flat_map(|a| [1, 2, 4].map(|bit| (a, a ^ bit))).filter(|(a, b)| a < b);
-    let topology =
-        Topology::parse(&edges.map(|(a, b)| format!("link {a} {b}\n")).collect::<String>())
-            .unwrap();
+    let topology = topology_of(edges);
     let request = request(&topology, "0", "1 2 3 4 5 6 7", Roots::Source);
+
     assert_eq!(trees::plan(&topology, &request).unwrap().unprotected(&topology, &request), []);
     for heuristic in Heuristic::ALL {
         assert_eq!(heuristic.plan(&topology, &request).unprotected(&topology, &request).len(), 7);
@@ -65,12 +80,17 @@ fn trees_share_links_that_no_receiver_needs_twice_where_the_thesiss_run_out() {
 
 #[test]
 fn rendezvous_points_are_chosen_to_protect_both_senders_and_must_not_be_members() {
-    let star = |hub| ["S1", "S2", "R1", "R2"].map(|end| format!("link {hub} {end}\n")).concat();
-    let text = format!("link S1 x\nlink S1 y\n{}", ["a", "b", "c"].map(star).concat());
+    let mut text = String::from("link S1 x\nlink S1 y\n");
+    for hub in ["a", "b", "c"] {
+        for member in ["S1", "S2", "R1", "R2"] {
+            text += &format!("link {hub} {member}\n");
+        }
+    }
     let topology = Topology::parse(&text).unwrap();
+
     let shared = request(&topology, "S1 S2", "R1 R2", Roots::Chosen);
     let trees = trees::plan(&topology, &shared).unwrap();
-    assert_eq!(trees.roots, ["a", "b", "c"].map(|name| topology.find(name).unwrap()));
+    assert_eq!(trees.roots, nodes(&topology, "a b c"));
     assert_eq!(trees.unprotected(&topology, &shared), []);
 
     let crowded = request(&topology, "S1 S2", "R1 R2 a b x", Roots::Chosen);
@@ -86,13 +106,14 @@ proptest! {
         disjoint in prop::sample::select(vec![Disjoint::Link, Disjoint::Node]),
     ) {
         let ring = (0..12).map(|at| (at, (at + 1) % 12));
-        let text: String = ring.chain(chords).map(|(a, b)| format!("link {a} {b}\n")).collect();
-        let topology = Topology::parse(&text).unwrap();
+        let topology = topology_of(ring.chain(chords));
         let mut source = request(&topology, "0", "3 5 8 10", Roots::Source);
         source.terms.disjoint = disjoint;
+
         let planned = trees::plan(&topology, &source).unwrap();
         assert_are_trees(&topology, &planned);
         prop_assert!(planned.legs.values().flatten().all(Option::is_some));
+
         let failed = planned.unprotected(&topology, &source);
         for heuristic in Heuristic::ALL {
             let theirs = heuristic.plan(&topology, &source);
@@ -101,7 +122,8 @@ proptest! {
         }
 
         // A leg that is mended leaves trees, moves no other, and adds no conflict.
-        let (member, mut mended) = (Member::Receiver(source.receivers[0]), planned.clone());
+        let member = Member::Receiver(source.receivers[0]);
+        let mut mended = planned.clone();
         let allowed = planned.conflicts(&topology, &source.terms, member).len();
         mended.set(member, 1, None);
         trees::mend(&topology, &source.terms, &mut mended, member, |_| true, allowed);

@@ -1,140 +1,152 @@
-//! Flows through the topology, each node split in two so that it can be limited like a link.
+//! Maximum flow and min-cost flow through a topology.
+//!
+//! Each node is split into two vertices with an arc between them, so that it can be limited and
+//! weighed like a link. One unit of flow is one path.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::ops::Range;
 
-use super::model::{Load, Model, Weight};
-use super::{Element, Route};
+use super::model::{CostModel, Load, Weight};
+use super::route::{Element, Route};
 use crate::topology::{LinkId, NodeId};
 
-/// A node's way in is the vertex `2 * node`, and its way out the next.
-fn way_in(node: NodeId) -> usize {
-    2 * node.0
+/// The residual graph of a flow, which can be used for many computations in turn.
+pub(super) struct ResidualGraph<'a> {
+    model: &'a CostModel<'a>,
+    arcs: Vec<FlowArc>,
+    /// The residual arcs, each with the vertex that it leads to, grouped by the vertex that they leave.
+    adjacency: Vec<(ResidualArc, Vertex)>,
+    /// Where each vertex's group starts in `adjacency`, and where the last one ends.
+    offsets: Vec<usize>,
+    /// The arc by which the last search reached each vertex.
+    predecessors: Vec<ResidualArc>,
+    /// For each vertex, the last breadth-first search that reached it. Numbering the searches saves
+    /// clearing this between them.
+    visited_in: Vec<u32>,
+    search_number: u32,
+    /// The arcs that have had flow since the last reset.
+    used_arcs: Vec<usize>,
+    /// The vertices and arcs looked at so far in search of min-cost flows.
+    pub(super) work: usize,
 }
 
-fn way_out(node: NodeId) -> usize {
-    2 * node.0 + 1
-}
+type Vertex = usize;
 
-struct Arc {
-    /// Tail and head.
-    ends: [usize; 2],
+/// One direction of a link, or the way through a node.
+struct FlowArc {
+    tail: Vertex,
+    head: Vertex,
     element: Element,
     flow: u32,
 }
 
-/// An arc, forwards, or backwards to undo its flow.
+/// An arc taken forwards, to add flow, or backwards, to cancel some.
 #[derive(Clone, Copy, Default)]
-struct Step {
+struct ResidualArc {
     arc: usize,
-    forwards: bool,
+    is_forward: bool,
 }
 
-/// A residual network.
-pub(super) struct Network<'a> {
-    model: &'a Model<'a>,
-    arcs: Vec<Arc>,
-    /// The steps out of each vertex, and where they lead: those of `v` are `starts[v]..starts[v + 1]`.
-    steps: Vec<(Step, usize)>,
-    starts: Vec<usize>,
-    /// How the last search reached each vertex, and the number of the last search that did.
-    came_by: Vec<Step>,
-    reached: Vec<u32>,
-    searches: u32,
-    /// The arcs that have had flow.
-    touched: Vec<usize>,
-    /// The steps looked at so far.
-    pub(super) work: usize,
-}
+impl<'a> ResidualGraph<'a> {
+    pub(super) fn new(model: &'a CostModel<'a>) -> Self {
+        let vertices = 2 * model.topology.nodes().len();
+        let arcs = arcs_of(model);
 
-impl<'a> Network<'a> {
-    pub(super) fn new(model: &'a Model<'a>) -> Self {
-        let nodes = (0..model.topology.nodes().len()).map(NodeId);
-        let mut arcs: Vec<_> = nodes
-            .map(|node| Arc {
-                ends: [way_in(node), way_out(node)],
-                element: Element::Node(node),
-                flow: 0,
-            })
-            .collect();
-        let vertices = 2 * arcs.len();
-        for (at, link) in model.topology.links().iter().enumerate() {
-            let (element, [a, b]) = (Element::Link(LinkId(at)), link.ends);
-            if model.marginal(element, 0).is_some() {
-                arcs.extend([(a, b), (b, a)].map(|(from, to)| Arc {
-                    ends: [way_out(from), way_in(to)],
-                    element,
-                    flow: 0,
-                }));
-            }
+        let mut offsets = vec![0; vertices + 1];
+        for arc in &arcs {
+            offsets[arc.tail + 1] += 1;
+            offsets[arc.head + 1] += 1;
+        }
+        for vertex in 0..vertices {
+            offsets[vertex + 1] += offsets[vertex];
         }
 
-        let mut starts = vec![0; vertices + 1];
-        arcs.iter().flat_map(|arc| arc.ends).for_each(|vertex| starts[vertex + 1] += 1);
-        (0..vertices).for_each(|vertex| starts[vertex + 1] += starts[vertex]);
-        let (mut steps, mut next) = (vec![(Step::default(), 0); 2 * arcs.len()], starts.clone());
-        for (arc, &Arc { ends: [tail, head], .. }) in arcs.iter().enumerate() {
-            for (from, to, forwards) in [(tail, head, true), (head, tail, false)] {
-                steps[next[from]] = (Step { arc, forwards }, to);
-                next[from] += 1;
-            }
+        let mut adjacency = vec![(ResidualArc::default(), 0); 2 * arcs.len()];
+        let mut next_free = offsets.clone();
+        for (arc, &FlowArc { tail, head, .. }) in arcs.iter().enumerate() {
+            adjacency[next_free[tail]] = (ResidualArc { arc, is_forward: true }, head);
+            next_free[tail] += 1;
+            adjacency[next_free[head]] = (ResidualArc { arc, is_forward: false }, tail);
+            next_free[head] += 1;
         }
-        let (came_by, reached) = (vec![Step::default(); vertices], vec![0; vertices]);
+
         Self {
             model,
             arcs,
-            steps,
-            starts,
-            came_by,
-            reached,
-            searches: 0,
-            touched: Vec::new(),
+            adjacency,
+            offsets,
+            predecessors: vec![ResidualArc::default(); vertices],
+            visited_in: vec![0; vertices],
+            search_number: 0,
+            used_arcs: Vec::new(),
             work: 0,
         }
     }
 
-    /// How many disjoint paths there are, up to `limit`.
-    pub(super) fn count(&mut self, from: NodeId, to: NodeId, limit: usize) -> usize {
-        self.clear();
-        let (source, sink, mut queue) = (way_out(from), way_in(to), Vec::new());
-        for count in 0..limit {
-            self.searches += 1;
-            self.reached[source] = self.searches;
-            queue.clear();
-            queue.push(source);
-            let mut at = 0;
-            while self.reached[sink] != self.searches {
-                let Some(&vertex) = queue.get(at) else { return count };
-                at += 1;
-                for &(step, next) in &self.steps[self.starts[vertex]..self.starts[vertex + 1]] {
-                    let Arc { element, flow, .. } = self.arcs[step.arc];
-                    let open = if step.forwards {
-                        flow == 0 || !self.model.counts(element)
-                    } else {
-                        flow > 0
-                    };
-                    if open && self.reached[next] != self.searches {
-                        (self.reached[next], self.came_by[next]) = (self.searches, step);
-                        queue.push(next);
-                    }
-                }
+    /// How many disjoint paths join two nodes, up to `limit`, by the Edmonds-Karp algorithm.
+    pub(super) fn max_flow(&mut self, from: NodeId, to: NodeId, limit: usize) -> usize {
+        self.reset();
+        let source = out_vertex(from);
+        let sink = in_vertex(to);
+
+        let mut queue = Vec::new();
+        for flow in 0..limit {
+            if !self.find_augmenting_path(source, sink, &mut queue) {
+                return flow;
             }
             self.augment(source, sink);
         }
         limit
     }
 
-    /// After a [`count`](Self::count) that fell short of its limit: as many elements, which together
-    /// part the two nodes.
-    pub(super) fn cut(&self) -> Vec<Element> {
-        let crosses = |arc: &&Arc| {
-            arc.flow > 0 && arc.ends.map(|end| self.reached[end] == self.searches) == [true, false]
-        };
+    /// Searches breadth first, and returns whether it has reached `sink`. `queue` is scratch space.
+    fn find_augmenting_path(
+        &mut self,
+        source: Vertex,
+        sink: Vertex,
+        queue: &mut Vec<Vertex>,
+    ) -> bool {
+        self.search_number += 1;
+        self.visited_in[source] = self.search_number;
+        queue.clear();
+        queue.push(source);
+
+        let mut front = 0;
+        while !self.is_visited(sink) {
+            let Some(&vertex) = queue.get(front) else { return false };
+            front += 1;
+
+            for &(residual, next) in &self.adjacency[self.arcs_from(vertex)] {
+                if self.has_capacity(residual) && !self.is_visited(next) {
+                    self.visited_in[next] = self.search_number;
+                    self.predecessors[next] = residual;
+                    queue.push(next);
+                }
+            }
+        }
+        true
+    }
+
+    /// Whether one more disjoint path can take `residual`.
+    #[inline]
+    fn has_capacity(&self, residual: ResidualArc) -> bool {
+        let arc = &self.arcs[residual.arc];
+        if residual.is_forward {
+            arc.flow == 0 || !self.model.counts(arc.element)
+        } else {
+            arc.flow > 0
+        }
+    }
+
+    /// After a [`max_flow`](Self::max_flow) that fell short of its limit: a minimum cut between its
+    /// two nodes, which has one element for each path.
+    pub(super) fn min_cut(&self) -> Vec<Element> {
         let mut cut: Vec<_> = self
-            .touched
+            .used_arcs
             .iter()
             .map(|&arc| &self.arcs[arc])
-            .filter(crosses)
+            .filter(|arc| arc.flow > 0 && self.is_visited(arc.tail) && !self.is_visited(arc.head))
             .map(|arc| arc.element)
             .collect();
         cut.sort();
@@ -142,98 +154,187 @@ impl<'a> Network<'a> {
         cut
     }
 
-    /// The `count` paths that add least to `load`, and what they add, leaving groups aside.
-    /// These are successive shortest paths; potentials keep every step's weight from being negative.
-    pub(super) fn cheapest(&mut self, load: &Load, count: usize) -> Option<(Weight, Vec<Route>)> {
-        self.clear();
-        let (source, sink) = (way_out(self.model.request.from), way_in(self.model.request.to));
-        let (mut potentials, mut total) =
-            (vec![Weight::default(); self.reached.len()], Weight::default());
+    /// The `count` paths that add the least weight on top of `load`, and that weight. Shared-risk
+    /// groups are left aside.
+    ///
+    /// These are successive shortest paths. Potentials keep every reduced weight from being negative,
+    /// so that Dijkstra's algorithm can find each.
+    pub(super) fn min_cost_flow(
+        &mut self,
+        load: &Load,
+        count: usize,
+    ) -> Option<(Weight, Vec<Route>)> {
+        self.reset();
+        let source = out_vertex(self.model.request.from);
+        let sink = in_vertex(self.model.request.to);
+
+        let mut potentials = vec![Weight::default(); self.visited_in.len()];
+        let mut total = Weight::default();
         for _ in 0..count {
             let distances = self.dijkstra(load, &potentials, source, sink);
             let to_sink = distances[sink]?;
             for (potential, distance) in potentials.iter_mut().zip(distances) {
-                *potential =
-                    *potential + distance.map_or(to_sink, |distance| distance.min(to_sink));
+                let capped = distance.map_or(to_sink, |distance| distance.min(to_sink));
+                *potential = *potential + capped;
             }
+
             total = total + potentials[sink];
             self.augment(source, sink);
         }
-        Some((total, (0..count).map(|_| self.take_route(source, sink)).collect::<Option<_>>()?))
+
+        let mut routes = Vec::new();
+        for _ in 0..count {
+            routes.push(self.take_route(source, sink)?);
+        }
+        Some((total, routes))
     }
 
+    /// The distances from `source` by reduced weights. It stops at `sink`, so that greater distances
+    /// are only upper bounds.
     fn dijkstra(
         &mut self,
         load: &Load,
         potentials: &[Weight],
-        source: usize,
-        sink: usize,
+        source: Vertex,
+        sink: Vertex,
     ) -> Vec<Option<Weight>> {
-        let (mut distances, mut heap) = (
-            vec![None; potentials.len()],
-            BinaryHeap::from([Reverse((Weight::default(), source))]),
-        );
+        let mut distances = vec![None; potentials.len()];
+        let mut heap = BinaryHeap::from([Reverse((Weight::default(), source))]);
         distances[source] = Some(Weight::default());
         self.work += potentials.len();
-        while let Some(Reverse((distance, vertex))) =
-            heap.pop().filter(|Reverse((_, vertex))| *vertex != sink)
-        {
-            if distances[vertex] != Some(distance) {
+
+        while let Some(Reverse((distance, vertex))) = heap.pop() {
+            if vertex == sink {
+                break;
+            }
+            let is_stale = distances[vertex] != Some(distance);
+            if is_stale {
                 continue;
             }
-            for &(step, next) in &self.steps[self.starts[vertex]..self.starts[vertex + 1]] {
+
+            for &(residual, next) in &self.adjacency[self.arcs_from(vertex)] {
                 self.work += 1;
-                let Arc { element, flow, .. } = self.arcs[step.arc];
-                let used = load[self.model.index(element)] + flow as u8;
-                let weight = match step.forwards {
-                    true => self.model.marginal(element, used),
-                    false if flow > 0 => {
-                        self.model.marginal(element, used - 1).map(|weight| weight * -1)
-                    }
-                    false => None,
-                };
-                let Some(reach) =
-                    weight.map(|weight| distance + weight + potentials[vertex] - potentials[next])
-                else {
-                    continue;
-                };
-                if distances[next].is_none_or(|known| reach < known) {
-                    (distances[next], self.came_by[next]) = (Some(reach), step);
-                    heap.push(Reverse((reach, next)));
+                let Some(weight) = self.residual_weight(load, residual) else { continue };
+                let through_vertex = distance + weight + potentials[vertex] - potentials[next];
+                if distances[next].is_none_or(|known| through_vertex < known) {
+                    distances[next] = Some(through_vertex);
+                    self.predecessors[next] = residual;
+                    heap.push(Reverse((through_vertex, next)));
                 }
             }
         }
         distances
     }
 
-    fn augment(&mut self, source: usize, mut vertex: usize) {
-        while vertex != source {
-            let Step { arc, forwards } = self.came_by[vertex];
-            self.touched.push(arc);
-            let arc = &mut self.arcs[arc];
-            (arc.flow, vertex) =
-                if forwards { (arc.flow + 1, arc.ends[0]) } else { (arc.flow - 1, arc.ends[1]) };
+    /// The weight of one more unit of flow along `residual`; `None` if it can take no more.
+    #[inline]
+    fn residual_weight(&self, load: &Load, residual: ResidualArc) -> Option<Weight> {
+        let FlowArc { element, flow, .. } = self.arcs[residual.arc];
+        let used = load[self.model.index(element)] + flow as u8;
+
+        if residual.is_forward {
+            self.model.marginal(element, used)
+        } else if flow > 0 {
+            self.model.marginal(element, used - 1).map(|weight| -weight)
+        } else {
+            None
         }
     }
 
-    /// Takes one path out of the flow. Every loop has a positive weight, so the flow has none.
-    fn take_route(&mut self, mut vertex: usize, sink: usize) -> Option<Route> {
-        let mut route = Route { nodes: vec![self.model.request.from], links: Vec::new() };
+    /// Sends one unit of flow along the path that the last search found.
+    fn augment(&mut self, source: Vertex, sink: Vertex) {
+        let mut vertex = sink;
+        while vertex != source {
+            let residual = self.predecessors[vertex];
+            self.used_arcs.push(residual.arc);
+
+            let arc = &mut self.arcs[residual.arc];
+            if residual.is_forward {
+                arc.flow += 1;
+                vertex = arc.tail;
+            } else {
+                arc.flow -= 1;
+                vertex = arc.head;
+            }
+        }
+    }
+
+    /// Takes one path out of the flow. Every cycle has a positive weight, so the flow has none.
+    fn take_route(&mut self, source: Vertex, sink: Vertex) -> Option<Route> {
+        let mut route = Route::starting_at(node_of(source));
+        let mut vertex = source;
         while vertex != sink {
-            let mut steps = self.steps[self.starts[vertex]..self.starts[vertex + 1]].iter();
-            let &(step, next) =
-                steps.find(|(step, _)| step.forwards && self.arcs[step.arc].flow > 0)?;
-            self.arcs[step.arc].flow -= 1;
-            if let Element::Link(link) = self.arcs[step.arc].element {
-                route.links.push(link);
-                route.nodes.push(NodeId(next / 2));
+            let &(residual, next) = self.adjacency[self.arcs_from(vertex)]
+                .iter()
+                .find(|(residual, _)| residual.is_forward && self.arcs[residual.arc].flow > 0)?;
+
+            let arc = &mut self.arcs[residual.arc];
+            arc.flow -= 1;
+            if let Element::Link(link) = arc.element {
+                route.push_hop(link, node_of(next));
             }
             vertex = next;
         }
         Some(route)
     }
 
-    fn clear(&mut self) {
-        self.touched.drain(..).for_each(|arc| self.arcs[arc].flow = 0);
+    /// Removes all flow.
+    fn reset(&mut self) {
+        for arc in self.used_arcs.drain(..) {
+            self.arcs[arc].flow = 0;
+        }
     }
+
+    /// The part of `adjacency` that has the residual arcs out of `vertex`.
+    #[inline]
+    fn arcs_from(&self, vertex: Vertex) -> Range<usize> {
+        self.offsets[vertex]..self.offsets[vertex + 1]
+    }
+
+    /// Whether the latest breadth-first search has reached `vertex`.
+    #[inline]
+    fn is_visited(&self, vertex: Vertex) -> bool {
+        self.visited_in[vertex] == self.search_number
+    }
+}
+
+/// An arc through each node, and one each way for each usable link.
+fn arcs_of(model: &CostModel<'_>) -> Vec<FlowArc> {
+    let nodes = (0..model.topology.nodes().len()).map(NodeId);
+    let mut arcs: Vec<_> = nodes.map(FlowArc::through_node).collect();
+
+    for (index, link) in model.topology.links().iter().enumerate() {
+        let id = LinkId(index);
+        if model.is_usable(id) {
+            let [a, b] = link.ends;
+            arcs.extend([FlowArc::along_link(id, a, b), FlowArc::along_link(id, b, a)]);
+        }
+    }
+    arcs
+}
+
+impl FlowArc {
+    fn through_node(node: NodeId) -> Self {
+        let element = Element::Node(node);
+        Self { tail: in_vertex(node), head: out_vertex(node), element, flow: 0 }
+    }
+
+    fn along_link(link: LinkId, from: NodeId, to: NodeId) -> Self {
+        let element = Element::Link(link);
+        Self { tail: out_vertex(from), head: in_vertex(to), element, flow: 0 }
+    }
+}
+
+/// The vertex at which links enter `node`.
+fn in_vertex(node: NodeId) -> Vertex {
+    2 * node.0
+}
+
+/// The vertex from which links leave `node`.
+fn out_vertex(node: NodeId) -> Vertex {
+    2 * node.0 + 1
+}
+
+fn node_of(vertex: Vertex) -> NodeId {
+    NodeId(vertex / 2)
 }
