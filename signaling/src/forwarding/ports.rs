@@ -1,164 +1,211 @@
-//! The virtual-port table, and the flattening of chains.
+//! The virtual-port table, and the flattening of chains of ports.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use braid_codec::wire::Label;
 
-use super::{Flow, Header, Key, Mac, NextHop, Op, Port, PortId, Refusal, Replica, Rule};
+use super::flow::{Flow, Header, Key, NextHop, Op, Port, PortId};
+use super::forwarder::Refusal;
+use super::frame::Mac;
+use super::rule::{Replica, Rule};
 
-/// The most ports from a flow to a link, and the most copies of a frame.
+/// The most ports from a flow to a link.
 const MAX_CHAIN: usize = 16;
+/// The most copies of a frame.
 const MAX_REPLICAS: usize = 256;
 
-/// Equal ports are one port, which goes with its last user.
+/// The virtual ports, counted by reference. Equal ports are one port, which goes with its last user.
 #[derive(Default)]
-pub(super) struct Ports {
-    /// Each with the number of flows and ports that lead to it.
-    by_id: BTreeMap<PortId, (Port, usize)>,
+pub(super) struct PortTable {
+    by_id: BTreeMap<PortId, CountedPort>,
     ids: BTreeMap<Port, PortId>,
     last_id: u64,
-    pub(super) macs: BTreeMap<NextHop, Option<[Mac; 2]>>,
+    /// The neighbours that ports lead to, each with the destination and source Ethernet addresses
+    /// of its frames once they are known.
+    pub(super) adjacencies: BTreeMap<NextHop, Option<[Mac; 2]>>,
 }
 
-impl Ports {
+struct CountedPort {
+    port: Port,
+    /// How many flows and ports lead to it.
+    references: usize,
+}
+
+impl PortTable {
     pub(super) fn get(&self, id: PortId) -> Option<&Port> {
-        self.by_id.get(&id).map(|(port, _)| port)
+        self.by_id.get(&id).map(|counted| &counted.port)
     }
 
+    /// The id of the port that equals `port`, which is added if there is none.
     pub(super) fn add(&mut self, port: Port) -> Result<PortId, Refusal> {
         if let Some(&id) = self.ids.get(&port) {
             return Ok(id);
         }
-        self.check(&port)?;
+        self.check_parents(&port)?;
+
         self.last_id += 1;
         let id = PortId(self.last_id);
-        self.by_id.insert(id, (port.clone(), 0));
-        self.link(id, port);
+        self.by_id.insert(id, CountedPort { port: port.clone(), references: 0 });
+        self.register(id, port);
         Ok(id)
     }
 
-    /// Puts `port` in the place of `id`, and returns what was there. The caller is to [`unlink`] that,
-    /// or to swap it back.
-    ///
-    /// [`unlink`]: Self::unlink
-    pub(super) fn swap(&mut self, id: PortId, port: Port) -> Result<Port, Refusal> {
-        self.check(&port)?;
-        let mut ancestors = port.parents().to_vec();
-        let mut seen = std::collections::BTreeSet::new();
-        while let Some(ancestor) = ancestors.pop() {
-            if ancestor == id {
-                return Err(Refusal::Cycle);
-            }
-            if seen.insert(ancestor) {
-                ancestors.extend(self.by_id[&ancestor].0.parents());
-            }
+    /// Puts `port` in the place of `id`, and returns what was there. The caller is to
+    /// [`unregister`](Self::unregister) that, or to put it back.
+    pub(super) fn replace(&mut self, id: PortId, port: Port) -> Result<Port, Refusal> {
+        self.check_parents(&port)?;
+        if self.leads_to(&port, id) {
+            return Err(Refusal::Cycle);
         }
-        let (place, _) = self.by_id.get_mut(&id).ok_or(Refusal::NoPort)?;
-        let old = std::mem::replace(place, port.clone());
+
+        let counted = self.by_id.get_mut(&id).ok_or(Refusal::NoPort)?;
+        let old = std::mem::replace(&mut counted.port, port.clone());
         if old != port {
-            self.link(id, port);
+            self.register(id, port);
         }
         Ok(old)
     }
 
+    fn check_parents(&self, port: &Port) -> Result<(), Refusal> {
+        let is_empty_list = matches!(port, Port::List(members) if members.is_empty());
+        let parents_exist = port.parents().iter().all(|parent| self.by_id.contains_key(parent));
+        if is_empty_list || !parents_exist {
+            return Err(Refusal::NoPort);
+        }
+        Ok(())
+    }
+
+    /// Whether `target` is among the ancestors of `port`.
+    fn leads_to(&self, port: &Port, target: PortId) -> bool {
+        let mut ancestors = port.parents().to_vec();
+        let mut seen = BTreeSet::new();
+
+        while let Some(ancestor) = ancestors.pop() {
+            if ancestor == target {
+                return true;
+            }
+            let is_new = seen.insert(ancestor);
+            if is_new {
+                ancestors.extend(self.by_id[&ancestor].port.parents());
+            }
+        }
+        false
+    }
+
+    /// Takes what `port` needs as `id`: a reference to each parent, and its adjacency.
+    fn register(&mut self, id: PortId, port: Port) {
+        for &parent in port.parents() {
+            self.acquire(parent);
+        }
+        if let Port::Link(via) = port {
+            self.adjacencies.entry(via).or_default();
+        }
+        self.ids.entry(port).or_insert(id);
+    }
+
     /// Gives up what `port` held while it was `id`.
-    pub(super) fn unlink(&mut self, id: PortId, port: &Port) {
+    pub(super) fn unregister(&mut self, id: PortId, port: &Port) {
         if self.ids.get(port) == Some(&id) {
             self.ids.remove(port);
         }
         if let Port::Link(via) = port
-            && self.by_id.values().all(|(other, _)| other != port)
+            && self.by_id.values().all(|other| other.port != *port)
         {
-            self.macs.remove(via);
+            self.adjacencies.remove(via);
         }
-        port.parents().iter().for_each(|&parent| self.release(parent));
+        self.release_parents(port);
     }
 
-    pub(super) fn hold(&mut self, id: PortId) {
-        self.by_id.entry(id).and_modify(|(_, users)| *users += 1);
+    /// Adds a reference to a port.
+    pub(super) fn acquire(&mut self, id: PortId) {
+        if let Some(counted) = self.by_id.get_mut(&id) {
+            counted.references += 1;
+        }
     }
 
+    /// Drops a reference to a port, and with the last one the port.
     pub(super) fn release(&mut self, id: PortId) {
-        self.by_id.entry(id).and_modify(|(_, users)| *users -= 1);
-        if let Some((_, 0)) = self.by_id.get(&id)
-            && let Some((port, _)) = self.by_id.remove(&id)
-        {
-            self.unlink(id, &port);
+        let Some(counted) = self.by_id.get_mut(&id) else { return };
+        counted.references -= 1;
+        if counted.references > 0 {
+            return;
+        }
+
+        if let Some(removed) = self.by_id.remove(&id) {
+            self.unregister(id, &removed.port);
+        }
+    }
+
+    pub(super) fn release_parents(&mut self, port: &Port) {
+        for &parent in port.parents() {
+            self.release(parent);
         }
     }
 
     /// All that `flow` and its ports do, in one entry.
     pub(super) fn flatten(&self, key: Key, flow: &Flow) -> Result<Rule, Refusal> {
+        let Flow::Forward(ops, port) = flow else {
+            return match key.incoming_label() {
+                Some(_) => Ok(Rule::Egress),
+                None => Err(Refusal::NoLabel),
+            };
+        };
+
         let mut stack = match key.header() {
             Header::Label(label) => vec![label],
             Header::Packet(_) => Vec::new(),
         };
-        let Flow::Forward(ops, port) = flow else {
-            let is_tunnel = matches!(key, Key::Outer(Header::Label(_)));
-            return is_tunnel.then_some(Rule::Egress).ok_or(Refusal::NoLabel);
-        };
-        ops.iter().try_for_each(|op| op.apply(&mut stack))?;
+        for &op in ops {
+            apply(op, &mut stack)?;
+        }
+
         let mut replicas = Vec::new();
-        self.follow(*port, stack, MAX_CHAIN, &mut replicas)?;
+        self.collect_replicas(*port, stack, 0, &mut replicas)?;
         Ok(Rule::Send(replicas))
     }
 
-    /// `stack` has its top last.
-    fn follow(
+    /// Adds to `replicas` the copies that the port `id` sends of a frame that has passed `depth`
+    /// ports already. `stack` has the frame's labels, with the top one last.
+    fn collect_replicas(
         &self,
         id: PortId,
         mut stack: Vec<Label>,
-        allowance: usize,
+        depth: usize,
         replicas: &mut Vec<Replica>,
     ) -> Result<(), Refusal> {
-        let allowance = allowance.checked_sub(1).ok_or(Refusal::TooDeep)?;
+        if depth == MAX_CHAIN {
+            return Err(Refusal::TooDeep);
+        }
+
         let port = self.get(id).ok_or(Refusal::NoPort)?;
         match *port {
             Port::Link(_) if replicas.len() == MAX_REPLICAS => return Err(Refusal::Full),
             Port::Link(via) => {
                 let labels = stack.iter().rev().copied().collect();
-                replicas.push(Replica { labels, via, macs: self.macs[&via] });
+                replicas.push(Replica { labels, via, macs: self.adjacencies[&via] });
             }
-            Port::Chained(op, _) => op.apply(&mut stack)?,
+            Port::Chained(op, _) => apply(op, &mut stack)?,
             Port::List(_) => {}
         }
-        let mut parents = port.parents().iter();
-        parents.try_for_each(|&parent| self.follow(parent, stack.clone(), allowance, replicas))
-    }
 
-    fn check(&self, port: &Port) -> Result<(), Refusal> {
-        let exist = port.parents().iter().all(|parent| self.by_id.contains_key(parent));
-        (exist && *port != Port::List(Vec::new())).then_some(()).ok_or(Refusal::NoPort)
-    }
-
-    fn link(&mut self, id: PortId, port: Port) {
-        port.parents().iter().for_each(|&parent| self.hold(parent));
-        if let Port::Link(via) = port {
-            self.macs.entry(via).or_default();
-        }
-        self.ids.entry(port).or_insert(id);
-    }
-}
-
-impl Port {
-    /// The ports to which it hands frames.
-    pub fn parents(&self) -> &[PortId] {
-        match self {
-            Self::Link(_) => &[],
-            Self::Chained(_, parent) => std::slice::from_ref(parent),
-            Self::List(members) => members,
-        }
-    }
-}
-
-impl Op {
-    fn apply(self, stack: &mut Vec<Label>) -> Result<(), Refusal> {
-        if !matches!(self, Self::Push(_)) {
-            stack.pop().ok_or(Refusal::NoLabel)?;
-        }
-        if let Self::Push(label) | Self::Swap(label) = self {
-            stack.push(label);
+        for &parent in port.parents() {
+            self.collect_replicas(parent, stack.clone(), depth + 1, replicas)?;
         }
         Ok(())
     }
+}
+
+/// Applies `op` to `stack`, which has its top label last.
+fn apply(op: Op, stack: &mut Vec<Label>) -> Result<(), Refusal> {
+    match op {
+        Op::Push(label) => stack.push(label),
+        Op::Swap(label) => {
+            let top = stack.last_mut().ok_or(Refusal::NoLabel)?;
+            *top = label;
+        }
+        Op::Pop => {
+            stack.pop().ok_or(Refusal::NoLabel)?;
+        }
+    }
+    Ok(())
 }

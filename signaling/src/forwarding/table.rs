@@ -5,41 +5,46 @@ use std::time::{Duration, Instant};
 
 use braid_codec::wire::Label;
 
-use super::ports::Ports;
-use super::{Branch, Flow, Header, Key, Mac, NextHop, Op, Port, PortId, Refusal, Replica};
-use super::{Rule, Usage};
+use super::flow::{Branch, Flow, Header, Key, NextHop, Op, Port, PortId};
+use super::forwarder::{Refusal, Usage};
+use super::frame::Mac;
+use super::ports::PortTable;
+use super::recovery::RecoveredState;
+use super::rule::{Replica, Rule};
 
 /// A flow that was made on demand goes after this long, so that it follows the routing table.
-const DEMAND_LIFETIME: Duration = Duration::from_secs(30);
-/// The most such flows. Beyond them, frames stay with the controller.
-const MAX_DEMANDED: usize = 4096;
+const ON_DEMAND_LIFETIME: Duration = Duration::from_secs(30);
+/// The most flows made on demand. Beyond them, frames stay with the controller.
+const MAX_ON_DEMAND_FLOWS: usize = 4096;
 
 /// The flows and ports of one router.
 #[derive(Default)]
 pub struct Table {
-    flows: BTreeMap<Key, Entry>,
-    ports: Ports,
+    flows: BTreeMap<Key, FlowEntry>,
+    ports: PortTable,
     /// The flows that the forwarder has yet to hear of.
     changed: BTreeSet<Key>,
+    /// The forwarder's answers that signalling has yet to take.
     outcomes: BTreeMap<Label, Result<(), Refusal>>,
-    demanded: VecDeque<(Instant, Key)>,
+    /// Oldest first.
+    on_demand: VecDeque<OnDemandFlow>,
     /// `None` until the forwarder has said what it holds.
-    recovery: Option<Recovery>,
+    recovered: Option<RecoveredState>,
 }
 
-struct Entry {
+struct FlowEntry {
     flow: Flow,
+    /// The flow, flattened.
     rule: Rule,
+    /// Whether the forwarder has installed it.
     confirmed: bool,
     usage: Usage,
 }
 
-struct Recovery {
-    since: Instant,
-    label_limit: u32,
-    /// What an earlier run left and nothing has claimed, by label and by fingerprint.
-    leftovers: BTreeMap<Label, u32>,
-    by_fingerprint: BTreeSet<(u32, Label)>,
+/// A flow that [`Table::demand`] has made.
+struct OnDemandFlow {
+    key: Key,
+    expires: Instant,
 }
 
 /// What a forwarder is to hold for a key.
@@ -53,46 +58,57 @@ pub enum DesiredEntry<'a> {
     Present(&'a Flow, &'a Rule),
 }
 
-/// The writer's side.
+/// What signalling calls.
 impl Table {
-    /// The port that does this. It lasts until the last flow or port that has led to it goes.
+    /// Adds `port`, unless an equal one exists, and returns its id. A port lasts until the last flow
+    /// or port that has led to it goes.
     pub fn add_port(&mut self, port: Port) -> Result<PortId, Refusal> {
         self.ports.add(port)
     }
 
     /// Changes a port under all the flows that lead to it, or changes nothing.
     pub fn replace_port(&mut self, id: PortId, port: Port) -> Result<(), Refusal> {
-        let old = self.ports.swap(id, port.clone())?;
+        let old = self.ports.replace(id, port.clone())?;
         if old == port {
             return Ok(());
         }
-        let outcome = self.flatten_all();
-        if outcome.is_err() {
-            // Putting it back takes its parents once more.
-            self.ports.swap(id, old.clone())?;
-            old.parents().iter().for_each(|&parent| self.ports.release(parent));
+
+        if let Err(refusal) = self.flatten_all() {
+            // Putting the old port back takes a second reference to each of its parents.
+            self.ports.replace(id, old.clone())?;
+            self.ports.release_parents(&old);
+            self.ports.unregister(id, &port);
+            return Err(refusal);
         }
-        self.ports.unlink(id, if outcome.is_ok() { &old } else { &port });
-        outcome
+
+        self.ports.unregister(id, &old);
+        Ok(())
     }
 
     /// Adds a flow, or replaces the one that has this key.
     pub fn set_flow(&mut self, key: Key, flow: Flow) -> Result<(), Refusal> {
-        if self.flows.get(&key).is_some_and(|entry| entry.flow == flow) {
+        if self.flow(key) == Some(&flow) {
             return Ok(());
         }
-        flow.port().inspect(|&port| self.ports.hold(port));
-        let rule = self.ports.flatten(key, &flow).inspect_err(|_| {
-            flow.port().inspect(|&port| self.ports.release(port));
-        })?;
+
+        self.acquire_port_of(&flow);
+        let rule = match self.ports.flatten(key, &flow) {
+            Ok(rule) => rule,
+            Err(refusal) => {
+                self.release_port_of(&flow);
+                return Err(refusal);
+            }
+        };
+
         let usage = self.flows.get(&key).map(|entry| entry.usage).unwrap_or_default();
         self.remove_flow(key);
-        self.flows.insert(key, Entry { flow, rule, confirmed: false, usage });
+        self.flows.insert(key, FlowEntry { flow, rule, confirmed: false, usage });
         self.changed.insert(key);
-        if let (Key::Outer(Header::Label(label)), Some(recovery)) = (key, &mut self.recovery)
-            && let Some(fingerprint) = recovery.leftovers.remove(&label)
+
+        if let Some(label) = key.incoming_label()
+            && let Some(recovered) = &mut self.recovered
         {
-            recovery.by_fingerprint.remove(&(fingerprint, label));
+            recovered.claim(label);
         }
         Ok(())
     }
@@ -100,33 +116,47 @@ impl Table {
     /// Removes a flow, and those that were derived from it on demand.
     pub fn remove_flow(&mut self, key: Key) {
         let Some(entry) = self.flows.remove(&key) else { return };
-        entry.flow.port().inspect(|&port| self.ports.release(port));
+        self.release_port_of(&entry.flow);
         self.changed.insert(key);
-        let Key::Outer(Header::Label(label)) = key else { return };
-        self.outcomes.remove(&label);
-        let is_derived = |&(_, other): &(Instant, Key)| matches!(other, Key::Inner(tunnel, inner) if tunnel == label || inner == key.header());
-        let derived: Vec<_> = self.demanded.iter().copied().filter(is_derived).collect();
-        self.demanded.retain(|demand| !is_derived(demand));
-        derived.into_iter().for_each(|(_, key)| self.remove_flow(key));
+
+        if let Some(label) = key.incoming_label() {
+            self.outcomes.remove(&label);
+            self.remove_flows_derived_from(label);
+        }
     }
 
-    /// Sends the frames of `label` down each of `branches`.
+    fn remove_flows_derived_from(&mut self, label: Label) {
+        let derived: Vec<_> = self
+            .on_demand
+            .iter()
+            .filter(|flow| flow.is_derived_from(label))
+            .map(|flow| flow.key)
+            .collect();
+
+        self.on_demand.retain(|flow| !flow.is_derived_from(label));
+        for key in derived {
+            self.remove_flow(key);
+        }
+    }
+
+    /// Cross-connects the incoming `label` to `branches`: each gets a copy of every frame.
     pub fn connect(&mut self, label: Label, branches: &[Branch]) -> Result<(), Refusal> {
-        let flow = if let [only] = branches {
-            Flow::Forward(vec![only.op()], self.ports.add(Port::Link(only.via))?)
-        } else {
-            let members = branches.iter().map(|branch| {
-                let link = self.ports.add(Port::Link(branch.via))?;
-                self.ports.add(Port::Chained(branch.op(), link))
-            });
-            let list = Port::List(members.collect::<Result<_, _>>()?);
-            Flow::Forward(Vec::new(), self.ports.add(list)?)
-        };
-        self.set_flow(Key::label(label), flow)
+        if let [only] = branches {
+            let link = self.ports.add(Port::Link(only.via))?;
+            return self.set_flow(Key::label(label), Flow::Forward(vec![only.op()], link));
+        }
+
+        let mut members = Vec::new();
+        for branch in branches {
+            let link = self.ports.add(Port::Link(branch.via))?;
+            members.push(self.ports.add(Port::Chained(branch.op(), link))?);
+        }
+        let list = self.ports.add(Port::List(members))?;
+        self.set_flow(Key::label(label), Flow::Forward(Vec::new(), list))
     }
 
     /// Adds the more specific flow for frames that leave `tunnel` with `inner` on top: a label's own
-    /// flow, or for a packet the way to `route`. Returns whether there is one now.
+    /// flow, or for a packet one that sends it to `route`. Returns whether there is such a flow now.
     pub fn demand(
         &mut self,
         now: Instant,
@@ -135,35 +165,50 @@ impl Table {
         route: Option<NextHop>,
     ) -> bool {
         let key = Key::Inner(tunnel, inner);
+        if self.flows.contains_key(&key) {
+            return true;
+        }
         let is_egress = self.flow(Key::label(tunnel)) == Some(&Flow::Egress);
-        if is_egress && !self.flows.contains_key(&key) && self.demanded.len() < MAX_DEMANDED {
-            let flow = match inner {
-                Header::Label(_) => self.flow(Key::Outer(inner)).cloned(),
-                Header::Packet(_) => route
-                    .and_then(|via| self.ports.add(Port::Link(via)).ok())
-                    .map(|port| Flow::Forward(Vec::new(), port)),
-            };
-            if flow.is_some_and(|flow| self.set_flow(key, flow).is_ok()) {
-                self.demanded.push_back((now + DEMAND_LIFETIME, key));
+        if !is_egress || self.on_demand.len() >= MAX_ON_DEMAND_FLOWS {
+            return false;
+        }
+
+        let Some(flow) = self.inner_flow(inner, route) else { return false };
+        if self.set_flow(key, flow).is_err() {
+            return false;
+        }
+        self.on_demand.push_back(OnDemandFlow { key, expires: now + ON_DEMAND_LIFETIME });
+        true
+    }
+
+    /// What to do with frames that leave a tunnel with `inner` on top.
+    fn inner_flow(&mut self, inner: Header, route: Option<NextHop>) -> Option<Flow> {
+        match inner {
+            Header::Label(label) => self.flow(Key::label(label)).cloned(),
+            Header::Packet(_) => {
+                let link = self.ports.add(Port::Link(route?)).ok()?;
+                Some(Flow::Forward(Vec::new(), link))
             }
         }
-        self.flows.contains_key(&key)
     }
 
     /// Drops the flows made on demand that are old, and an earlier run's entries after `grace`.
     pub fn expire(&mut self, now: Instant, grace: Duration) {
-        while let Some(&(_, key)) = self.demanded.front().filter(|(due, _)| *due <= now) {
-            self.demanded.pop_front();
+        while let Some(&OnDemandFlow { key, expires }) = self.on_demand.front()
+            && expires <= now
+        {
+            self.on_demand.pop_front();
             self.remove_flow(key);
         }
-        if let Some(recovery) = self.recovery.as_mut().filter(|it| now >= it.since + grace) {
-            recovery.by_fingerprint.clear();
-            self.changed
-                .extend(std::mem::take(&mut recovery.leftovers).into_keys().map(Key::label));
+
+        if let Some(recovered) = &mut self.recovered
+            && now >= recovered.since + grace
+        {
+            self.changed.extend(recovered.take_stale().map(Key::label));
         }
     }
 
-    /// The forwarder's next answer about a label's flow.
+    /// Takes the forwarder's next answer about a label's flow.
     pub fn outcome(&mut self) -> Option<(Label, Result<(), Refusal>)> {
         self.outcomes.pop_first()
     }
@@ -175,19 +220,19 @@ impl Table {
 
     /// The first label that the forwarder cannot take; `None` until it has said what it holds.
     pub fn label_limit(&self) -> Option<u32> {
-        self.recovery.as_ref().map(|recovery| recovery.label_limit)
+        self.recovered.as_ref().map(|recovered| recovered.label_limit)
     }
 
     /// A label under which an earlier run's entry already sends frames down `branch`.
     pub fn leftover(&self, branch: Branch) -> Option<Label> {
-        let labels = Vec::from_iter(Some(branch.label).filter(|_| branch.op() != Op::Pop));
-        let print = Rule::Send(vec![Replica { labels, via: branch.via, macs: None }]).fingerprint();
-        let mut candidates =
-            self.recovery.as_ref()?.by_fingerprint.range((print, Label::EXPLICIT_NULL)..);
-        candidates.next().filter(|(other, _)| *other == print).map(|&(_, label)| label)
+        let recovered = self.recovered.as_ref()?;
+
+        let labels = if branch.op() == Op::Pop { Vec::new() } else { vec![branch.label] };
+        let rule = Rule::Send(vec![Replica { labels, via: branch.via, macs: None }]);
+        recovered.find(rule.fingerprint())
     }
 
-    /// Each flow, flattened, with what it has taken.
+    /// Each flow, flattened, with its counters.
     pub fn flows(&self) -> impl ExactSizeIterator<Item = (Key, &Rule, Usage)> {
         self.flows.iter().map(|(&key, entry)| (key, &entry.rule, entry.usage))
     }
@@ -196,10 +241,25 @@ impl Table {
         self.flows.get(&key).map(|entry| &entry.flow)
     }
 
-    /// Brings every rule up to date, or none.
+    fn acquire_port_of(&mut self, flow: &Flow) {
+        if let Some(port) = flow.port() {
+            self.ports.acquire(port);
+        }
+    }
+
+    fn release_port_of(&mut self, flow: &Flow) {
+        if let Some(port) = flow.port() {
+            self.ports.release(port);
+        }
+    }
+
+    /// Brings every rule up to date with the ports, or none.
     fn flatten_all(&mut self) -> Result<(), Refusal> {
-        let rules = self.flows.iter().map(|(&key, entry)| self.ports.flatten(key, &entry.flow));
-        let rules = rules.collect::<Result<Vec<_>, _>>()?;
+        let mut rules = Vec::new();
+        for (&key, entry) in &self.flows {
+            rules.push(self.ports.flatten(key, &entry.flow)?);
+        }
+
         for ((&key, entry), rule) in self.flows.iter_mut().zip(rules) {
             if entry.rule != rule {
                 entry.rule = rule;
@@ -210,50 +270,50 @@ impl Table {
     }
 }
 
-/// The forwarder's side.
+/// What a forwarder calls.
 impl Table {
-    /// Says which labels it can take, and which an earlier run left in it, each with its
-    /// [fingerprint](Rule::fingerprint). Only the first call counts.
+    /// Reports which labels the forwarder can take, and which an earlier run left in it, each with
+    /// its [fingerprint](Rule::fingerprint). Only the first call counts.
     pub fn recover(
         &mut self,
         now: Instant,
         label_limit: u32,
         found: impl IntoIterator<Item = (Label, u32)>,
     ) {
-        self.recovery.get_or_insert_with(|| {
-            let mut leftovers = BTreeMap::from_iter(found);
-            leftovers.retain(|&label, _| !self.flows.contains_key(&Key::label(label)));
-            let by_fingerprint = leftovers.iter().map(|(&label, &print)| (print, label)).collect();
-            Recovery { since: now, label_limit, leftovers, by_fingerprint }
-        });
+        if self.recovered.is_some() {
+            return;
+        }
+
+        let mut stale = BTreeMap::from_iter(found);
+        stale.retain(|&label, _| !self.flows.contains_key(&Key::label(label)));
+        self.recovered = Some(RecoveredState::new(now, label_limit, stale));
     }
 
-    /// The keys whose [`wish`](Self::wish) may have changed since the last call.
+    /// The keys whose [desired entry](Self::wish) may have changed since the last call.
     pub fn changes(&mut self) -> BTreeSet<Key> {
         std::mem::take(&mut self.changed)
     }
 
-    /// Whether there are any.
+    /// Whether [`changes`](Self::changes) would return any key.
     pub fn has_changes(&self) -> bool {
         !self.changed.is_empty()
     }
 
-    /// What it is to hold for `key`.
+    /// What the forwarder is to hold for `key`.
     pub fn wish(&self, key: Key) -> DesiredEntry<'_> {
-        match (self.flows.get(&key), key, &self.recovery) {
-            (Some(Entry { flow, rule, .. }), ..)
-                if rule.replicas().iter().all(|replica| replica.macs.is_some()) =>
-            {
-                DesiredEntry::Present(flow, rule)
+        match self.flows.get(&key) {
+            Some(entry) if entry.rule.is_resolved() => {
+                DesiredEntry::Present(&entry.flow, &entry.rule)
             }
-            (Some(_), ..) => DesiredEntry::Unchanged,
-            (None, Key::Outer(Header::Label(label)), Some(recovery))
-                if recovery.leftovers.contains_key(&label) =>
-            {
-                DesiredEntry::Unchanged
-            }
-            (None, ..) => DesiredEntry::Absent,
+            Some(_) => DesiredEntry::Unchanged,
+            None if self.has_stale_entry(key) => DesiredEntry::Unchanged,
+            None => DesiredEntry::Absent,
         }
+    }
+
+    fn has_stale_entry(&self, key: Key) -> bool {
+        let Some(label) = key.incoming_label() else { return false };
+        self.recovered.as_ref().is_some_and(|recovered| recovered.is_stale(label))
     }
 
     /// A port that a flow leads to.
@@ -261,41 +321,54 @@ impl Table {
         self.ports.get(id)
     }
 
-    /// Says how it went with `key`. That is ignored if the flow has changed since.
+    /// Reports whether the forwarder has installed the flow of `key`. The report is ignored if the
+    /// flow has changed since.
     pub fn settle(&mut self, key: Key, outcome: Result<(), Refusal>) {
-        if self.changed.contains(&key) || !matches!(self.wish(key), DesiredEntry::Present(..)) {
+        if self.changed.contains(&key) {
             return;
         }
         let Some(entry) = self.flows.get_mut(&key) else { return };
-        let was_confirmed = std::mem::replace(&mut entry.confirmed, outcome.is_ok());
-        if let Key::Outer(Header::Label(label)) = key
-            && !(was_confirmed && outcome.is_ok())
+        if !entry.rule.is_resolved() {
+            return;
+        }
+
+        let is_repeated_confirmation = entry.confirmed && outcome.is_ok();
+        entry.confirmed = outcome.is_ok();
+        if let Some(label) = key.incoming_label()
+            && !is_repeated_confirmation
         {
             self.outcomes.insert(label, outcome);
         }
     }
 
-    /// Gives a flow's counters.
+    /// Reports a flow's counters.
     pub fn count(&mut self, key: Key, usage: Usage) {
-        self.flows.entry(key).and_modify(|entry| entry.usage = usage);
+        if let Some(entry) = self.flows.get_mut(&key) {
+            entry.usage = usage;
+        }
     }
 
     /// The neighbours that ports lead to.
     pub fn next_hops(&self) -> impl Iterator<Item = NextHop> {
-        self.ports.macs.keys().copied()
+        self.ports.adjacencies.keys().copied()
     }
 
     /// The destination and source addresses of the frames to a neighbour, once they are known.
     pub fn macs(&self, via: NextHop) -> Option<[Mac; 2]> {
-        *self.ports.macs.get(&via)?
+        *self.ports.adjacencies.get(&via)?
     }
 
-    /// Gives those, for each neighbour for which `find` knows them.
+    /// Updates the [Ethernet addresses](Self::macs) of each neighbour for which `find` knows them.
     pub fn resolve(&mut self, find: impl Fn(NextHop) -> Option<[Mac; 2]>) {
         let mut changed = false;
-        for (&via, macs) in &mut self.ports.macs {
-            changed |= find(via).is_some_and(|found| macs.replace(found) != Some(found));
+        for (&via, macs) in &mut self.ports.adjacencies {
+            let found = find(via);
+            if found.is_some() && found != *macs {
+                *macs = found;
+                changed = true;
+            }
         }
+
         if changed {
             // Addresses cannot make a flow invalid.
             let _ = self.flatten_all();
@@ -303,14 +376,12 @@ impl Table {
     }
 }
 
-impl Flow {
-    fn port(&self) -> Option<PortId> {
-        if let Self::Forward(_, port) = *self { Some(port) } else { None }
-    }
-}
-
-impl Branch {
-    fn op(self) -> Op {
-        if self.label == Label::IMPLICIT_NULL { Op::Pop } else { Op::Swap(self.label) }
+impl OnDemandFlow {
+    /// Whether `label` is that of its tunnel, or the label under that.
+    fn is_derived_from(&self, label: Label) -> bool {
+        match self.key {
+            Key::Inner(tunnel, inner) => tunnel == label || inner == Header::Label(label),
+            Key::Outer(_) => false,
+        }
     }
 }

@@ -1,6 +1,8 @@
+use std::net::Ipv4Addr;
 use std::time::{Duration, Instant};
 
 use braid_codec::checksum;
+use braid_codec::wire::Label;
 use proptest::prelude::*;
 
 use super::*;
@@ -38,22 +40,50 @@ fn table_with(key: Key, ops: &[Op]) -> Table {
 fn run(table: &mut Table, mut frame: Vec<u8>) -> Result<Vec<(u32, Vec<u8>)>, Verdict> {
     table.resolve(|_| Some(MACS));
     frame[..12].fill(0);
-    let (mut out, mut ends) = (Vec::new(), vec![(0, 0)]);
-    let rules =
-        |key| if let DesiredEntry::Present(_, rule) = table.wish(key) { Some(rule) } else { None };
-    match switch(&mut frame, rules, &mut out, |interface, end| ends.push((interface, end))) {
-        Verdict::Sent(_) => Ok(ends
-            .windows(2)
-            .map(|pair| (pair[1].0, out[pair[0].1..pair[1].1].to_vec()))
-            .collect()),
-        other => Err(other),
+
+    let mut out = Vec::new();
+    let mut ends = Vec::new();
+    let verdict = switch(
+        &mut frame,
+        |key| present(table, key).map(|(_, rule)| rule),
+        &mut out,
+        |interface, end| ends.push((interface, end)),
+    );
+    if !matches!(verdict, Verdict::Sent(_)) {
+        return Err(verdict);
     }
+
+    let mut copies = Vec::new();
+    let mut start = 0;
+    for (interface, end) in ends {
+        copies.push((interface, out[start..end].to_vec()));
+        start = end;
+    }
+    Ok(copies)
+}
+
+/// The entry that a forwarder is to install for `key`.
+fn present(table: &Table, key: Key) -> Option<(&Flow, &Rule)> {
+    match table.wish(key) {
+        DesiredEntry::Present(flow, rule) => Some((flow, rule)),
+        DesiredEntry::Absent | DesiredEntry::Unchanged => None,
+    }
+}
+
+/// The labels and the interface of the first copy that the first flow sends.
+fn first_replica(table: &Table) -> (Vec<u32>, u32) {
+    let (_, rule, _) = table.flows().next().unwrap();
+    let Replica { labels, via, .. } = &rule.replicas()[0];
+    (labels.iter().map(|label| label.get()).collect(), via.interface)
 }
 
 #[test]
 fn each_operation_follows_the_papers_ttl_rules_and_rewrites_the_addresses() {
-    let (labelled, packet) = (Key::label(label(16)), Key::Outer(Header::Packet(DESTINATION)));
-    let (swap, push) = (Op::Swap(label(20)), Op::Push(label(30)));
+    let labelled = Key::label(label(16));
+    let packet = Key::Outer(Header::Packet(DESTINATION));
+    let swap = Op::Swap(label(20));
+    let push = Op::Push(label(30));
+
     let cases = [
         (packet, vec![push], frame(&[], 64), frame(&[(30, 0, 63)], 63)),
         (labelled, vec![swap], frame(&[(16, 5, 9)], 64), frame(&[(20, 5, 8)], 64)),
@@ -74,14 +104,17 @@ fn each_operation_follows_the_papers_ttl_rules_and_rewrites_the_addresses() {
 #[test]
 fn what_cannot_go_on_has_its_cause() {
     let mut table = table_with(Key::label(label(16)), &[Op::Pop]);
-    let (mut not_ip, mut ipv6) = (frame(&[(16, 0, 9)], 64), frame(&[(16, 0, 9)], 64));
+    let mut not_ip = frame(&[(16, 0, 9)], 64);
     not_ip[18] = 0;
+    let mut ipv6 = frame(&[(16, 0, 9)], 64);
     ipv6.splice(18.., [0x66; 40]);
+
     let frames = [frame(&[(16, 0, 1)], 64), frame(&[(17, 0, 9)], 64), not_ip, vec![0; 15]];
     assert_eq!(
         frames.map(|frame| run(&mut table, frame).unwrap_err()),
         [Verdict::Expired, Verdict::Unknown, Verdict::Malformed, Verdict::Malformed]
     );
+
     let sent = run(&mut table, ipv6).unwrap().remove(0).1;
     assert_eq!((&sent[12..14], sent[21]), (&[0x86, 0xdd][..], 8));
 }
@@ -93,17 +126,13 @@ fn a_chain_is_flattened_follows_a_changed_port_and_cannot_become_a_cycle() {
     let outer = table.add_port(Port::Chained(Op::Push(label(40)), link)).unwrap();
     let inner = table.add_port(Port::Chained(Op::Push(label(30)), outer)).unwrap();
     table.set_flow(Key::label(label(16)), Flow::Forward(vec![Op::Swap(label(20))], inner)).unwrap();
-    let stack = |table: &Table| {
-        let Replica { labels, via, .. } = &table.flows().next().unwrap().1.replicas()[0];
-        (labels.iter().map(|label| label.get()).collect::<Vec<_>>(), via.interface)
-    };
-    assert_eq!(stack(&table), (vec![40, 30, 20], 1));
+    assert_eq!(first_replica(&table), (vec![40, 30, 20], 1));
 
     assert_eq!(table.replace_port(link, Port::Chained(Op::Pop, inner)), Err(Refusal::Cycle));
     assert_eq!(table.replace_port(outer, Port::List(vec![link, outer])), Err(Refusal::Cycle));
     let detour = table.add_port(Port::Link(via(2))).unwrap();
     table.replace_port(outer, Port::Chained(Op::Push(label(41)), detour)).unwrap();
-    assert_eq!(stack(&table), (vec![41, 30, 20], 2));
+    assert_eq!(first_replica(&table), (vec![41, 30, 20], 2));
     assert!(table.next_hops().eq([via(2)]));
 }
 
@@ -120,9 +149,10 @@ fn a_list_sends_each_branch_its_own_label() {
 
 #[test]
 fn an_egress_punts_until_a_more_specific_flow_is_made_which_goes_with_its_source() {
-    let (mut table, now) =
-        (table_with(Key::label(label(17)), &[Op::Swap(label(20))]), Instant::now());
+    let now = Instant::now();
+    let mut table = table_with(Key::label(label(17)), &[Op::Swap(label(20))]);
     table.set_flow(Key::label(label(16)), Flow::Egress).unwrap();
+
     let cases = [
         (frame(&[(16, 0, 9)], 64), frame(&[], 8)),
         (frame(&[(16, 0, 9), (17, 0, 99)], 64), frame(&[(20, 0, 8)], 64)),
@@ -133,25 +163,52 @@ fn an_egress_punts_until_a_more_specific_flow_is_made_which_goes_with_its_source
         assert_eq!(run(&mut table, before), Ok(vec![(1, after)]));
     }
     assert_eq!(run(&mut table, frame(&[(16, 0, 1)], 64)), Err(Verdict::Expired));
+
     table.remove_flow(Key::label(label(17)));
     assert_eq!(table.flows().len(), 2);
+
     table.expire(now + Duration::from_secs(30), Duration::ZERO);
     assert_eq!((table.flows().len(), table.next_hops().count()), (1, 0));
 }
 
 #[test]
 fn only_an_answer_about_the_latest_flow_confirms_it() {
-    let (key, mut table) = (Key::label(label(16)), table_with(Key::label(label(16)), &[]));
+    let key = Key::label(label(16));
+    let mut table = table_with(key, &[]);
     table.changes();
     assert_eq!(table.wish(key), DesiredEntry::Unchanged, "its neighbour is not resolved");
+
     table.resolve(|_| Some(MACS));
     table.changes();
     table.connect(label(16), &[Branch { label: label(20), via: via(1) }]).unwrap();
     table.settle(key, Ok(()));
     assert!(table.is_pending(label(16)) && table.outcome().is_none());
+
     table.changes();
     table.settle(key, Ok(()));
     assert_eq!((table.is_pending(label(16)), table.outcome()), (false, Some((label(16), Ok(())))));
+}
+
+fn nth_label(index: usize) -> Label {
+    label(16 + index as u32)
+}
+
+fn port_of_nth_flow(table: &Table, index: usize) -> Option<PortId> {
+    let (flow, _) = present(table, Key::label(nth_label(index)))?;
+    flow.port()
+}
+
+/// Makes one `kind` of change to the flow `a`, using `b`. The table may refuse it.
+fn change(table: &mut Table, kind: u8, a: usize, b: usize) {
+    let branches: Vec<_> =
+        (0..=b as u32).map(|index| Branch { label: label(20 + index), via: via(index) }).collect();
+
+    let _ = match (kind, port_of_nth_flow(table, a), port_of_nth_flow(table, b)) {
+        (0, ..) => return table.remove_flow(Key::label(nth_label(a))),
+        (1, Some(port), Some(parent)) => table.replace_port(port, Port::Chained(Op::Pop, parent)),
+        (2, Some(port), Some(parent)) => table.replace_port(port, Port::List(vec![parent; 2])),
+        _ => table.connect(nth_label(a), &branches),
+    };
 }
 
 proptest! {
@@ -159,23 +216,15 @@ proptest! {
     #[test]
     fn ports_never_leak(steps in prop::collection::vec((0..5u8, 0..6usize, 0..6usize), 0..60)) {
         let mut table = Table::default();
-        let key = |at: usize| Key::label(label(16 + at as u32));
         for (kind, a, b) in steps {
-            let root = |at| match table.wish(key(at)) {
-                DesiredEntry::Present(&Flow::Forward(_, port), _) => Some(port),
-                _ => None,
-            };
-            let branches: Vec<_> = (0..=b as u32).map(|at| Branch { label: label(20 + at), via: via(at) }).collect();
-            match (kind, root(a), root(b)) {
-                (0, ..) => table.remove_flow(key(a)),
-                (1, Some(port), Some(parent)) => drop(table.replace_port(port, Port::Chained(Op::Pop, parent))),
-                (2, Some(port), Some(parent)) => drop(table.replace_port(port, Port::List(vec![parent; 2]))),
-                _ => drop(table.connect(label(16 + a as u32), &branches)),
-            }
+            change(&mut table, kind, a, b);
             table.resolve(|_| Some(MACS));
             prop_assert!(table.flows().all(|(_, rule, _)| !rule.replicas().is_empty()));
         }
-        (0..6).for_each(|at| table.remove_flow(key(at)));
+
+        for index in 0..6 {
+            table.remove_flow(Key::label(nth_label(index)));
+        }
         prop_assert_eq!(table.next_hops().count(), 0);
     }
 }
