@@ -3,7 +3,7 @@
 use braid_signaling::topology::{LinkId, NameError, NodeId, Topology};
 
 /// One network in every format: A and "B & b" with every attribute on their link, then C.
-const SAME: [&str; 4] = [
+const SAME_NETWORK: [&str; 4] = [
     r#"Creator "x" # a remark
 graph [ node [ id 0 label "A" router_id "10.0.0.1" ] node [ id 1 label "B &amp; b" ] node [ id 2 label "C" ]
   edge [ source 0 target 1 delay_ms 2.5 capacity_mbps 100 cost 7 srlg "x" srlg "y" failure 1E-2 ]
@@ -28,9 +28,10 @@ fn names(topology: &Topology) -> Vec<&str> {
 
 #[test]
 fn every_format_has_the_same_attributes() {
-    for topology in SAME.map(parse) {
+    for topology in SAME_NETWORK.map(parse) {
         assert_eq!((names(&topology), topology.links().len()), (vec!["A", "B & b", "C"], 2));
         assert_eq!(topology.find("10.0.0.1"), Ok(NodeId(0)));
+
         let link = &topology[LinkId(0)];
         assert_eq!(
             (link.delay.as_micros(), link.capacity, link.cost, link.failure),
@@ -50,8 +51,10 @@ fn sndlib_is_read_as_text_and_as_xml_with_delays_from_coordinates() {
         <links><link id='L'><source>P</source><target>Q</target><preInstalledModule><capacity>40</capacity><cost>9</cost></preInstalledModule>
         <routingCost>3</routingCost></link><link id='M'><source>P</source><target>Q</target></link></links></networkStructure>
         <demands><demand><source>P</source><target>Q</target></demand></demands></network>";
+
     let topology = parse(text);
     assert_eq!(topology, parse(xml));
+
     // Nine degrees of latitude are 1000.75 km.
     let figures: Vec<_> = topology
         .links()
@@ -77,6 +80,7 @@ fn a_real_frr_export_is_read_with_each_link_once() {
         (names(&topology), topology.links().len()),
         (vec!["10.255.0.1", "10.255.0.2", "10.255.0.3", "10.255.0.4"], 5)
     );
+
     let chord = &topology[LinkId(4)];
     assert_eq!(
         (chord.ends, chord.delay.as_millis(), chord.cost, chord.capacity),
@@ -101,6 +105,7 @@ fn opposite_arcs_of_a_directed_graph_are_one_link_and_not_two_paths() {
 fn repeated_labels_give_way_to_ids_and_a_doubtful_name_gets_candidates() {
     let nodes = r#"node [ id 1 label "Paris" ] node [ id 2 label "Paris" ] node [ id 3 label "Lyon" ] node [ id 4 label "2" ]"#;
     let topology = parse(&format!("graph [ {nodes} edge [ source 1 target 3 ] ]"));
+
     assert_eq!(names(&topology), ["1", "id:2", "Lyon", "2"]);
     assert_eq!(["1", "Lyon", "3", "2"].map(|name| topology.find(name).unwrap().0), [0, 2, 2, 3]);
     assert_eq!(
@@ -110,9 +115,13 @@ fn repeated_labels_give_way_to_ids_and_a_doubtful_name_gets_candidates() {
     assert!(topology.find("lion").unwrap_err().to_string().contains("nearest names are \"Lyon\""));
 }
 
+/// `start`, and on the next line `open` a million times.
+fn deeply_nested(start: &str, open: &str) -> String {
+    format!("{start}\n{}", open.repeat(1_000_000))
+}
+
 #[test]
 fn a_broken_file_is_refused_with_its_line() {
-    let deep = |start: &str, open: &str| format!("{start}\n{}", open.repeat(1_000_000));
     let cases = [
         ("".to_owned(), "1: this is not a topology"),
         ("Dear reader,\nhello".to_owned(), "2: this is not a topology"),
@@ -123,9 +132,9 @@ fn a_broken_file_is_refused_with_its_line() {
         ),
         ("graph [\n node [ id 1".to_owned(), "2: the file ends inside this \"node\""),
         ("graph [\n node [ label \"x ]".to_owned(), "2: this string has no closing quote"),
-        (deep("graph [", "a [ "), "2: lists nest more than 64 deep"),
-        (deep("<graphml>", "<a>"), "2: elements nest more than 64 deep"),
-        (deep("{\"graph\":", "["), "2: lists and objects nest more than 64 deep"),
+        (deeply_nested("graph [", "a [ "), "2: lists nest more than 64 deep"),
+        (deeply_nested("<graphml>", "<a>"), "2: elements nest more than 64 deep"),
+        (deeply_nested("{\"graph\":", "["), "2: lists and objects nest more than 64 deep"),
         ("<graphml>\n<node id='1'>\n</edge>".to_owned(), "3: this is not well-formed XML"),
         (
             "<!DOCTYPE x [<!ENTITY a 'b'>]>\n<graphml>&a;</graphml>".to_owned(),
@@ -145,6 +154,7 @@ fn a_broken_file_is_refused_with_its_line() {
         ("link A New York".to_owned(), "1: \"York\" is not an attribute"),
         ("link A cost=1".to_owned(), "1: a name is missing"),
     ];
+
     for (text, expected) in cases {
         let error = Topology::parse(&text).unwrap_err().to_string();
         assert!(error.starts_with(expected), "{expected}: {error}");

@@ -44,7 +44,7 @@ fn true_parallel_links_stay_separate_and_draw_no_warning() {
 }
 
 #[test]
-fn a_slip_is_named_with_the_name_that_it_resembles() {
+fn a_misspelling_is_named_with_the_name_that_it_resembles() {
     for (a, b) in [
         ("Paris", "paris"),
         ("ZÜRICH", "Zürich"),
@@ -70,7 +70,7 @@ fn a_slip_is_named_with_the_name_that_it_resembles() {
 }
 
 #[test]
-fn the_members_of_a_series_are_no_slips() {
+fn the_members_of_a_series_are_no_misspellings() {
     for (a, b) in [
         ("R1", "R2"),
         ("R1", "R10"),
@@ -107,7 +107,7 @@ fn nodes_one_letter_apart_are_meant_if_both_are_declared_or_a_link_joins_them() 
 }
 
 #[test]
-fn a_flood_of_slips_gives_a_short_list() {
+fn a_flood_of_misspellings_gives_a_short_list() {
     let text: String = (0..500).map(|at| format!("link r{at} R{at}\n")).collect();
     let topology = parse(&text);
 
@@ -116,7 +116,7 @@ fn a_flood_of_slips_gives_a_short_list() {
 }
 
 #[test]
-fn one_slip_among_the_most_nodes_is_found_in_seconds() {
+fn one_misspelling_among_the_most_nodes_is_found_in_seconds() {
     let mut text: String =
         (1..MAX_NODES - 1).map(|at| format!("link router-{} router-{at}\n", at - 1)).collect();
     text += "link router-7 ruoter-77777";

@@ -1,144 +1,70 @@
-//! Giving records their meaning.
+//! Building a topology from the raw entries of a file, whatever its format.
 
 use std::collections::HashMap;
 use std::time::Duration;
 
-use super::mirror::{self, Mirror};
-use super::record::{Fault, Record, Records, quoted};
-use super::{GroupId, Link, MAX_NAME_LEN, Node, NodeId, Topology, geography, slips};
+use super::attributes::{DraftLink, printable, read_link, read_node};
+use super::error::{OffsetError, quoted};
+use super::graph::{GroupId, Link, LinkId, Node, NodeId, Topology};
+use super::pairing::{self, ReversePair};
+use super::raw::{RawEntry, RawTopology};
+use super::{geography, lookalikes};
 
-const ANY: std::ops::RangeInclusive<f64> = -1e9..=1e9;
-const ADDRESS: &str = "an IPv4 address";
+/// The delay of every link in a file that gives no delay and no coordinates at all.
+const DEFAULT_DELAY: Duration = Duration::from_millis(1);
 
-/// A link whose delay may still have to be derived.
-struct Draft {
-    link: Link,
-    delay: Option<Duration>,
-    kilometres: Option<f64>,
-}
-
-pub(super) fn build(records: Records<'_>) -> Result<Topology, Fault> {
-    let Records {
-        nodes: node_records,
-        links: link_records,
-        directed,
-        planar,
-        undeclared,
-        mut notes,
-    } = records;
-    if node_records.is_empty() {
-        return Err(Fault::new(0, "the file has no nodes"));
+pub(super) fn build(raw: RawTopology<'_>) -> Result<Topology, OffsetError> {
+    if raw.nodes.is_empty() {
+        return Err(OffsetError::new(0, "the file has no nodes"));
     }
-    let mut nodes = node_records.iter().map(node).collect::<Result<Vec<_>, _>>()?;
-    name_nodes(&mut nodes);
-    let mut ids = HashMap::with_capacity(nodes.len());
-    for (at, (node, record)) in nodes.iter().zip(&node_records).enumerate() {
-        if ids.insert(node.id.as_str(), NodeId(at)).is_some() {
-            return Err(record
-                .fault(format!("two nodes have the id {}; give each its own", quoted(&node.id))));
+    let mut nodes = raw.nodes.iter().map(read_node).collect::<Result<Vec<_>, _>>()?;
+    assign_names(&mut nodes);
+    let node_ids = index_by_id(&nodes, &raw.nodes)?;
+
+    let mut group_ids = HashMap::new();
+    let mut drafts = Vec::new();
+    for entry in &raw.links {
+        drafts.push(read_link(entry, &node_ids, &mut group_ids)?);
+    }
+
+    let mut topology = Topology {
+        geographic: !raw.planar && are_on_earth(&nodes),
+        nodes,
+        links: Vec::new(),
+        groups: group_names(group_ids),
+        adjacent: Vec::new(),
+        notes: raw.notes,
+        pairing: None,
+        warnings: Vec::new(),
+    };
+    remove_self_loops(&mut topology, &mut drafts);
+
+    let pairs = pairing::find(drafts.iter().map(|draft| &draft.link));
+    let all_are_paired = 2 * pairs.len() == drafts.len();
+    if !pairs.is_empty() {
+        if raw.directed || all_are_paired {
+            drafts = merge_pairs(&mut topology, drafts, &pairs);
+        } else {
+            warn_of_pairs(&mut topology, &drafts, &pairs);
         }
     }
 
-    let mut groups = HashMap::new();
-    let mut drafts = link_records
-        .iter()
-        .map(|record| link(record, &ids, &mut groups))
-        .collect::<Result<Vec<_>, _>>()?;
-    drafts.retain(|draft| draft.link.ends[0] != draft.link.ends[1]);
-    if drafts.len() < link_records.len() {
-        notes.push(format!(
-            "{} links from a node to itself are left out",
-            link_records.len() - drafts.len()
-        ));
-    }
+    topology.adjacent = adjacency_lists(topology.nodes.len(), &drafts);
+    derive_delays(&mut topology, &mut drafts);
+    topology.links = finish_links(&mut topology, drafts);
 
-    let mirrors = mirror::find(drafts.iter().map(|draft| &draft.link));
-    let mut pairing = None;
-    let mut warnings = Vec::new();
-    if !mirrors.is_empty() && (directed || 2 * mirrors.len() == drafts.len()) {
-        let entries = drafts.len();
-        drafts = merge_mirrors(drafts, &mirrors);
-        pairing = Some(format!(
-            "opposite directions are taken as one link, with the worse figures of the two: the \
-             file's {entries} entries are paired into {} links",
-            drafts.len()
-        ));
-    } else if !mirrors.is_empty() {
-        let ends: Vec<_> = mirrors.iter().map(|pair| drafts[pair.earlier].link.ends).collect();
-        warnings.push(mirror::warning(&nodes, &ends));
-    }
-    notes.extend(pairing.clone());
-
-    let mut adjacent = vec![Vec::new(); nodes.len()];
-    for (at, &Draft { link: Link { ends: [a, b], .. }, .. }) in drafts.iter().enumerate() {
-        adjacent[a.0].push((super::LinkId(at), b));
-        adjacent[b.0].push((super::LinkId(at), a));
-    }
-    let mut names = vec![String::new(); groups.len()];
-    groups.into_iter().for_each(|(name, GroupId(at))| names[at] = name.to_owned());
-    let on_earth =
-        |[longitude, latitude]: [f64; 2]| longitude.abs() <= 180.0 && latitude.abs() <= 90.0;
-    let mut positions = nodes.iter().filter_map(|node| node.position).peekable();
-    let geographic = !planar && positions.peek().is_some() && positions.all(on_earth);
-
-    let mut topology = Topology {
-        nodes,
-        links: Vec::new(),
-        groups: names,
-        adjacent,
-        geographic,
-        notes,
-        pairing,
-        warnings,
-    };
-    let estimated = geography::estimate_positions(&mut topology);
-    derive_delays(&mut topology, drafts, estimated);
-
-    let slips = slips::warnings(&topology, undeclared);
-    topology.warnings.extend(slips);
+    let lookalikes = lookalikes::warnings(&topology, raw.undeclared);
+    topology.warnings.extend(lookalikes);
     Ok(topology)
 }
 
-fn node(record: &Record<'_>) -> Result<Node, Fault> {
-    let label = record.text("label").or(record.text("name"));
-    let id = record
-        .text("id")
-        .or(label)
-        .ok_or_else(|| record.fault("this node has no id; give it one"))?;
-    if let Some(bad) = [id].into_iter().chain(label).find(|text| text.len() > MAX_NAME_LEN) {
-        return Err(
-            record.fault(format!("the name {} is longer than {MAX_NAME_LEN} bytes", quoted(bad)))
-        );
-    }
-    let mut position = None;
-    for (x, y) in [("x", "y"), ("lon", "lat"), ("longitude", "latitude")] {
-        position =
-            record.number(x, ANY)?.zip(record.number(y, ANY)?).map(<[f64; 2]>::from).or(position);
-    }
-    Ok(Node {
-        name: String::new(),
-        id: id.to_owned(),
-        label: label.map(printable),
-        router_id: record.parsed("router_id", ADDRESS)?,
-        position,
-        failure: record.number("failure", 0.0..=1.0)?,
-        domain: record.text("domain").map(printable),
-        area: record.text("area").map(printable),
-        border: record.flag("border")?,
-        sid: record.number("sid", 16.0..=1_048_575.0)?.map(|sid| sid as u32),
-    })
-}
-
-fn printable(text: &str) -> String {
-    text.replace(char::is_control, " ")
-}
-
-fn name_nodes(nodes: &mut [Node]) {
+/// Names each node by its label if no other has the same, and else by its id.
+fn assign_names(nodes: &mut [Node]) {
     let mut uses = HashMap::<String, usize>::new();
-    nodes
-        .iter()
-        .filter_map(|node| node.label.clone())
-        .for_each(|label| *uses.entry(label).or_default() += 1);
+    for label in nodes.iter().filter_map(|node| node.label.clone()) {
+        *uses.entry(label).or_default() += 1;
+    }
+
     for node in nodes {
         node.name = match &node.label {
             Some(label) if uses[label] == 1 => label.clone(),
@@ -149,116 +75,139 @@ fn name_nodes(nodes: &mut [Node]) {
     }
 }
 
-fn link<'a>(
-    record: &'a Record<'_>,
-    ids: &HashMap<&str, NodeId>,
-    groups: &mut HashMap<&'a str, GroupId>,
-) -> Result<Draft, Fault> {
-    let end = |key| {
-        let id = record
-            .text(key)
-            .ok_or_else(|| record.fault(format!("this link has no {key}; give it one")))?;
-        ids.get(id).copied().ok_or_else(|| {
-            record.fault(format!("the {key} {} is not the id of any node", quoted(id)))
-        })
-    };
-    let names = record
-        .all("srlg")
-        .flat_map(|list| list.split([',', ';']))
-        .map(str::trim)
-        .filter(|name| !name.is_empty());
-    let intern = |name| {
-        let next = GroupId(groups.len());
-        *groups.entry(name).or_insert(next)
-    };
-    let mut own_groups: Vec<_> = names.map(intern).collect();
-    own_groups.sort();
-    own_groups.dedup();
-    // The Topology Zoo has its own attribute, in bits a second.
-    let capacity = record.number("capacity_mbps", 0.0..=1e12)?.map(|mbps| mbps * 1e6);
-    let link = Link {
-        ends: [end("source")?, end("target")?],
-        addresses: [
-            record.parsed("source_address", ADDRESS)?,
-            record.parsed("target_address", ADDRESS)?,
-        ],
-        delay: Duration::ZERO,
-        capacity: capacity.or(record.number("LinkSpeedRaw", 0.0..=1e18)?),
-        cost: record.number("cost", 0.0..=5e9)?.unwrap_or(1.0),
-        groups: own_groups,
-        failure: record.number("failure", 0.0..=1.0)?,
-        labels: record.label_set("free_labels")?,
-    };
-    let delay = record
-        .number("delay_ms", 0.0..=1e6)?
-        .map(|millis| Duration::from_nanos((millis * 1e6).round() as u64));
-    Ok(Draft { link, delay, kilometres: record.number("dist", 0.0..=1e8)? })
-}
-
-/// Makes one link of each pair, in the place of its earlier entry.
-fn merge_mirrors(drafts: Vec<Draft>, mirrors: &[Mirror]) -> Vec<Draft> {
-    let mut drafts: Vec<_> = drafts.into_iter().map(Some).collect();
-    for mirror in mirrors {
-        let reverse = drafts[mirror.later].take();
-        if let (Some(draft), Some(reverse)) = (&mut drafts[mirror.earlier], reverse) {
-            draft.absorb(reverse);
+/// Maps the id that each node has in the file to the node. `entries` are those of `nodes`.
+fn index_by_id<'a>(
+    nodes: &'a [Node],
+    entries: &[RawEntry<'_>],
+) -> Result<HashMap<&'a str, NodeId>, OffsetError> {
+    let mut node_ids = HashMap::with_capacity(nodes.len());
+    for (index, (node, entry)) in nodes.iter().zip(entries).enumerate() {
+        let earlier = node_ids.insert(node.id.as_str(), NodeId(index));
+        if earlier.is_some() {
+            let message = format!("two nodes have the id {}; give each its own", quoted(&node.id));
+            return Err(entry.error(message));
         }
     }
-
-    drafts.into_iter().flatten().collect()
+    Ok(node_ids)
 }
 
-impl Draft {
-    /// Takes in the same link's other direction, and keeps the worse of each figure.
-    fn absorb(&mut self, reverse: Self) {
-        self.delay = self.delay.max(reverse.delay);
-        self.kilometres = self.kilometres.into_iter().chain(reverse.kilometres).reduce(f64::max);
+/// Whether some nodes have a position, and each of those can be a longitude and a latitude.
+fn are_on_earth(nodes: &[Node]) -> bool {
+    nodes.iter().any(|node| node.position.is_some())
+        && nodes.iter().filter_map(|node| node.position).all(geography::is_on_earth)
+}
 
-        let link = &mut self.link;
-        let reverse = reverse.link;
-        link.cost = link.cost.max(reverse.cost);
-        link.labels = link.labels & reverse.labels;
-        link.capacity = link.capacity.into_iter().chain(reverse.capacity).reduce(f64::min);
-        link.failure = link.failure.into_iter().chain(reverse.failure).reduce(f64::max);
-        link.addresses[0] = link.addresses[0].or(reverse.addresses[1]);
-        link.addresses[1] = link.addresses[1].or(reverse.addresses[0]);
+/// The names of the groups, in the order of their ids.
+fn group_names(group_ids: HashMap<&str, GroupId>) -> Vec<String> {
+    let mut names = vec![String::new(); group_ids.len()];
+    for (name, group) in group_ids {
+        names[group.0] = name.to_owned();
+    }
+    names
+}
 
-        link.groups.extend(reverse.groups);
-        link.groups.sort();
-        link.groups.dedup();
+fn remove_self_loops(topology: &mut Topology, drafts: &mut Vec<DraftLink>) {
+    let entries = drafts.len();
+    drafts.retain(|draft| draft.link.ends[0] != draft.link.ends[1]);
+
+    let removed = entries - drafts.len();
+    if removed > 0 {
+        topology.notes.push(format!("{removed} links from a node to itself are left out"));
     }
 }
 
-fn derive_delays(topology: &mut Topology, mut drafts: Vec<Draft>, estimated: usize) {
+/// Makes one link of each pair, in the place of its earlier entry, and notes that it has.
+fn merge_pairs(
+    topology: &mut Topology,
+    drafts: Vec<DraftLink>,
+    pairs: &[ReversePair],
+) -> Vec<DraftLink> {
+    let entries = drafts.len();
+    let mut drafts: Vec<_> = drafts.into_iter().map(Some).collect();
+    for pair in pairs {
+        let reverse = drafts[pair.later].take();
+        if let Some(draft) = &mut drafts[pair.earlier]
+            && let Some(reverse) = reverse
+        {
+            draft.merge_reverse(reverse);
+        }
+    }
+    let merged: Vec<_> = drafts.into_iter().flatten().collect();
+
+    let note = format!(
+        "opposite directions are taken as one link, with the worse figures of the two: the \
+         file's {entries} entries are paired into {} links",
+        merged.len()
+    );
+    topology.notes.push(note.clone());
+    topology.pairing = Some(note);
+    merged
+}
+
+fn warn_of_pairs(topology: &mut Topology, drafts: &[DraftLink], pairs: &[ReversePair]) {
+    let ends: Vec<_> = pairs.iter().map(|pair| drafts[pair.earlier].link.ends).collect();
+    topology.warnings.push(pairing::warning(&topology.nodes, &ends));
+}
+
+fn adjacency_lists(nodes: usize, drafts: &[DraftLink]) -> Vec<Vec<(LinkId, NodeId)>> {
+    let mut adjacent = vec![Vec::new(); nodes];
+    for (index, draft) in drafts.iter().enumerate() {
+        let [a, b] = draft.link.ends;
+        adjacent[a.0].push((LinkId(index), b));
+        adjacent[b.0].push((LinkId(index), a));
+    }
+    adjacent
+}
+
+/// Places the nodes that have no position, and gives each link without a delay that of its length,
+/// if that is known.
+fn derive_delays(topology: &mut Topology, drafts: &mut [DraftLink]) {
+    let placed = geography::estimate_positions(topology);
+
     let mut derived = 0;
     for draft in drafts.iter_mut().filter(|draft| draft.delay.is_none()) {
-        let [a, b] =
-            draft.link.ends.map(|end| topology[end].position.filter(|_| topology.geographic));
-        draft.delay = draft
-            .kilometres
-            .or(a.zip(b).map(|(a, b)| geography::kilometres(a, b)))
-            .map(geography::delay);
-        derived += usize::from(draft.delay.is_some());
+        if let Some(kilometres) = draft.kilometres.or_else(|| distance(topology, draft.link.ends)) {
+            draft.delay = Some(geography::delay(kilometres));
+            derived += 1;
+        }
     }
-    if derived > 0 {
-        let guessed = if estimated > 0 {
-            format!(", with {estimated} nodes placed among their neighbours")
-        } else {
-            String::new()
-        };
-        topology.notes.push(format!("the delays of {derived} links are derived from coordinates, at 200 km a millisecond{guessed}"));
+    if derived == 0 {
+        return;
     }
+
+    let mut note = format!(
+        "the delays of {derived} links are derived from coordinates, at 200 km a millisecond"
+    );
+    if placed > 0 {
+        note += &format!(", with {placed} nodes placed among their neighbours");
+    }
+    topology.notes.push(note);
+}
+
+/// The kilometres between two nodes, if both have a place on the Earth.
+fn distance(topology: &Topology, [a, b]: [NodeId; 2]) -> Option<f64> {
+    if !topology.geographic {
+        return None;
+    }
+    Some(geography::kilometres(topology[a].position?, topology[b].position?))
+}
+
+/// The links, where each that still has no delay gets the median of the others'.
+fn finish_links(topology: &mut Topology, drafts: Vec<DraftLink>) -> Vec<Link> {
     let mut known: Vec<_> = drafts.iter().filter_map(|draft| draft.delay).collect();
     known.sort_unstable();
-    let usual = known.get(known.len() / 2).copied().unwrap_or(Duration::from_millis(1));
-    if known.len() < drafts.len() {
-        let (unknown, millis) = (drafts.len() - known.len(), usual.as_secs_f64() * 1000.0);
+    let median = known.get(known.len() / 2).copied().unwrap_or(DEFAULT_DELAY);
+
+    let unknown = drafts.len() - known.len();
+    if unknown > 0 {
+        let millis = median.as_secs_f64() * 1000.0;
         topology.notes.push(format!(
             "{unknown} links have no delay or coordinates, and are taken as {millis:.2} ms"
         ));
     }
-    topology.links = drafts
+
+    drafts
         .into_iter()
-        .map(|draft| Link { delay: draft.delay.unwrap_or(usual), ..draft.link })
-        .collect();
+        .map(|draft| Link { delay: draft.delay.unwrap_or(median), ..draft.link })
+        .collect()
 }

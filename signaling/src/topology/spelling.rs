@@ -13,6 +13,7 @@ const SERIES_LETTERS: [&str; 2] = ["abcdxyz", "nesw"];
 pub(super) struct Spelling(String);
 
 impl Spelling {
+    /// Splits `name` into words, and drops its case, its separators and leading zeros.
     pub(super) fn of(name: &str) -> Self {
         // In an address or a bare number, every character counts.
         if !name.contains(char::is_alphabetic) {
@@ -23,9 +24,10 @@ impl Spelling {
         let mut previous = ' ';
         for c in name.chars() {
             if !is_separator(c) {
+                let follows_leading_zero = words == "0" || words.ends_with(" 0");
                 if starts_word(previous, c) && !words.is_empty() {
                     words.push(' ');
-                } else if c.is_ascii_digit() && (words == "0" || words.ends_with(" 0")) {
+                } else if c.is_ascii_digit() && follows_leading_zero {
                     words.pop();
                 }
                 words.extend(c.to_lowercase());
@@ -64,7 +66,7 @@ impl Spelling {
     /// Whether one mistyped letter turns it into `other`. `all` has every name of their kind, by
     /// which a series is recognised.
     pub(super) fn is_typo_for(&self, other: &Self, all: &HashSet<&Self>) -> bool {
-        let Some(edit) = Edit::between(&self.0, &other.0) else { return false };
+        let Some(edit) = SingleEdit::between(&self.0, &other.0) else { return false };
         let word_start = edit.before.rsplit(' ').next().unwrap_or_default();
         let word_end = edit.after.split(' ').next().unwrap_or_default();
 
@@ -98,18 +100,18 @@ fn is_plain_word(word: &str) -> bool {
 }
 
 /// One character added, dropped or changed, or two swapped.
-struct Edit<'a> {
+struct SingleEdit<'a> {
     before: &'a str,
     /// What each of the two texts has between `before` and `after`.
     changed: [&'a str; 2],
     after: &'a str,
 }
 
-impl<'a> Edit<'a> {
+impl<'a> SingleEdit<'a> {
     /// The one edit that turns `a` into `b`, if one is enough.
     fn between(a: &'a str, b: &'a str) -> Option<Self> {
-        let start = common_len(a.chars(), b.chars());
-        let end = common_len(a[start..].chars().rev(), b[start..].chars().rev());
+        let start = common_prefix_len(a.chars(), b.chars());
+        let end = common_prefix_len(a[start..].chars().rev(), b[start..].chars().rev());
         let changed = [a, b].map(|text| &text[start..text.len() - end]);
 
         let is_one_edit = match changed.map(|part| part.chars().take(3).count()) {
@@ -128,15 +130,16 @@ impl<'a> Edit<'a> {
         }
 
         SERIES_LETTERS.iter().any(|letters| letters.contains(ours) && letters.contains(theirs))
-            || ['a', 'b'].into_iter().all(|letter| all.contains(&self.with(letter)))
+            || ['a', 'b'].into_iter().all(|letter| all.contains(&self.respelt_with(letter)))
     }
 
-    fn with(&self, letter: char) -> Spelling {
+    /// The name that has `letter` in the place of the change.
+    fn respelt_with(&self, letter: char) -> Spelling {
         Spelling(format!("{}{letter}{}", self.before, self.after))
     }
 }
 
-/// The bytes for which two texts agree.
-fn common_len(a: impl Iterator<Item = char>, b: impl Iterator<Item = char>) -> usize {
+/// The length in bytes of what two texts have in common at their start.
+fn common_prefix_len(a: impl Iterator<Item = char>, b: impl Iterator<Item = char>) -> usize {
     a.zip(b).take_while(|(a, b)| a == b).map(|(c, _)| c.len_utf8()).sum()
 }

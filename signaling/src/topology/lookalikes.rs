@@ -1,36 +1,35 @@
-//! Warnings of names that look like slips for one another.
+//! Warnings of names that look like misspellings of one another.
 //!
-//! A slip splits one router or risk group in two, so that paths which share it seem disjoint.
+//! A misspelling splits one router or risk group in two, so that paths which share it seem disjoint.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-use super::record::quoted;
+use super::error::quoted;
+use super::graph::{MAX_NAME_LEN, MAX_NODES, Node, Topology};
 use super::spelling::Spelling;
-use super::{MAX_NAME_LEN, MAX_NODES, Topology};
 
 /// The most pairs of one kind that are named.
-const LISTED: usize = 10;
+const MAX_LISTED: usize = 10;
 
 /// How many of the names that follow it in sorted order a name is compared with. Comparing all
 /// with all would take hours for the largest topologies.
-const NEIGHBOURS: usize = 32;
+const COMPARISON_WINDOW: usize = 32;
 
-/// Two names, by their places in a list, the earlier first.
-type Pair = [usize; 2];
+/// Two names, by their indices in a list, the earlier first.
+type NamePair = [usize; 2];
 
 /// The warnings for a topology whose last `undeclared` nodes are only named by links.
 pub(super) fn warnings(topology: &Topology, undeclared: usize) -> Vec<String> {
-    let mut warnings = of_nodes(topology, undeclared);
-    warnings.extend(of_groups(topology));
+    let mut warnings = node_warnings(topology, undeclared);
+    warnings.extend(group_warnings(topology));
     warnings
 }
 
 /// Real places are often a letter or a space apart, as Lafayette and La Fayette are, so that counts
 /// only for a node that nobody declared. A letter does not count if a link joins the two either,
 /// since its author then meant both.
-fn of_nodes(topology: &Topology, undeclared: usize) -> Vec<String> {
-    let names: Vec<_> =
-        topology.nodes().iter().map(|node| node.label.as_deref().unwrap_or(&node.name)).collect();
+fn node_warnings(topology: &Topology, undeclared: usize) -> Vec<String> {
+    let names: Vec<_> = topology.nodes().iter().map(Node::label_or_name).collect();
     let spellings: Vec<_> = names.iter().copied().map(Spelling::of).collect();
     let declared = names.len() - undeclared;
 
@@ -46,7 +45,7 @@ fn of_nodes(topology: &Topology, undeclared: usize) -> Vec<String> {
     describe("nodes", &names, &pairs)
 }
 
-fn of_groups(topology: &Topology) -> Vec<String> {
+fn group_warnings(topology: &Topology) -> Vec<String> {
     let all = topology.groups().iter().map(String::as_str);
     let names: Vec<_> = all.filter(|name| name.len() <= MAX_NAME_LEN).take(MAX_NODES).collect();
     let spellings: Vec<_> = names.iter().copied().map(Spelling::of).collect();
@@ -62,24 +61,26 @@ fn of_groups(topology: &Topology) -> Vec<String> {
 fn respellings(
     names: &[&str],
     spellings: &[Spelling],
-    is_suspect: impl Fn(Pair) -> bool,
-) -> BTreeSet<Pair> {
+    is_suspect: impl Fn(NamePair) -> bool,
+) -> BTreeSet<NamePair> {
     let mut seen = HashSet::new();
     let mut by_lower_case = HashMap::new();
     let mut by_words = HashMap::new();
     let mut pairs = BTreeSet::new();
-    for (at, name) in names.iter().enumerate() {
+
+    for (index, name) in names.iter().enumerate() {
         // Several nodes may have the very same label.
-        if !seen.insert(name) {
+        let is_new = seen.insert(name);
+        if !is_new {
             continue;
         }
 
-        let same_letters = *by_lower_case.entry(name.to_lowercase()).or_insert(at);
-        let same_words = *by_words.entry(spellings[at].joined()).or_insert(at);
-        if same_letters != at {
-            pairs.insert([same_letters, at]);
-        } else if same_words != at && is_suspect([same_words, at]) {
-            pairs.insert([same_words, at]);
+        let same_letters = *by_lower_case.entry(name.to_lowercase()).or_insert(index);
+        let same_words = *by_words.entry(spellings[index].joined()).or_insert(index);
+        if same_letters != index {
+            pairs.insert([same_letters, index]);
+        } else if same_words != index && is_suspect([same_words, index]) {
+            pairs.insert([same_words, index]);
         }
     }
     pairs
@@ -88,20 +89,20 @@ fn respellings(
 /// Adds the pairs that are one mistyped letter apart and that `is_suspect` accepts, until there
 /// are more than can be named. Such names share a long start or a long end, so they sort together.
 fn add_typos(
-    pairs: &mut BTreeSet<Pair>,
+    pairs: &mut BTreeSet<NamePair>,
     spellings: &[Spelling],
-    is_suspect: impl Fn(Pair) -> bool,
+    is_suspect: impl Fn(NamePair) -> bool,
 ) {
     let all: HashSet<_> = spellings.iter().collect();
     for key in [Spelling::by_start, Spelling::by_end] {
         let mut order: Vec<_> = (0..spellings.len()).collect();
-        order.sort_by_cached_key(|&at| key(&spellings[at]));
+        order.sort_by_cached_key(|&index| key(&spellings[index]));
 
         for (rank, &a) in order.iter().enumerate() {
-            if pairs.len() > LISTED {
+            if pairs.len() > MAX_LISTED {
                 return;
             }
-            for &b in order[rank + 1..].iter().take(NEIGHBOURS) {
+            for &b in order[rank + 1..].iter().take(COMPARISON_WINDOW) {
                 let pair = in_order([a, b]);
                 if spellings[a].is_typo_for(&spellings[b], &all) && is_suspect(pair) {
                     pairs.insert(pair);
@@ -111,15 +112,15 @@ fn add_typos(
     }
 }
 
-fn in_order([a, b]: [usize; 2]) -> Pair {
+fn in_order([a, b]: [usize; 2]) -> NamePair {
     [a.min(b), a.max(b)]
 }
 
 /// A warning for each pair. `kind` says, in the plural, what the names stand for.
-fn describe(kind: &str, names: &[&str], pairs: &BTreeSet<Pair>) -> Vec<String> {
+fn describe(kind: &str, names: &[&str], pairs: &BTreeSet<NamePair>) -> Vec<String> {
     let mut warnings = Vec::new();
-    for pair in pairs.iter().take(LISTED) {
-        let [a, b] = pair.map(|at| names[at]);
+    for pair in pairs.iter().take(MAX_LISTED) {
+        let [a, b] = pair.map(|index| names[index]);
         let likeness = if a.to_lowercase() == b.to_lowercase() {
             "differ only in letter case"
         } else {
@@ -133,8 +134,9 @@ fn describe(kind: &str, names: &[&str], pairs: &BTreeSet<Pair>) -> Vec<String> {
         ));
     }
 
-    if pairs.len() > LISTED {
-        warnings.push(format!("more {kind} look alike; correct these {LISTED} to see the rest"));
+    if pairs.len() > MAX_LISTED {
+        let more = format!("more {kind} look alike; correct these {MAX_LISTED} to see the rest");
+        warnings.push(more);
     }
     warnings
 }
