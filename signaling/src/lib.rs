@@ -1,7 +1,8 @@
 //! Networks, the paths through them and their signalling, as pure logic: text, messages and the
 //! time in; answers, messages and actions out.
 //!
-//! This crate serves the `braid` binary. Its Rust interface is internal and may change in any release.
+//! This crate serves the `braid` binary. Whatever a release has made public stays in later releases.
+//! Items hidden from this documentation serve only the other crates of the workspace, and may change.
 
 #![warn(missing_docs)]
 
