@@ -21,7 +21,10 @@ fn crossing(key: PathKey, prepare: impl FnOnce(&mut Network)) -> Network {
     for (border, link) in [(1, 0), (4, 3)] {
         network.nodes[border].interfaces.get_mut(&link).unwrap().external = true;
     }
-    (0..5).for_each(|at| network.start(at));
+    for at in 0..5 {
+        network.start(at);
+    }
+
     let hops =
         [Hop::strict(address(0, 1)), Hop::Key(key), Hop::strict(id(4)), Hop::strict(address(3, 3))];
     network.signal(0, lsp(1, 1), request(&hops, 10.0));
@@ -91,11 +94,11 @@ fn client(n: usize) -> Network {
 
 /// Paths over these of the first three ways.
 fn by(ways: &[usize]) -> Answer {
-    let path = |&way: &usize| pcep::Path {
-        hops: [address(2 * way, way + 2), address(2 * way + 1, 1)].map(Hop::strict).into(),
+    let paths = ways.iter().map(|&way| pcep::Path {
+        hops: vec![strict(2 * way, way + 2), strict(2 * way + 1, 1)],
         ..Default::default()
-    };
-    Answer::Paths(vec![ways.iter().map(path).collect()])
+    });
+    Answer::Paths(vec![paths.collect()])
 }
 
 impl Network {
@@ -122,10 +125,10 @@ fn a_client_asks_for_all_its_routes_and_then_for_one_that_avoids_the_survivor() 
     network.run(5.0);
     network.kill(2);
     let [repair] = &network.consult(by(&[2])).requests[..] else { panic!() };
-    let names = |hop, mandatory| {
-        repair.exclude.contains(&pcep::Exclusion { what: Excluded::Node(hop, 32), mandatory })
-    };
-    assert!(names(address(2, 3), true) && names(address(0, 2), false), "{repair:?}");
+    for (hop, mandatory) in [(address(2, 3), true), (address(0, 2), false)] {
+        let exclusion = pcep::Exclusion { what: Excluded::Node(hop, 32), mandatory };
+        assert!(repair.exclude.contains(&exclusion), "{repair:?}");
+    }
     assert_eq!(network.routes(0, 0), [Some(vec![0, 4, 1]), Some(vec![0, 3, 1])]);
     assert_eq!(
         network.nodes[0].multipaths[0].question(network.now + Duration::from_secs(99)),
@@ -135,7 +138,8 @@ fn a_client_asks_for_all_its_routes_and_then_for_one_that_avoids_the_survivor() 
 
 #[test]
 fn a_client_that_finds_no_path_asks_for_fewer_and_ever_more_rarely() {
-    let (mut network, none) = (client(2), Answer::NoPath(NoPath::UNSATISFIED));
+    let mut network = client(2);
+    let none = Answer::NoPath(NoPath::UNSATISFIED);
     let began = network.now;
     let counts = [(); 10].map(|()| network.consult(none.clone()).requests.len());
     assert_eq!(counts, [2, 1, 2, 1, 2, 1, 2, 1, 2, 1]);
@@ -164,7 +168,8 @@ fn when_a_pce_has_forgotten_its_keys_the_lsps_move_one_at_a_time() {
 
 #[test]
 fn starting_afresh_makes_do_with_fewer_routes_and_outlasts_a_reload() {
-    let (mut network, forgotten) = (client(3), Answer::NoPath(NoPath::UNKNOWN_KEY));
+    let mut network = client(3);
+    let forgotten = Answer::NoPath(NoPath::UNKNOWN_KEY);
     network.consult(by(&[0]));
     let answers = [forgotten.clone(), Answer::NoPath(NoPath::UNSATISFIED), forgotten, by(&[1, 2])];
     assert_eq!(answers.map(|answer| network.consult(answer).requests.len()), [2, 3, 1, 2]);

@@ -20,7 +20,7 @@ const STEP: Duration = Duration::from_millis(20);
 /// Router `n` has the id 10.255.0.n. Link `l` is interface `l` at both ends, and has 10.0.l.n there.
 pub struct Network {
     pub now: Instant,
-    pub nodes: Vec<Node>,
+    pub nodes: Vec<TestRouter>,
     pub loss: f64,
     /// Every message sent, with its sender.
     pub sent: Vec<(usize, Transmit)>,
@@ -29,11 +29,11 @@ pub struct Network {
     rng: StdRng,
 }
 
-pub struct Node {
+pub struct TestRouter {
     pub router: Option<Router>,
     pub settings: Settings,
     pub interfaces: BTreeMap<u32, Interface>,
-    pub host: Tables,
+    pub host: MockHost,
     /// What the forwarder holds, and what it answers to a change; `None` if it does not.
     pub entries: BTreeMap<Label, Rule>,
     pub answer: fn(Label) -> Option<Result<(), Refusal>>,
@@ -44,7 +44,7 @@ pub struct Node {
 }
 
 #[derive(Default)]
-pub struct Tables {
+pub struct MockHost {
     addresses: Vec<Ipv4Addr>,
     pub routes: BTreeMap<Ipv4Addr, NextHop>,
     pub has_tunnels: bool,
@@ -54,7 +54,7 @@ pub struct Tables {
     pub expansions: usize,
 }
 
-impl Host for Tables {
+impl Host for MockHost {
     fn addresses(&self) -> &[Ipv4Addr] {
         &self.addresses
     }
@@ -76,74 +76,72 @@ pub fn address(link: usize, node: usize) -> Ipv4Addr {
     [10, 0, link as u8, node as u8].into()
 }
 
+/// The topology of `count` routers and these numbered links.
+pub fn topology(count: usize, links: impl Iterator<Item = (usize, [usize; 2])>) -> Arc<Topology> {
+    let mut text = String::new();
+    for at in 0..count {
+        text += &format!("node {at} router_id={}\n", id(at));
+    }
+    for (link, [a, b]) in links {
+        let source = address(link, a);
+        let target = address(link, b);
+        text += &format!("link {a} {b} source_address={source} target_address={target}\n");
+    }
+    Topology::parse(&text).unwrap().into()
+}
+
+impl TestRouter {
+    /// The router `at` of a network with `links`, not yet started.
+    fn new(at: usize, links: &[[usize; 2]]) -> Self {
+        let mut interfaces = BTreeMap::new();
+        let mut host = MockHost::default();
+        for (link, _) in links.iter().enumerate().filter(|(_, ends)| ends.contains(&at)) {
+            let addresses = vec![(address(link, at), 24)];
+            let interface = Interface { addresses, bandwidth: Some(100_000_000), external: false };
+            interfaces.insert(link as u32, interface);
+            host.addresses.push(address(link, at));
+        }
+
+        let settings = Settings {
+            router_id: id(at),
+            refresh: Duration::from_secs(30),
+            hello: Duration::from_secs(1),
+            egress_label: EgressLabel::ImplicitNull,
+            max_lsps: 100,
+            keys: BTreeMap::new(),
+        };
+        Self {
+            router: None,
+            settings,
+            interfaces,
+            host,
+            entries: BTreeMap::new(),
+            answer: |_| Some(Ok(())),
+            ends: BTreeMap::new(),
+            events: Vec::new(),
+            multipaths: Vec::new(),
+            forest: None,
+        }
+    }
+}
+
 impl Network {
     /// Every link has room for 100 Mbit/s.
     pub fn new(links: &[[usize; 2]], seed: u64) -> Self {
         let count = links.as_flattened().iter().max().unwrap() + 1;
-        let node = |at| {
-            let own = || {
-                links
-                    .iter()
-                    .enumerate()
-                    .filter(move |(_, ends)| ends.contains(&at))
-                    .map(|(link, _)| link)
-            };
-            let interface = |link| {
-                (
-                    link as u32,
-                    Interface {
-                        addresses: vec![(address(link, at), 24)],
-                        bandwidth: Some(100_000_000),
-                        external: false,
-                    },
-                )
-            };
-            let (refresh, hello) = (Duration::from_secs(30), Duration::from_secs(1));
-            Node {
-                router: None,
-                settings: Settings {
-                    router_id: id(at),
-                    refresh,
-                    hello,
-                    egress_label: EgressLabel::ImplicitNull,
-                    max_lsps: 100,
-                    keys: BTreeMap::new(),
-                },
-                interfaces: own().map(interface).collect(),
-                host: Tables {
-                    addresses: own().map(|link| address(link, at)).collect(),
-                    ..Tables::default()
-                },
-                entries: BTreeMap::new(),
-                answer: |_| Some(Ok(())),
-                ends: BTreeMap::new(),
-                events: Vec::new(),
-                multipaths: Vec::new(),
-                forest: None,
-            }
-        };
-        let nodes = (0..count).map(|at| format!("node {at} router_id={}\n", id(at)));
-        let line = |(link, &[a, b]): (usize, &[usize; 2])| {
-            format!(
-                "link {a} {b} source_address={} target_address={}\n",
-                address(link, a),
-                address(link, b)
-            )
-        };
-        let topology =
-            Topology::parse(&nodes.chain(links.iter().enumerate().map(line)).collect::<String>())
-                .unwrap();
-        let (nodes, rng) = ((0..count).map(node).collect(), StdRng::seed_from_u64(seed));
         let mut network = Self {
             now: Instant::now(),
-            nodes,
+            nodes: (0..count).map(|at| TestRouter::new(at, links)).collect(),
             loss: 0.0,
             sent: Vec::new(),
             links: links.to_vec(),
-            topology: topology.into(),
-            rng,
+            topology: topology(count, links.iter().copied().enumerate()),
+            rng: StdRng::seed_from_u64(seed),
         };
-        (0..count).for_each(|at| network.start(at));
+
+        for at in 0..count {
+            network.start(at);
+        }
         network
     }
 
@@ -155,7 +153,8 @@ impl Network {
 
     /// The same, but its forwarder keeps what it holds.
     pub fn restart(&mut self, at: usize) {
-        let (node, sequence) = (&mut self.nodes[at], (self.sent.len() as u64) << 32);
+        let node = &mut self.nodes[at];
+        let sequence = (self.sent.len() as u64) << 32;
         let mut router =
             Router::new(self.now, node.settings.clone(), sequence, StdRng::from_rng(&mut self.rng));
         router.configure(self.now, node.settings.clone(), node.interfaces.clone());
@@ -166,7 +165,11 @@ impl Network {
 
     pub fn kill(&mut self, at: usize) {
         let node = &mut self.nodes[at];
-        (node.router, node.entries, node.ends, node.multipaths, node.forest) = Default::default();
+        node.router = None;
+        node.entries.clear();
+        node.ends.clear();
+        node.multipaths.clear();
+        node.forest = None;
     }
 
     pub fn router(&mut self, at: usize) -> &mut Router {
@@ -174,7 +177,7 @@ impl Network {
     }
 
     pub fn signal(&mut self, at: usize, lsp: LspId, request: LspRequest) {
-        let Node { router, host, .. } = &mut self.nodes[at];
+        let TestRouter { router, host, .. } = &mut self.nodes[at];
         router.as_mut().unwrap().signal(self.now, host, lsp, request);
     }
 
@@ -212,24 +215,25 @@ impl Network {
     /// Hands `message` to the router `to`, as if from its neighbour on `link`.
     pub fn inject(&mut self, to: usize, link: usize, message: &Message) {
         let source = address(link, self.across(link, to));
-        let Node { router, host, .. } = &mut self.nodes[to];
+        let TestRouter { router, host, .. } = &mut self.nodes[to];
         router.as_mut().unwrap().receive(self.now, host, link as u32, source, &message.encode());
         self.run(0.02);
     }
 
     pub fn run(&mut self, seconds: f64) {
-        let (end, mut under_way) = (self.now + Duration::from_secs_f64(seconds), VecDeque::new());
+        let end = self.now + Duration::from_secs_f64(seconds);
+        let mut under_way = VecDeque::new();
+
         while self.now < end {
             self.now += STEP;
             for at in 0..self.nodes.len() {
                 self.serve(at, &mut under_way);
             }
             while let Some((to, link, packet)) = under_way.pop_front() {
-                let ((source, bytes), Node { router, host, .. }) =
-                    (from_ip(&packet).unwrap(), &mut self.nodes[to]);
-                router
-                    .iter_mut()
-                    .for_each(|router| router.receive(self.now, host, link, source, bytes));
+                let (source, bytes) = from_ip(&packet).unwrap();
+                if let TestRouter { router: Some(router), host, .. } = &mut self.nodes[to] {
+                    router.receive(self.now, host, link, source, bytes);
+                }
                 self.serve(to, &mut under_way);
             }
         }
@@ -240,7 +244,7 @@ impl Network {
     }
 
     fn serve(&mut self, at: usize, under_way: &mut VecDeque<(usize, u32, Vec<u8>)>) {
-        let Node {
+        let TestRouter {
             router: Some(router),
             host,
             entries,
@@ -254,27 +258,38 @@ impl Network {
         else {
             return;
         };
+
         let table = router.table_mut();
         table.resolve(|_| Some(Default::default()));
         for key in table.changes() {
             let Key::Outer(Header::Label(label)) = key else { continue };
             match (table.wish(key), answer(label)) {
-                (DesiredEntry::Absent, _) => _ = entries.remove(&label),
+                (DesiredEntry::Absent, _) => {
+                    entries.remove(&label);
+                }
                 (DesiredEntry::Present(_, rule), Some(outcome)) => {
-                    entries.extend(outcome.is_ok().then(|| (label, rule.clone())));
+                    if outcome.is_ok() {
+                        entries.insert(label, rule.clone());
+                    }
                     table.settle(key, outcome);
                 }
                 _ => {}
             }
         }
+
         router.poll(self.now, host);
-        multipaths.iter_mut().for_each(|multipath| multipath.poll(self.now, router, host));
+        for multipath in multipaths.iter_mut() {
+            multipath.poll(self.now, router, host);
+        }
         if let Some(forest) = forest {
             forest.poll(self.now, router, host);
             for &lsp in ends.values() {
-                forest.onward(lsp).inspect(|branches| router.splice(lsp, branches));
+                if let Some(branches) = forest.onward(lsp) {
+                    router.splice(lsp, &branches);
+                }
             }
         }
+
         while let Some(action) = router.action() {
             match action {
                 Action::Refused(..) => {}
@@ -283,16 +298,21 @@ impl Network {
                     let hops = host.keys.get(&key).cloned().ok_or(Cause::UNKNOWN_KEY);
                     router.expand(self.now, host, lsp, key, hops);
                 }
-                Action::Terminate(label, Some((_, lsp))) => _ = ends.insert(label, lsp),
-                Action::Terminate(label, None) => _ = ends.remove(&label),
+                Action::Terminate(label, Some((_, lsp))) => {
+                    ends.insert(label, lsp);
+                }
+                Action::Terminate(label, None) => {
+                    ends.remove(&label);
+                }
                 Action::Event(lsp, event) => {
-                    let owners = multipaths
-                        .iter_mut()
-                        .filter(|multipath| multipath.session() == lsp.session);
-                    owners.for_each(|multipath| {
-                        multipath.on_event(self.now, router, lsp, event.clone())
-                    });
-                    forest.iter_mut().for_each(|it| it.on_event(self.now, router, lsp, &event));
+                    for multipath in multipaths.iter_mut() {
+                        if multipath.session() == lsp.session {
+                            multipath.on_event(self.now, router, lsp, event.clone());
+                        }
+                    }
+                    if let Some(forest) = forest {
+                        forest.on_event(self.now, router, lsp, &event);
+                    }
                     events.push((lsp, event));
                 }
                 Action::Send(transmit) => {
@@ -344,20 +364,18 @@ impl Network {
             else {
                 continue;
             };
-            let count = |part: fn(&[usize]) -> &[usize]| {
-                routes.iter().filter(|route| part(route).contains(&at)).count()
-            };
-            let expected = (
-                count(|all| all),
-                count(|all| &all[1..]),
-                bits * count(|all| &all[..all.len() - 1]) as u64,
-            );
+
+            let passing = routes.iter().filter(|route| route.contains(&at));
+            let entering = passing.clone().filter(|route| route[1..].contains(&at));
+            let leaving = passing.clone().filter(|route| route[..route.len() - 1].contains(&at));
+            let expected = (passing.count(), entering.count(), bits * leaving.count() as u64);
             let adjacent: BTreeSet<_> = routes
                 .iter()
                 .flat_map(|route| route.windows(2))
                 .filter(|hop| hop.contains(&at))
                 .map(|hop| hop[0] + hop[1])
                 .collect();
+
             assert_eq!((lsps, labels, reserved), expected, "router {at}");
             assert_eq!(
                 (node.entries.len() + node.ends.len(), neighbours),

@@ -1,5 +1,7 @@
 //! Point-to-multipoint LSPs, and a group's n of them.
 
+use std::collections::BTreeSet;
+
 use braid_codec::Threshold;
 use braid_signaling::plan::Request;
 use braid_signaling::plan::trees::{Roots, TreeRequest};
@@ -15,26 +17,32 @@ fn network(seed: u64) -> Network {
     Network::new(&links.collect::<Vec<_>>(), seed)
 }
 
+fn node_ids<T: FromIterator<NodeId>>(nodes: &[usize]) -> T {
+    nodes.iter().copied().map(NodeId).collect()
+}
+
 impl Network {
     /// A (2,3) group, with 10 Mbit/s on each tree.
     fn set_group(&mut self, senders: &[usize], receivers: &[usize], rendezvous: &[usize]) {
-        let nodes = |nodes: &[usize]| nodes.iter().copied().map(NodeId).collect();
         let terms = Request::new(NodeId(0), NodeId(0), Threshold::new(2, 3).unwrap());
         let request = TreeRequest {
-            senders: nodes(senders),
-            receivers: nodes(receivers),
+            senders: node_ids(senders),
+            receivers: node_ids(receivers),
             roots: if rendezvous.is_empty() {
                 Roots::Source
             } else {
-                Roots::Given(nodes(rendezvous))
+                Roots::Given(node_ids(rendezvous))
             },
             terms: Request { share_rate: Some(10e6), ..terms },
         };
         let spec =
             GroupSpec { topology: self.topology.clone(), request, id: 7, name: "tv".to_owned() };
+
         for &at in senders.iter().chain(rendezvous) {
-            let new = || Forest::new(self.now, spec.clone(), NodeId(at), 0);
-            self.nodes[at].forest.get_or_insert_with(new).respecify(self.now, &spec, NodeId(at));
+            let forest = self.nodes[at]
+                .forest
+                .get_or_insert_with(|| Forest::new(self.now, spec.clone(), NodeId(at), 0));
+            forest.respecify(self.now, &spec, NodeId(at));
         }
     }
 
@@ -87,15 +95,17 @@ fn a_tree_has_one_label_at_each_router_reserves_each_link_once_and_leaves_nothin
     network.assert_holds_only(&[], 0);
 }
 
+fn lsp_ids(network: &Network) -> BTreeSet<Option<u16>> {
+    let legs = network.nodes[0].forest.as_ref().unwrap().legs();
+    legs.values().map(|leg| leg.lsp_id).collect()
+}
+
 #[test]
 fn receivers_are_grafted_and_pruned_while_the_others_keep_every_share() {
     let mut network = network(1);
     network.set_group(&[0], &[2, 3], &[]);
     network.run(1.0);
-    let lsp_ids = |network: &Network| {
-        let legs = network.nodes[0].forest.as_ref().unwrap().legs();
-        legs.values().map(|leg| leg.lsp_id).collect::<std::collections::BTreeSet<_>>()
-    };
+
     let before = lsp_ids(&network);
     network.set_group(&[0], &[3, 4], &[]);
     assert_eq!(network.least_during(0, 5.0)[1], 3);
@@ -122,7 +132,9 @@ fn a_branch_that_a_receiver_finds_silent_is_replaced_alone() {
     let mut network = network(2);
     network.set_group(&[0], &[2, 3, 4], &[]);
     network.run(8.0);
-    let (now, node) = (network.now, &mut network.nodes[0]);
+
+    let now = network.now;
+    let node = &mut network.nodes[0];
     let forest = node.forest.as_mut().unwrap();
     let before = forest.legs();
     forest.on_silence(now, node.router.as_mut().unwrap(), NodeId(2), 0);
@@ -152,35 +164,31 @@ fn a_tree_that_must_move_is_made_before_it_is_broken() {
     network.set_group(&[0], &[2, 3, 4], &[]);
     network.run(1.0);
     let used = (9..13).find(|&at| !network.nodes[at].entries.is_empty()).unwrap();
-    let line = |(link, it): (usize, &braid_signaling::topology::Link)| {
-        let [a, b] = it.ends.map(|end| end.0);
-        let ends =
-            format!("source_address={} target_address={}", address(link, a), address(link, b));
-        (a != used && b != used).then(|| format!("link {a} {b} {ends}\n"))
-    };
-    let nodes = (0..13).map(|at| format!("node {at} router_id={}\n", id(at)));
-    let text: String =
-        nodes.chain(network.topology.links().iter().enumerate().filter_map(line)).collect();
-    network.topology = braid_signaling::topology::Topology::parse(&text).unwrap().into();
+
+    let links = network.topology.links().iter().map(|link| link.ends.map(|end| end.0));
+    let remaining = links.enumerate().filter(|(_, ends)| !ends.contains(&used));
+    network.topology = network::topology(13, remaining);
     network.set_group(&[0], &[2, 3, 4], &[]);
     assert_eq!(network.least_during(0, 5.0), [3; 3]);
     assert!(network.nodes[used].entries.is_empty());
     assert_eq!(network.total(|it| it.reserved), 15 * 10_000_000);
 }
 
+/// The sub-LSP from router 0 to the router `to`.
+fn leaf(to: usize) -> LspId {
+    let leaf = Leaf { destination: id(to), originator: id(0), sub_group: to as u16 };
+    LspId { leaf: Some(leaf), ..lsp(1, 1) }
+}
+
+/// A request for these hops, each a link and the router at its far end.
+fn by(hops: &[(usize, usize)]) -> LspRequest {
+    let hops: Vec<_> = hops.iter().map(|&(link, node)| strict(link, node)).collect();
+    request(&hops, 1.0)
+}
+
 #[test]
 fn a_tree_that_would_meet_itself_is_refused() {
     let mut network = Network::new(&[[0, 1], [0, 2], [1, 3], [2, 3], [3, 4]], 0);
-    let leaf = |to: usize| {
-        let leaf = Leaf { destination: id(to), originator: id(0), sub_group: to as u16 };
-        LspId { leaf: Some(leaf), ..lsp(1, 1) }
-    };
-    let by = |hops: &[(usize, usize)]| {
-        request(
-            &hops.iter().map(|&(link, node)| Hop::strict(address(link, node))).collect::<Vec<_>>(),
-            1.0,
-        )
-    };
     network.signal(0, leaf(3), by(&[(0, 1), (2, 3)]));
     network.run(0.1);
     network.signal(0, leaf(4), by(&[(1, 2), (3, 3), (4, 4)]));
