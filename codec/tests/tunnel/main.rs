@@ -1,0 +1,8 @@
+//! An ingress and an egress back to back, on a virtual clock.
+
+mod framing;
+mod loopback;
+mod model;
+mod reordering;
+mod sealing;
+mod trains;
