@@ -4,9 +4,11 @@ use std::collections::BTreeMap;
 use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
 
-use ipnet::{IpNet, Ipv4Net};
+use ipnet::Ipv4Net;
 
-use super::{LabelScheme, Policy};
+use super::labels::LabelScheme;
+use super::peer::Peer;
+use super::policy::Policy;
 use crate::topology::{LinkId, NodeId, Topology};
 
 /// One provider's network, with the routers of others that are linked to it.
@@ -22,60 +24,25 @@ pub struct Domain {
     pub(super) topology: Arc<Topology>,
     name: Option<String>,
     has_borders: bool,
-    /// The router that has each address, and the link that it is on.
-    owners: BTreeMap<Ipv4Addr, (NodeId, Option<LinkId>)>,
+    owners: BTreeMap<Ipv4Addr, AddressOwner>,
 }
 
-/// A client, or another domain's PCE.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Peer {
-    /// The addresses that it may connect from.
-    pub address: IpNet,
-    /// Whether it belongs to another provider.
-    pub external: bool,
-    /// The domain whose PCE it is.
-    pub domain: Option<String>,
-    /// The destinations that are reached through that domain.
-    pub routes: Vec<Ipv4Net>,
-    /// Whether to compute with it backwards (RFC 5441), and not one domain after the other.
-    pub backward: bool,
-    /// The destinations that it may ask for; if empty, any.
-    pub destinations: Vec<Ipv4Net>,
-    /// The most bits a second that it may ask for on a path.
-    pub max_bandwidth: Option<f64>,
-    /// The most paths that it may ask for together.
-    pub max_paths: usize,
-    /// Whether it is told the paths' metrics.
-    pub metrics: bool,
+/// The router that has an address.
+#[derive(Clone, Copy)]
+pub(super) struct AddressOwner {
+    pub(super) node: NodeId,
+    /// The link that the address is on; `None` for a router id.
+    pub(super) link: Option<LinkId>,
 }
 
 /// Where a destination is.
 #[derive(Clone, Copy)]
-pub(super) enum Place<'a> {
+pub(super) enum Location<'a> {
     /// In the topology.
     Known(NodeId),
-    /// Beyond this peer's domain, or in it.
+    /// In this peer's domain, or beyond it.
     Through(&'a Peer),
     Unknown,
-}
-
-impl Peer {
-    /// One with no limits of its own.
-    pub fn new(address: IpNet, external: bool) -> Self {
-        let (domain, routes, destinations, max_bandwidth) = Default::default();
-        let max_paths = braid_codec::MAX_PATHS;
-        Self {
-            address,
-            external,
-            domain,
-            routes,
-            backward: true,
-            destinations,
-            max_bandwidth,
-            max_paths,
-            metrics: !external,
-        }
-    }
 }
 
 impl Domain {
@@ -86,21 +53,18 @@ impl Domain {
         id: Ipv4Addr,
         peers: Vec<Peer>,
     ) -> Self {
-        let on_links = topology.links().iter().enumerate().flat_map(|(at, link)| {
-            (0..2).filter_map(move |end| {
-                Some((link.addresses[end]?, (link.ends[end], Some(LinkId(at)))))
-            })
-        });
-        let ids = topology
-            .nodes()
-            .iter()
-            .enumerate()
-            .filter_map(|(at, node)| Some((node.router_id?, (NodeId(at), None))));
-        let (owners, (policy, label_scheme)) = (on_links.chain(ids).collect(), Default::default());
-        let mut domain =
-            Self { id, peers, policy, label_scheme, topology, name, has_borders: false, owners };
-        let has_borders = domain.nodes().any(|node| domain.is_border(node));
-        domain.has_borders = has_borders;
+        let mut domain = Self {
+            id,
+            peers,
+            policy: Policy::default(),
+            label_scheme: LabelScheme::default(),
+            owners: address_owners(&topology),
+            topology,
+            name,
+            has_borders: false,
+        };
+
+        domain.has_borders = domain.nodes().any(|node| domain.is_border(node));
         domain
     }
 
@@ -114,91 +78,131 @@ impl Domain {
         (0..self.topology.nodes().len()).map(NodeId)
     }
 
-    /// The other domain that a router belongs to.
-    pub(super) fn foreign(&self, node: NodeId) -> Option<&str> {
-        self.topology[node].domain.as_deref().filter(|&domain| Some(domain) != self.name.as_deref())
-    }
-
-    pub(super) fn is_foreign(&self, node: NodeId) -> bool {
-        self.foreign(node).is_some()
-    }
-
-    fn is_border(&self, node: NodeId) -> bool {
-        self.topology[node].border
-            || self.topology.adjacent(node).iter().any(|&(_, next)| self.is_foreign(next))
-    }
-
-    pub(super) fn address(&self, node: NodeId) -> Ipv4Addr {
+    pub(super) fn router_id(&self, node: NodeId) -> Ipv4Addr {
         self.topology[node].router_id.unwrap_or(Ipv4Addr::UNSPECIFIED)
     }
 
-    /// The router that has `address`, and the link that this is on.
-    pub(super) fn owner(&self, address: Ipv4Addr) -> Option<(NodeId, Option<LinkId>)> {
+    /// Whether a router belongs to another domain.
+    pub(super) fn is_foreign(&self, node: NodeId) -> bool {
+        self.foreign_domain(node).is_some()
+    }
+
+    pub(super) fn owner(&self, address: Ipv4Addr) -> Option<AddressOwner> {
         self.owners.get(&address).copied()
     }
 
-    /// The same for all the addresses of a prefix that `peer` may know of.
-    pub(super) fn visible(
+    /// The owners of the addresses in `prefix` that `peer` may know of.
+    pub(super) fn visible_owners(
         &self,
         peer: &Peer,
         prefix: Ipv4Net,
-    ) -> impl Iterator<Item = (NodeId, Option<LinkId>)> {
-        let is_public = |&(node, link): &(NodeId, Option<LinkId>)| match link {
-            Some(link) => self.topology[link].ends.iter().any(|&end| self.is_foreign(end)),
-            None => self.is_foreign(node) || self.is_border(node),
-        };
-        let (all, external) =
-            (self.owners.range(prefix.network()..=prefix.broadcast()), peer.external);
-        all.map(|(_, &owner)| owner).filter(move |owner| !external || is_public(owner))
+    ) -> impl Iterator<Item = AddressOwner> {
+        let sees_all = !peer.external;
+        self.owners
+            .range(prefix.network()..=prefix.broadcast())
+            .map(|(_, &owner)| owner)
+            .filter(move |&owner| sees_all || self.is_public(owner))
     }
 
     /// The router that `peer` means by an end point. Where no borders are marked it may be any.
-    pub(super) fn end(&self, peer: &Peer, address: Ipv4Addr) -> Option<NodeId> {
-        let any = self.owner(address).filter(|&(_, link)| !self.has_borders && link.is_none());
-        any.or(self.visible(peer, address.into()).next()).map(|(node, _)| node)
+    pub(super) fn end_point(&self, peer: &Peer, address: Ipv4Addr) -> Option<NodeId> {
+        let owner = self.owner(address)?;
+        let is_router_id = owner.link.is_none();
+        let may_name =
+            !peer.external || self.is_public(owner) || (is_router_id && !self.has_borders);
+        may_name.then_some(owner.node)
     }
 
-    /// A query never goes back to the domain that it came from. Nor does an outsider's go to a PCE that
-    /// trusts this one, and so would answer with its interior.
-    pub(super) fn locate(&self, asker: &Peer, destination: Ipv4Addr) -> Place<'_> {
-        let onward = self.peers.iter().filter(|peer| {
-            peer.domain.is_some()
-                && peer.domain != asker.domain
-                && (peer.external || !asker.external)
-        });
-        match self.end(asker, destination) {
-            Some(node) => {
-                let mut pces = onward.filter(|peer| {
-                    self.is_foreign(node) && peer.domain.as_deref() == self.foreign(node)
-                });
-                pces.next().map_or(Place::Known(node), Place::Through)
-            }
-            // An interior router's address is treated like any other, so that it cannot be told.
-            None => {
-                let routes =
-                    onward.flat_map(|peer| peer.routes.iter().map(move |route| (route, peer)));
-                let best = routes
-                    .filter(|(route, _)| route.contains(&destination))
-                    .max_by_key(|(route, _)| route.prefix_len());
-                best.map_or(Place::Unknown, |(_, peer)| Place::Through(peer))
+    /// Where `destination` is, as far as `asker` may know.
+    pub(super) fn locate(&self, asker: &Peer, destination: Ipv4Addr) -> Location<'_> {
+        let mut pces = self.peers.iter().filter(|peer| may_relay(asker, peer));
+
+        // An interior router's address is treated like any other, so that it cannot be told.
+        let Some(node) = self.end_point(asker, destination) else {
+            return pces
+                .flat_map(|pce| pce.routes.iter().map(move |prefix| (prefix, pce)))
+                .filter(|(prefix, _)| prefix.contains(&destination))
+                .max_by_key(|(prefix, _)| prefix.prefix_len())
+                .map_or(Location::Unknown, |(_, pce)| Location::Through(pce));
+        };
+
+        match pces.find(|pce| self.belongs_to(node, pce)) {
+            Some(pce) => Location::Through(pce),
+            None => Location::Known(node),
+        }
+    }
+
+    /// The boundary nodes (RFC 5441, section 2) by which paths enter this domain from `previous`'s.
+    pub(super) fn entry_nodes_from(&self, previous: &Peer) -> Vec<NodeId> {
+        self.nodes_with_router_id()
+            .filter(|&node| !self.is_foreign(node))
+            .filter(|&node| self.neighbours(node).any(|other| self.belongs_to(other, previous)))
+            .collect()
+    }
+
+    /// The boundary nodes by which paths from this domain enter `next`'s.
+    pub(super) fn entry_nodes_of(&self, next: &Peer) -> Vec<NodeId> {
+        self.nodes_with_router_id()
+            .filter(|&node| self.belongs_to(node, next))
+            .filter(|&node| self.neighbours(node).any(|other| !self.is_foreign(other)))
+            .collect()
+    }
+
+    fn nodes_with_router_id(&self) -> impl Iterator<Item = NodeId> {
+        self.nodes().filter(|&node| self.topology[node].router_id.is_some())
+    }
+
+    fn neighbours(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+        self.topology.adjacent(node).iter().map(|&(_, neighbour)| neighbour)
+    }
+
+    /// The other domain that a router belongs to.
+    fn foreign_domain(&self, node: NodeId) -> Option<&str> {
+        self.topology[node].domain.as_deref().filter(|&domain| Some(domain) != self.name.as_deref())
+    }
+
+    /// Whether a router is in the other domain whose PCE is `pce`.
+    fn belongs_to(&self, node: NodeId, pce: &Peer) -> bool {
+        pce.domain.is_some() && self.foreign_domain(node) == pce.domain.as_deref()
+    }
+
+    fn is_border(&self, node: NodeId) -> bool {
+        self.topology[node].border || self.neighbours(node).any(|other| self.is_foreign(other))
+    }
+
+    /// Whether external peers may know of an address.
+    fn is_public(&self, owner: AddressOwner) -> bool {
+        match owner.link {
+            Some(link) => self.topology[link].ends.iter().any(|&end| self.is_foreign(end)),
+            None => self.is_foreign(owner.node) || self.is_border(owner.node),
+        }
+    }
+}
+
+/// Whether a query of `asker` may be passed on to `next`.
+///
+/// A query never goes back to the domain that it came from. Nor does an outsider's go to a PCE that
+/// trusts this one, and so would answer with its interior.
+fn may_relay(asker: &Peer, next: &Peer) -> bool {
+    next.domain.is_some() && next.domain != asker.domain && (next.external || !asker.external)
+}
+
+/// The owner of each address in `topology`. A router id wins over an equal address on a link.
+fn address_owners(topology: &Topology) -> BTreeMap<Ipv4Addr, AddressOwner> {
+    let mut owners = BTreeMap::new();
+
+    for (index, link) in topology.links().iter().enumerate() {
+        for (address, node) in link.addresses.into_iter().zip(link.ends) {
+            if let Some(address) = address {
+                owners.insert(address, AddressOwner { node, link: Some(LinkId(index)) });
             }
         }
     }
 
-    /// The routers of the domain `name` that are linked to this one; or those of this one that they
-    /// are linked to.
-    pub(super) fn gates(&self, name: Option<&str>, own_side: bool) -> Vec<NodeId> {
-        let is_theirs = |node| name.is_some() && self.foreign(node) == name;
-        let is_gate = |&node: &NodeId| {
-            let mut next = self.topology.adjacent(node).iter().map(|&(_, next)| next);
-            match own_side {
-                true => !self.is_foreign(node) && next.any(is_theirs),
-                false => is_theirs(node) && next.any(|next| !self.is_foreign(next)),
-            }
-        };
-        self.nodes()
-            .filter(|&node| self.topology[node].router_id.is_some())
-            .filter(is_gate)
-            .collect()
+    for (index, node) in topology.nodes().iter().enumerate() {
+        if let Some(router_id) = node.router_id {
+            owners.insert(router_id, AddressOwner { node: NodeId(index), link: None });
+        }
     }
+    owners
 }

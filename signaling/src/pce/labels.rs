@@ -2,12 +2,12 @@
 
 use crate::topology::LabelSet;
 
-/// The four schemes.
+/// How much of a path's free labels an external peer is told.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum LabelScheme {
     /// Nothing. A label is free within the domain, but may not be beyond.
     None,
-    /// All.
+    /// All free labels.
     Full,
     /// All but so many of the lowest, which are kept for the domain's own LSPs.
     Dedicated(u32),
@@ -45,17 +45,18 @@ impl LabelScheme {
     /// Give it all of them, and only then cut its answer down to those that the client has offered. The
     /// other way round, a client that offered one label at a time would find every one.
     pub fn disclose(self, free: LabelSet) -> Option<LabelSet> {
-        let hidden = match self {
+        let lowest_disclosed = match self {
             Self::None => return None,
             Self::Full => 0,
             Self::Dedicated(pool) => pool,
             Self::Restricted { gamma, domains } => {
-                let count =
-                    (gamma * f64::from(free.len()) / f64::from(domains.max(2) - 1)) as usize;
+                let hiding_domains = f64::from(domains.max(2) - 1);
+                let count = (gamma * f64::from(free.len()) / hiding_domains) as usize;
                 free.iter().nth(count).unwrap_or(LabelSet::MAX)
             }
         };
-        Some(free.without(LabelSet::below(hidden)))
+
+        Some(free.without(LabelSet::below(lowest_disclosed)))
     }
 
     /// The labels, of `count`, with which to look for the path of a client that has `offered` some.

@@ -6,76 +6,76 @@
 //! interior behind path keys, and records what was answered.
 
 mod compute;
+mod constraints;
 mod domain;
+mod found;
 mod history;
 mod keys;
 mod labels;
-mod local;
+mod metrics;
 mod patterns;
+mod peer;
 mod policy;
+mod record;
 mod reply;
-
-use std::net::IpAddr;
+mod solver;
+mod ticket;
+mod time;
 
 use rand::rngs::StdRng;
+use tracing::debug;
 
-pub use self::compute::{Found, compute};
-pub use self::domain::{Domain, Peer};
-pub use self::history::{Decision, Entry, History, Millis, Record, RecordId, Status};
-use self::keys::Keys;
+pub use self::compute::compute;
+pub use self::domain::Domain;
+use self::domain::Location;
+pub use self::found::Found;
+pub use self::history::History;
+use self::keys::{KeyIssuer, PathKeyTable};
 pub use self::labels::LabelScheme;
 pub use self::patterns::Pattern;
-pub use self::policy::{Class, Features, Policy, Score};
-use crate::pcep::wire::Fault;
+pub use self::peer::{Client, Peer};
+pub use self::policy::{Class, Policy, Score};
+use self::record::IssuedKey;
+pub use self::record::{Decision, Entry, Features, Record, RecordId, Status};
+pub use self::ticket::Ticket;
+pub use self::time::Millis;
+use crate::pcep::wire::ErrorCode;
 use crate::pcep::{Answer, Excluded, NoPath, Path, Query};
 use crate::rsvp::wire::{Hop, PathKey};
 
-/// What a PCE remembers.
+/// What a PCE remembers from one query to the next.
 pub struct Pce {
     /// The requests of its external peers.
     pub history: History,
-    keys: Keys,
-}
-
-/// Who asks.
-#[derive(Clone, Copy)]
-pub struct Client<'a> {
-    /// Its own address, which may be one of many that `peer` covers.
-    pub address: IpAddr,
-    /// Its settings.
-    pub peer: &'a Peer,
-}
-
-/// A query that may be computed.
-pub struct Ticket {
-    /// What to record, if it is critical.
-    entry: Option<Entry>,
-    /// The hops of this PCE's keys that it excludes.
-    segments: Vec<(PathKey, Vec<Hop>)>,
+    keys: PathKeyTable,
 }
 
 /// What has become of a query.
 pub struct Verdict {
-    /// What to say.
+    /// What to tell the client.
     pub answer: Answer,
-    /// For the log, if that is a denial.
+    /// The policy's decision, for the log, if the answer is a denial.
     pub denial: Option<Decision>,
 }
 
 impl Pce {
-    /// One that carries on from `records`. `rng` chooses the keys.
+    /// A PCE that carries on from stored `records`. `rng` chooses the path keys.
     pub fn new(records: impl IntoIterator<Item = Record>, rng: StdRng) -> Self {
-        let mut pce = Self { history: History::default(), keys: Keys::new(rng) };
+        let mut history = History::default();
+        let mut keys = PathKeyTable::new(rng);
+
         for record in records {
             match record {
-                Record::Key(key) => pce.keys.restore(key),
-                other => pce.history.restore(other),
+                Record::Entry(entry) => history.restore_entry(entry),
+                Record::Decision(id, decision) => history.restore_decision(id, decision),
+                Record::Key(key) => keys.restore(key),
             }
         }
-        pce
+        Self { history, keys }
     }
 
-    /// Judges a query; or if it is for a path key, answers it.
+    /// Applies the policy to a query. The error is the final answer to one that needs no
+    /// computation: it is denied, names an unknown path key, or only asks to expand a key.
     pub fn admit(
         &mut self,
         now: Millis,
@@ -83,58 +83,46 @@ impl Pce {
         client: Client<'_>,
         query: &Query,
     ) -> Result<Ticket, Verdict> {
-        let plainly = |answer| Verdict { answer, denial: None };
         self.expire(now, &domain.policy);
+
         if let Some(key) = query.requests.iter().find_map(|request| request.key) {
-            let hops = self.expand(now, domain, key, client).filter(|_| query.requests.len() == 1);
-            let path = hops.map(|hops| Answer::Paths(vec![vec![Path { hops, ..Path::default() }]]));
-            return Err(plainly(path.unwrap_or(Answer::NoPath(NoPath::UNKNOWN_KEY))));
+            let answer = self.answer_expansion(now, domain, client, query, key);
+            return Err(Verdict { answer, denial: None });
         }
-        let (entry, mut segments, mut is_repair) =
-            (Entry::new(now, domain, client, query), Vec::new(), false);
-        for exclusion in query.requests.iter().flat_map(|request| &request.exclude) {
-            let Excluded::Key(key @ PathKey { pce, .. }) = exclusion.what else { continue };
-            // Another peer's key is as good as unknown: to exclude it would tell where it runs.
-            let is_own = |it: &&keys::Key| {
-                pce == domain.id && (it.peer == client.address || !client.peer.external)
-            };
-            match self.keys.get(key.key).filter(is_own) {
-                Some(known) => {
-                    is_repair |= known.is_signalled
-                        && known.target == entry.target
-                        && entry.features.repeats(&known.features);
-                    segments.push((key, known.hops()));
-                }
-                None if pce == domain.id && exclusion.mandatory => {
-                    return Err(plainly(Answer::NoPath(NoPath::UNKNOWN_KEY)));
-                }
-                None => {}
-            }
-        }
+
+        let peer = client.address;
+        let request = query.requests[0].id;
+        let entry = history_entry(now, domain, client, query);
+        let Some(excluded) = self.excluded_keys(domain, client, query) else {
+            return Err(Verdict { answer: Answer::NoPath(NoPath::UNKNOWN_KEY), denial: None });
+        };
+        let is_repair = excluded.iter().any(|(_, issued)| is_repair_of(issued, &entry));
+        let segments = excluded.iter().map(|(key, issued)| (*key, issued.segment())).collect();
+
         if !client.peer.external {
+            debug!(%peer, request, "allowed: the peer is internal");
             return Ok(Ticket { entry: None, segments });
         }
-        let objection = policy::objection(client.peer, query);
-        let decision = match &objection {
-            Some(reason) => Decision::refusal(&entry, reason.clone()),
-            None if is_repair || entry.features.is_risk_free(&domain.policy) => {
-                return Ok(Ticket { entry: None, segments });
-            }
-            None => Decision::by_risk(
-                &entry,
-                domain.policy.score(now, &self.history, &entry),
-                &domain.policy,
-                self.history.deserves_a_trial(&entry, &domain.policy),
-            ),
-        };
-        self.history.decide(decision.clone());
-        if decision.allowed {
-            return Ok(Ticket { entry: Some(entry), segments });
+        if let Some(reason) = policy::access_violation(client.peer, query) {
+            debug!(%peer, request, reason, "denied by the access list");
+            return Err(self.deny(Decision::refusal(&entry, reason)));
         }
-        if objection.is_none() {
+        if is_repair || entry.features.is_risk_free(&domain.policy) {
+            debug!(%peer, request, is_repair, "allowed: the request is free of risk");
+            return Ok(Ticket { entry: None, segments });
+        }
+
+        let decision = domain.policy.decide(now, &self.history, &entry);
+        if !decision.allowed {
+            debug!(%peer, request, score = decision.score, reason = decision.reason, "denied by its risk");
+            let verdict = self.deny(decision);
             self.history.add_denied(entry);
+            return Err(verdict);
         }
-        Err(Verdict { answer: Answer::Error(Fault::POLICY), denial: Some(decision) })
+
+        debug!(%peer, request, score = decision.score, reason = decision.reason, "allowed by its risk");
+        self.history.add_decision(decision);
+        Ok(Ticket { entry: Some(entry), segments })
     }
 
     /// Turns what was `found` for a query into what its client may be told, and records that.
@@ -147,36 +135,35 @@ impl Pce {
         ticket: Ticket,
         found: Result<Found, Answer>,
     ) -> Verdict {
-        let (mut issued, subject) =
-            (Vec::<(Vec<Hop>, u16)>::new(), Entry::new(now, domain, client, query));
-        let id = ticket.entry.as_ref().map(|_| self.history.next_id());
-        let mut issue = |hops: Vec<Hop>| {
-            let known = issued.iter().find(|(other, _)| *other == hops).map(|&(_, key)| key);
-            let key = known.or_else(|| self.keys.issue(now, domain, &hops, &subject, id))?;
-            issued.push((hops, key));
-            Some(PathKey { pce: domain.id, key })
+        let subject = history_entry(now, domain, client, query);
+        let entry = ticket.entry.map(|entry| Entry { id: self.history.next_id(), ..entry });
+        let entry_id = entry.as_ref().map(|entry| entry.id);
+
+        let mut issuer = KeyIssuer::new(&mut self.keys, domain, &subject, entry_id);
+        let answer = match found {
+            Ok(found) => reply::write(domain, client.peer, query, found, &mut issuer),
+            Err(answer) => answer,
         };
-        let answer = found.map_or_else(
-            |answer| answer,
-            |found| reply::write(domain, client.peer, query, found, &mut issue),
-        );
+        debug!(peer = %client.address, request = query.requests[0].id, %answer, "computed");
+
         let status = match answer {
+            Answer::Paths(_) if issuer.has_issued() => Some(Status::Pending),
             // With no key nothing of the interior was told, and no signalling will be heard of.
-            Answer::Paths(_) => Some(Status::Pending).filter(|_| !issued.is_empty()),
+            Answer::Paths(_) => None,
             _ => Some(Status::Failure),
         };
-        if let (Some(entry), Some(id), Some(status)) = (ticket.entry, id, status) {
-            self.history.add(Entry { id, status, ..entry });
+        if let Some(entry) = entry
+            && let Some(status) = status
+        {
+            self.history.add(Entry { status, ..entry });
         }
+
         // An outsider is never given the next domain's error, so this one is the computation's own.
-        let denial = (client.peer.external && answer == Answer::Error(Fault::POLICY)).then(|| {
-            Decision::refusal(
-                &subject,
-                "unacceptable: it names a router that is not a border".to_owned(),
-            )
-        });
-        denial.iter().for_each(|it| self.history.decide(it.clone()));
-        Verdict { answer, denial }
+        if client.peer.external && answer == Answer::Error(ErrorCode::POLICY) {
+            let reason = "unacceptable: it names a router that is not a border".to_owned();
+            return self.deny(Decision::refusal(&subject, reason));
+        }
+        Verdict { answer, denial: None }
     }
 
     /// Forgets the keys that have expired, and the history that is past its retention.
@@ -190,18 +177,122 @@ impl Pce {
         self.history.changes.drain(..).chain(self.keys.changes.drain(..)).collect()
     }
 
-    /// A border router asks, because a Path has come with the key. So the path is really being set up.
+    /// Records a denial, and gives the answer that goes with it.
+    fn deny(&mut self, decision: Decision) -> Verdict {
+        self.history.add_decision(decision.clone());
+        Verdict { answer: Answer::Error(ErrorCode::POLICY), denial: Some(decision) }
+    }
+
+    /// The keys that a query excludes, of those that this PCE has issued. `None` if it insists on
+    /// excluding one that bears this PCE's id and is unknown.
+    fn excluded_keys(
+        &self,
+        domain: &Domain,
+        client: Client<'_>,
+        query: &Query,
+    ) -> Option<Vec<(PathKey, &IssuedKey)>> {
+        let mut excluded = Vec::new();
+
+        for exclusion in query.requests.iter().flat_map(|request| &request.exclude) {
+            let Excluded::Key(key) = exclusion.what else { continue };
+            if key.pce != domain.id {
+                continue;
+            }
+
+            match self.keys.get(key.key) {
+                // Another peer's key is as good as unknown: to exclude it would tell where it runs.
+                Some(issued) if issued.peer == client.address || !client.peer.external => {
+                    excluded.push((key, issued));
+                }
+                _ if exclusion.mandatory => {
+                    debug!(peer = %client.address, request = query.requests[0].id, key = key.key,
+                        "no path: an excluded path key is unknown, expired or another peer's");
+                    return None;
+                }
+                _ => {}
+            }
+        }
+        Some(excluded)
+    }
+
+    /// Answers a request for path-key expansion (RFC 5520).
+    fn answer_expansion(
+        &mut self,
+        now: Millis,
+        domain: &Domain,
+        client: Client<'_>,
+        query: &Query,
+        key: PathKey,
+    ) -> Answer {
+        let peer = client.address;
+        let hops = match self.expand(now, domain, client, key) {
+            Ok(hops) if query.requests.len() == 1 => hops,
+            other => {
+                let reason = other.err().unwrap_or("it comes with other requests");
+                debug!(%peer, pce = %key.pce, key = key.key, reason, "path key not expanded");
+                return Answer::NoPath(NoPath::UNKNOWN_KEY);
+            }
+        };
+
+        debug!(%peer, key = key.key, "path key expanded");
+        Answer::Paths(vec![vec![Path { hops, ..Path::default() }]])
+    }
+
+    /// The hops that `key` stands for, or why they are not told.
     fn expand(
         &mut self,
         now: Millis,
         domain: &Domain,
-        key: PathKey,
         client: Client<'_>,
-    ) -> Option<Vec<Hop>> {
-        let is_allowed = key.pce == domain.id && !client.peer.external;
-        let known =
-            is_allowed.then(|| self.keys.renew(now, key.key, domain.policy.setup_timeout))??;
-        known.entry.inspect(|&id| self.history.set_up(known.peer, &known.target, id));
-        Some(known.hops())
+        key: PathKey,
+    ) -> Result<Vec<Hop>, &'static str> {
+        if key.pce != domain.id {
+            return Err("another PCE has issued it");
+        }
+        if client.peer.external {
+            return Err("the peer is external");
+        }
+
+        // A border router asks because a Path message has come with the key. So the path is really
+        // being set up.
+        let issued = self.keys.renew(now, key.key, domain.policy.setup_timeout);
+        let issued = issued.ok_or("it is unknown, or has expired")?;
+        if let Some(id) = issued.entry {
+            self.history.mark_set_up(issued.peer, &issued.target, id);
+        }
+        Ok(issued.segment())
     }
+}
+
+/// A query as the history would hold it, with no id yet. Of several requests together it has the
+/// first's destination.
+fn history_entry(now: Millis, domain: &Domain, client: Client<'_>, query: &Query) -> Entry {
+    let (target, area) = match domain.locate(client.peer, query.requests[0].destination) {
+        Location::Known(node) => {
+            let area = domain.topology[node].area.clone().unwrap_or_default();
+            (domain.router_id(node).to_string(), area)
+        }
+        Location::Through(next) => {
+            let target = format!("through {}", next.domain.as_deref().unwrap_or_default());
+            (target.clone(), target)
+        }
+        Location::Unknown => ("unknown".to_owned(), String::new()),
+    };
+
+    Entry {
+        id: 0,
+        at: now,
+        peer: client.address,
+        target,
+        area,
+        features: Features::of(query),
+        status: Status::Pending,
+    }
+}
+
+/// Whether `request`, which excludes the key `excluded`, only seeks to replace that key's path.
+fn is_repair_of(excluded: &IssuedKey, request: &Entry) -> bool {
+    excluded.is_signalled
+        && excluded.target == request.target
+        && request.features.repeats(&excluded.features)
 }

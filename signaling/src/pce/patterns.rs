@@ -5,18 +5,21 @@
 
 use std::time::Duration;
 
-use super::Millis;
+use super::time::Millis;
 use crate::topology::LabelSet;
 
+/// Patterns are looked for in this many of the latest requests that were not signalled.
+pub(super) const WINDOW: usize = 24;
 /// A pattern shows in no fewer steps, which is four requests, as in the paper.
 const MIN_STEPS: usize = 3;
 /// The longest period that is looked for.
 const MAX_PERIOD: usize = 12;
 /// Steps that differ by less than this part are equal.
 const TOLERANCE: f64 = 0.02;
-/// Requests have a beat if so many gaps in a row are within a tenth of each other, or all this short.
-const BEATS: usize = 8;
-const BURST: Duration = Duration::from_secs(1);
+/// Requests are regular if this many gaps in a row are within a tenth of each other.
+const REGULAR_GAPS: usize = 8;
+/// They are also regular if all those gaps are shorter than this.
+const BURST_GAP: Duration = Duration::from_secs(1);
 
 /// A regularity in what a peer asks.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,7 +37,7 @@ pub enum Pattern {
 }
 
 impl Pattern {
-    /// In words.
+    /// The pattern in words, for a decision's reason.
     pub fn name(self) -> &'static str {
         match self {
             Self::Constant => "a constant",
@@ -53,7 +56,7 @@ impl Pattern {
 /// The flags of equation 5.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Finding {
-    /// f_D.
+    /// f_D: the pattern that the earlier requests show.
     pub(super) pattern: Option<Pattern>,
     /// f_M: the new request fits that pattern.
     pub(super) matches: bool,
@@ -62,107 +65,169 @@ pub(super) struct Finding {
 }
 
 impl Finding {
-    /// The worse of the two, or this.
-    pub(super) fn or(self, other: Self) -> Self {
-        let flags =
-            |it: &Self| (u8::from(it.matches) + u8::from(it.is_periodic), it.pattern.is_some());
-        if flags(&other) > flags(&self) { other } else { self }
+    /// The more suspect of the two; `self` if they are equally so.
+    pub(super) fn worse(self, other: Self) -> Self {
+        if other.severity() > self.severity() { other } else { self }
+    }
+
+    fn severity(self) -> (u8, bool) {
+        (u8::from(self.matches) + u8::from(self.is_periodic), self.pattern.is_some())
+    }
+
+    /// Marks the pattern, if there is one, as changing by a rule.
+    fn periodic(self) -> Self {
+        Self { is_periodic: self.pattern.is_some(), ..self }
     }
 }
 
-/// Whether each value `fits` the one that came `lag` before it.
-fn find<T>(
-    values: &[T],
-    lag: usize,
-    pattern: Pattern,
-    is_periodic: bool,
-    fits: impl Fn(&T, &T) -> bool,
-) -> Finding {
-    let mut steps =
-        values.iter().zip(values.iter().skip(lag)).map(|(before, value)| fits(before, value));
-    let (matches, count) = (steps.next_back().unwrap_or(false), steps.len());
-    // A period must be seen nearly twice.
-    match count >= MIN_STEPS.max(lag - 1) && 4 * steps.filter(|&fits| fits).count() >= 3 * count {
-        true => Finding { pattern: Some(pattern), matches, is_periodic },
-        false => Finding::default(),
-    }
-}
-
-/// A constant, or else values that come round again.
-fn repetition<T: PartialEq>(values: &[T], periodic: Pattern) -> Finding {
-    let constant = find(values, 1, Pattern::Constant, false, T::eq);
-    let periods = (2..=MAX_PERIOD).filter(|_| constant.pattern.is_none());
-    periods.map(|period| find(values, period, periodic, true, T::eq)).fold(constant, Finding::or)
-}
-
+/// Looks for a pattern in values that have no order.
 pub(super) fn of_choices<T: PartialEq>(values: &[T]) -> Finding {
     repetition(values, Pattern::Alternating)
 }
 
+/// Looks for a pattern in bandwidths or bounds.
 pub(super) fn of_numbers(values: &[f32]) -> Finding {
     let linear: Vec<_> = values.iter().map(|&value| f64::from(value)).collect();
     let geometric: Vec<_> = linear.iter().map(|value| value.max(f64::MIN_POSITIVE).ln()).collect();
-    let changes = linear.windows(2).filter(|step| step[0] != step[1]).count();
-    let monotonic =
-        [f64::le, f64::ge].map(|order| find(&linear, 1, Pattern::Monotonic, false, order));
-    let monotonic = monotonic.into_iter().filter(|_| 2 * changes >= values.len());
-    let regular = [staircase(&linear), staircase(&geometric)].into_iter().chain(monotonic);
-    regular.fold(repetition(values, Pattern::Sawtooth), Finding::or)
-}
 
-/// Equal steps, with up to four requests on each, and perhaps starting over.
-fn staircase(values: &[f64]) -> Finding {
-    let mut steps: Vec<_> =
-        values.windows(2).map(|it| it[1] - it[0]).filter(|&step| step != 0.0).collect();
-    steps.sort_unstable_by(f64::total_cmp);
-    let Some(&usual) =
-        steps.get(steps.len() / 2).filter(|_| steps.len() >= (values.len() / 4).max(2))
-    else {
-        return Finding::default();
-    };
-    // A bandwidth has 24 bits on the wire, so a small step on a large value is rounded.
-    let rounding =
-        values.iter().fold(0.0, |most: f64, it| most.max(it.abs())) * f64::from(f32::EPSILON);
-    let is_usual = |step: f64| (step - usual).abs() <= TOLERANCE * usual.abs() + rounding;
-    if 3 * steps.iter().filter(|&&step| is_usual(step)).count() < 2 * steps.len() {
-        return Finding::default();
+    let finding = repetition(values, Pattern::Sawtooth)
+        .worse(staircase(&linear))
+        .worse(staircase(&geometric));
+
+    // Values that seldom change are monotonic too, but are no run.
+    let changes = linear.windows(2).filter(|pair| pair[0] != pair[1]).count();
+    if 2 * changes < values.len() {
+        return finding;
     }
-    let starts_over = |step: f64| step / usual <= -2.0;
-    let pattern = match usual > 0.0 {
-        _ if steps.iter().any(|&step| starts_over(step)) => Pattern::Sawtooth,
-        true => Pattern::Rising,
-        false => Pattern::Falling,
-    };
-    find(values, 1, pattern, true, |a, b| a == b || is_usual(b - a) || starts_over(b - a))
+
+    finding.worse(find(&linear, 1, Pattern::Monotonic, f64::le)).worse(find(
+        &linear,
+        1,
+        Pattern::Monotonic,
+        f64::ge,
+    ))
 }
 
-/// `count` is how many labels a link has.
-pub(super) fn of_label_sets(sets: &[LabelSet], count: u32) -> Finding {
-    let all = LabelSet::below(count);
+/// Looks for a pattern in the sets of labels that were offered. A link has `label_count` labels.
+pub(super) fn of_label_sets(sets: &[LabelSet], label_count: u32) -> Finding {
+    let all = LabelSet::below(label_count);
     let sets: Vec<_> = sets.iter().map(|&set| (set & all).0).collect();
-    let is_window = |set: &u128| {
-        *set != 0
-            && ((set >> set.trailing_zeros()).wrapping_add(1) & set >> set.trailing_zeros()) == 0
-    };
-    let starts = Vec::from_iter(sets.iter().map(|set| f64::from(set.trailing_zeros())));
-    let moves_steadily = staircase(&starts).pattern.is_some();
-    let differ = |a: &u128, b: &u128| 8 * (a ^ b).count_ones() >= 7 * (a | b).count_ones().max(1);
-    [
-        find(&sets, 1, Pattern::Window, moves_steadily, |_, set| is_window(set)),
-        find(&sets, 1, Pattern::Transitions, false, differ),
-        repetition(&sets, Pattern::Alternating),
-    ]
-    .into_iter()
-    .fold(find(&sets, 1, Pattern::FullSet, false, |_, &set| set == all.0), Finding::or)
+
+    let mut window = find(&sets, 1, Pattern::Window, |_, &set| is_contiguous(set));
+    let lowest_labels: Vec<_> = sets.iter().map(|set| f64::from(set.trailing_zeros())).collect();
+    if staircase(&lowest_labels).pattern.is_some() {
+        window = window.periodic();
+    }
+
+    find(&sets, 1, Pattern::FullSet, |_, &set| set == all.0)
+        .worse(window)
+        .worse(find(&sets, 1, Pattern::Transitions, |&a, &b| hardly_overlap(a, b)))
+        .worse(repetition(&sets, Pattern::Alternating))
 }
 
 /// Whether the latest requests come as a machine sends them: steadily, or in a burst.
-pub(super) fn has_a_beat(times: &[Millis]) -> bool {
-    let gaps =
-        Vec::from_iter(times.windows(2).rev().take(BEATS).map(|pair| pair[1].since(pair[0])));
-    let (shortest, longest) = (
-        gaps.iter().min().copied().unwrap_or_default(),
-        gaps.iter().max().copied().unwrap_or_default(),
-    );
-    gaps.len() == BEATS && (longest < BURST || longest - shortest <= longest / 10)
+pub(super) fn has_regular_timing(times: &[Millis]) -> bool {
+    let gaps: Vec<_> =
+        times.windows(2).rev().take(REGULAR_GAPS).map(|pair| pair[1].since(pair[0])).collect();
+    let shortest = gaps.iter().min().copied().unwrap_or_default();
+    let longest = gaps.iter().max().copied().unwrap_or_default();
+
+    gaps.len() == REGULAR_GAPS && (longest < BURST_GAP || longest - shortest <= longest / 10)
+}
+
+/// Finds `pattern` if most values `fit` the one that came `lag` before them.
+fn find<T>(values: &[T], lag: usize, pattern: Pattern, fit: impl Fn(&T, &T) -> bool) -> Finding {
+    let mut steps =
+        values.iter().zip(values.iter().skip(lag)).map(|(before, value)| fit(before, value));
+    let matches = steps.next_back().unwrap_or(false);
+
+    // A period must be seen nearly twice.
+    let earlier = steps.len();
+    if earlier < MIN_STEPS.max(lag - 1) {
+        return Finding::default();
+    }
+
+    let fitting = steps.filter(|&fits| fits).count();
+    if 4 * fitting < 3 * earlier {
+        return Finding::default();
+    }
+    Finding { pattern: Some(pattern), matches, is_periodic: false }
+}
+
+/// Finds a constant, or else values that come round again, which it calls `cyclic`.
+fn repetition<T: PartialEq>(values: &[T], cyclic: Pattern) -> Finding {
+    let constant = find(values, 1, Pattern::Constant, T::eq);
+    if constant.pattern.is_some() {
+        return constant;
+    }
+
+    (2..=MAX_PERIOD)
+        .map(|period| find(values, period, cyclic, T::eq).periodic())
+        .fold(Finding::default(), Finding::worse)
+}
+
+/// Finds equal steps, with up to four requests on each, and perhaps starting over.
+fn staircase(values: &[f64]) -> Finding {
+    let mut steps: Vec<_> =
+        values.windows(2).map(|pair| pair[1] - pair[0]).filter(|&step| step != 0.0).collect();
+    if steps.len() < (values.len() / 4).max(2) {
+        return Finding::default();
+    }
+
+    steps.sort_unstable_by(f64::total_cmp);
+    let usual = UsualStep::new(steps[steps.len() / 2], values);
+    let equal_steps = steps.iter().filter(|&&step| usual.is_near(step)).count();
+    if 3 * equal_steps < 2 * steps.len() {
+        return Finding::default();
+    }
+
+    let pattern = if steps.iter().any(|&step| usual.starts_over(step)) {
+        Pattern::Sawtooth
+    } else if usual.size > 0.0 {
+        Pattern::Rising
+    } else {
+        Pattern::Falling
+    };
+    find(values, 1, pattern, |a, b| a == b || usual.is_near(b - a) || usual.starts_over(b - a))
+        .periodic()
+}
+
+/// The median step of a staircase.
+struct UsualStep {
+    size: f64,
+    /// How far another step may be from it, and still count as equal.
+    tolerance: f64,
+}
+
+impl UsualStep {
+    fn new(size: f64, values: &[f64]) -> Self {
+        // A bandwidth has 24 bits on the wire, so a small step on a large value is rounded.
+        let largest = values.iter().map(|value| value.abs()).fold(0.0, f64::max);
+        let rounding = largest * f64::from(f32::EPSILON);
+        Self { size, tolerance: TOLERANCE * size.abs() + rounding }
+    }
+
+    fn is_near(&self, step: f64) -> bool {
+        (step - self.size).abs() <= self.tolerance
+    }
+
+    /// Whether `step` goes back by two usual steps or more.
+    fn starts_over(&self, step: f64) -> bool {
+        step / self.size <= -2.0
+    }
+}
+
+/// Whether a set's labels are one unbroken range.
+fn is_contiguous(set: u128) -> bool {
+    if set == 0 {
+        return false;
+    }
+
+    let shifted = set >> set.trailing_zeros();
+    shifted.wrapping_add(1) & shifted == 0
+}
+
+/// Whether at least seven eighths of the labels of two sets are in only one of them.
+fn hardly_overlap(a: u128, b: u128) -> bool {
+    8 * (a ^ b).count_ones() >= 7 * (a | b).count_ones().max(1)
 }

@@ -3,24 +3,21 @@
 use std::fmt;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
+use super::history::History;
+use super::patterns::{self, Finding, Pattern, WINDOW};
+use super::peer::Peer;
+use super::record::{Decision, Entry, Features, Status};
+use super::time::Millis;
+use crate::pcep::{Query, Request};
 
-use super::patterns::{self, Finding, Pattern};
-use super::{Entry, History, Millis, Peer, Status};
-use crate::pcep::Query;
-use crate::topology::LabelSet;
-
-/// Patterns are looked for in so many of the latest requests that were not signalled.
-pub(super) const WINDOW: usize = 24;
-
-/// What the operator chooses.
+/// The operator's settings for judging the requests of external peers.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Policy {
     /// The weight of patterns in the risk; the rest is that of what became of the requests.
     pub alpha: f64,
     /// The risk at which a request is denied, for each [`Class`].
     pub thresholds: [f64; 4],
-    /// None is denied before so many have gone unsignalled.
+    /// No request is denied before this many have gone unsignalled.
     pub min_requests: usize,
     /// How long a path may wait to be signalled, and so how long its keys last.
     pub setup_timeout: Duration,
@@ -51,48 +48,26 @@ impl Default for Policy {
 /// What a probe wants to find out (Table II).
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Class {
-    /// How much is free towards a router.
+    /// How much bandwidth is free towards a router.
     Bandwidth,
-    /// Which labels are.
+    /// Which labels are free towards a router.
     Wavelength,
-    /// How well it can be protected.
+    /// How well a path to a router can be protected.
     Diversity,
     /// How an area's routers are linked, from metrics.
     Topology,
 }
 
-/// What the classes look at in a query.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Features {
-    /// In bytes a second.
-    pub bandwidth: Option<f32>,
-    /// The labels that it offers.
-    pub labels: Option<LabelSet>,
-    /// From an SVEC: 1 for links, 2 for nodes, 3 for shared-risk groups.
-    pub diversity: u8,
-    /// The RP object's B flag.
-    pub bidirectional: bool,
-    /// From an LSPA.
-    pub attributes: Option<[u8; 3]>,
-    /// The RP object's VSPT flag.
-    pub backward: bool,
-    /// The type of its first METRIC object.
-    pub metric: Option<u8>,
-    /// The first bound.
-    pub bound: Option<f32>,
-}
-
 /// A request's risk in one class.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Score {
-    /// Which.
+    /// The class that was scored.
     pub class: Class,
-    /// ρ, from 0 to 1.
+    /// The risk ρ, from 0 to 1.
     pub risk: f64,
-    /// ρ_s, of equation 3.
+    /// The risk from what became of earlier requests: ρ_s, of equation 3.
     pub of_status: f64,
-    /// ρ_p, of equation 5.
+    /// The risk from patterns in them: ρ_p, of equation 5.
     pub of_patterns: f64,
     /// The pattern that the earlier requests show.
     pub pattern: Option<Pattern>,
@@ -100,132 +75,65 @@ pub struct Score {
     pub requests: [usize; 2],
 }
 
-impl Class {
-    /// All four.
-    pub const ALL: [Self; 4] = [Self::Bandwidth, Self::Wavelength, Self::Diversity, Self::Topology];
-
-    /// The name in settings and reports.
-    pub fn name(self) -> &'static str {
-        ["bandwidth", "wavelength", "diversity", "topology"][self as usize]
-    }
-
-    fn applies(self, features: &Features) -> bool {
-        match self {
-            Self::Bandwidth => features.bandwidth.is_some(),
-            Self::Wavelength => features.labels.is_some(),
-            Self::Diversity => features.protection() != Features::default().protection(),
-            Self::Topology => features.metric.is_some(),
-        }
-    }
-
-    /// What the last of `requests` has to do with those before it.
-    fn examine(self, requests: &[&Entry], labels: u32) -> Finding {
-        let features = || requests.iter().map(|entry| &entry.features);
-        match self {
-            Self::Bandwidth => {
-                patterns::of_numbers(&Vec::from_iter(features().filter_map(|it| it.bandwidth)))
-            }
-            Self::Wavelength => patterns::of_label_sets(
-                &Vec::from_iter(features().filter_map(|it| it.labels)),
-                labels,
-            ),
-            Self::Diversity => {
-                patterns::of_choices(&Vec::from_iter(features().map(Features::protection)))
-            }
-            Self::Topology => {
-                let choices =
-                    Vec::from_iter(features().map(|it| (it.diversity, it.backward, it.metric)));
-                // A bound that is stepped finds out a metric that is not told.
-                let bounds = features().map(|it| it.bound).collect::<Option<Vec<_>>>();
-                patterns::of_choices(&choices)
-                    .or(bounds.map(|it| patterns::of_numbers(&it)).unwrap_or_default())
-            }
-        }
-    }
-}
-
-impl Features {
-    /// Of requests that differ, the largest bandwidth and all the labels.
-    pub(super) fn of(query: &Query) -> Self {
-        let (requests, metrics) =
-            (|| query.requests.iter(), || query.requests.iter().flat_map(|it| &it.metrics));
-        Self {
-            bandwidth: requests().filter_map(|it| it.bandwidth).reduce(f32::max),
-            labels: requests()
-                .any(|it| it.labels.is_some())
-                .then(|| requests().filter_map(|it| it.labels).collect()),
-            diversity: query.disjoint.map_or(0, |disjoint| disjoint as u8 + 1),
-            bidirectional: requests().any(|it| it.bidirectional),
-            attributes: requests().find_map(|it| it.attributes),
-            backward: requests().any(|it| it.backward),
-            metric: metrics().next().map(|metric| metric.kind),
-            bound: metrics()
-                .find(|metric| metric.bound)
-                .map(|metric| metric.value.clamp(f32::MIN, f32::MAX)),
-        }
-    }
-
-    pub(super) fn is_risk_free(&self, policy: &Policy) -> bool {
-        let bandwidth =
-            self.bandwidth.filter(|&rate| 8.0 * f64::from(rate) > policy.risk_free_bandwidth);
-        !Class::ALL.iter().any(|class| class.applies(&Self { bandwidth, ..*self }))
-    }
-
-    /// Whether it asks just what a request did whose path is in use, and so can learn nothing new.
-    pub(super) fn repeats(&self, signalled: &Self) -> bool {
-        self == signalled && self.labels.is_none()
-    }
-
-    fn protection(&self) -> (u8, bool, Option<[u8; 3]>, bool) {
-        (self.diversity, self.bidirectional, self.attributes, self.backward)
-    }
-}
-
-/// Why the access list of an external `peer` finds a query unacceptable.
-pub(super) fn objection(peer: &Peer, query: &Query) -> Option<String> {
-    let (features, count, requests) =
-        (Features::of(query), query.requests.len(), || query.requests.iter());
-    let rate = features.bandwidth.map_or(0.0, |rate| 8.0 * f64::from(rate));
-    let is_barred = |to: &_| {
-        !peer.destinations.is_empty() && !peer.destinations.iter().any(|net| net.contains(to))
-    };
-    // The history has one of each for a query, and a second could hide behind it.
-    let first = &query.requests[0];
-    let is_scattered =
-        requests().any(|it| (it.destination, it.bandwidth) != (first.destination, first.bandwidth));
-    let objections = [
-        (
-            peer.max_bandwidth.is_some_and(|most| rate > most),
-            format!("{rate} bit/s is over max_bandwidth"),
-        ),
-        (count > peer.max_paths, format!("{count} paths are over max_paths")),
-        (
-            requests().any(|it| is_barred(&it.destination)),
-            "the destination is not among its destinations".to_owned(),
-        ),
-        (is_scattered, "it has several destinations or bandwidths".to_owned()),
-        (requests().any(|it| it.segment_routing), "segments would show the interior".to_owned()),
-    ];
-    objections
-        .into_iter()
-        .find(|(applies, _)| *applies)
-        .map(|(_, why)| format!("unacceptable: {why}"))
-}
-
 impl Policy {
+    /// Allows or denies a critical request by its risk.
+    pub(super) fn decide(&self, now: Millis, history: &History, request: &Entry) -> Decision {
+        let score = self.score(now, history, request);
+        let is_too_risky = self.denies(&score);
+        let is_on_trial = is_too_risky && self.deserves_a_trial(history, request);
+
+        let remark = if is_on_trial {
+            "; let through on trial"
+        } else if !is_too_risky && self.reaches_threshold(&score) {
+            "; under min_requests"
+        } else {
+            ""
+        };
+
+        Decision {
+            at: request.at,
+            peer: request.peer,
+            target: request.target.clone(),
+            allowed: !is_too_risky || is_on_trial,
+            score: score.risk,
+            reason: format!("{score}{remark}"),
+        }
+    }
+
     /// The score of `request` in a class that denies it, or else in the one with the highest risk.
     pub fn score(&self, now: Millis, history: &History, request: &Entry) -> Score {
-        let classes = Class::ALL.into_iter().filter(|class| class.applies(&request.features));
-        let scores = classes.map(|class| self.score_in(class, now, history, request));
-        let worst = scores
-            .max_by(|a, b| self.denies(a).cmp(&self.denies(b)).then(a.risk.total_cmp(&b.risk)));
-        worst.unwrap_or_else(|| self.score_in(Class::Bandwidth, now, history, request))
+        Class::ALL
+            .into_iter()
+            .filter(|class| class.applies(&request.features))
+            .map(|class| self.score_in(class, now, history, request))
+            .max_by(|a, b| self.denies(a).cmp(&self.denies(b)).then(a.risk.total_cmp(&b.risk)))
+            .unwrap_or_else(|| self.score_in(Class::Bandwidth, now, history, request))
+    }
+
+    /// The score of `request` in one class.
+    pub fn score_in(&self, class: Class, now: Millis, history: &History, request: &Entry) -> Score {
+        let earlier = self.earlier_requests(class, now, history, request);
+
+        let window_start = earlier.latest.len().saturating_sub(WINDOW);
+        let window = [&earlier.latest[window_start..], &[request]].concat();
+        let finding = class.find_pattern(&window, self.labels);
+
+        let of_status = earlier.status_risk();
+        let of_patterns = pattern_risk(finding, &window);
+        Score {
+            class,
+            risk: self.alpha * of_patterns + (1.0 - self.alpha) * of_status,
+            of_status,
+            of_patterns,
+            pattern: finding.pattern,
+            requests: [earlier.computed, earlier.unsignalled],
+        }
     }
 
     /// Whether a request with this score is denied.
     pub fn denies(&self, score: &Score) -> bool {
-        score.risk >= self.thresholds[score.class as usize]
-            && score.requests[1] >= self.min_requests
+        let [_, unsignalled] = score.requests;
+        self.reaches_threshold(score) && unsignalled >= self.min_requests
     }
 
     /// Whether `entry` has waited too long to be signalled.
@@ -233,7 +141,60 @@ impl Policy {
         entry.status == Status::Pending && now.since(entry.at) >= self.setup_timeout
     }
 
-    /// Equation 4.
+    fn reaches_threshold(&self, score: &Score) -> bool {
+        score.risk >= self.thresholds[score.class as usize]
+    }
+
+    /// Whether `request` is a retry after a long run of denials. A client whose Path messages were
+    /// lost for a while looks like a probe, and could otherwise never show that it signals.
+    fn deserves_a_trial(&self, history: &History, request: &Entry) -> bool {
+        let mut latest = history.newest_first(request.peer, &request.target).peekable();
+        let mut denials = 0;
+        let mut is_retry = false;
+        while let Some(denied) = latest.next_if(|entry| entry.status == Status::Denied) {
+            denials += 1;
+            is_retry |= denied.features == request.features;
+        }
+
+        let last_computed = latest.next();
+        denials >= WINDOW
+            && is_retry
+            && last_computed.is_none_or(|entry| request.at.since(entry.at) >= self.setup_timeout)
+    }
+
+    /// Sums up the entries of the same peer that bear on `request` in one class.
+    fn earlier_requests<'a>(
+        &self,
+        class: Class,
+        now: Millis,
+        history: &'a History,
+        request: &Entry,
+    ) -> EarlierRequests<'a> {
+        let mut earlier = EarlierRequests::default();
+
+        for list in history.of(request.peer) {
+            if !list.front().is_some_and(|first| class.has_same_target(first, request)) {
+                continue;
+            }
+
+            let entries = list.iter().rev().filter(|entry| class.applies(&entry.features));
+            let unsignalled = entries.clone().filter(|entry| entry.status != Status::Setup);
+            earlier.latest.extend(unsignalled.take(WINDOW));
+
+            for entry in entries.filter(|entry| entry.status != Status::Denied) {
+                earlier.computed += 1;
+                earlier.weight += self.weight(now, entry);
+                if entry.status != Status::Setup {
+                    earlier.unsignalled += 1;
+                }
+            }
+        }
+
+        earlier.latest.sort_unstable_by_key(|entry| entry.id);
+        earlier
+    }
+
+    /// How suspect an earlier request is, by what became of it (equation 4).
     fn weight(&self, now: Millis, entry: &Entry) -> f64 {
         match entry.status {
             Status::Setup | Status::Denied => 0.0,
@@ -243,50 +204,199 @@ impl Policy {
             }
         }
     }
+}
 
-    /// The score of `request` in one class.
-    pub fn score_in(&self, class: Class, now: Millis, history: &History, request: &Entry) -> Score {
-        let is_same = |first: &Entry| match class {
-            Class::Topology => first.area == request.area,
-            _ => first.target == request.target,
-        };
-        let (mut all, mut unsignalled, mut weight, mut latest) = (0, 0, 0.0, Vec::new());
-        for list in history.of(request.peer).filter(|list| list.front().is_some_and(is_same)) {
-            let entries = || list.iter().rev().filter(|entry| class.applies(&entry.features));
-            latest.extend(entries().filter(|entry| entry.status != Status::Setup).take(WINDOW));
-            for entry in entries().filter(|entry| entry.status != Status::Denied) {
-                all += 1;
-                unsignalled += usize::from(entry.status != Status::Setup);
-                weight += self.weight(now, entry);
-            }
-        }
-        latest.sort_unstable_by_key(|entry| entry.id);
-        let requests = [&latest[latest.len().saturating_sub(WINDOW)..], &[request]].concat();
-        let Finding { pattern, matches, is_periodic } = class.examine(&requests, self.labels);
-        // Honest clients too retry on a timer while there is no path.
-        let count = |status| requests.iter().filter(|it| it.status == status).count();
-        let is_frequent = is_periodic
-            || count(Status::Pending) > count(Status::Failure)
-                && patterns::has_a_beat(&Vec::from_iter(requests.iter().map(|it| it.at)));
-        // Equations 3 and 5.
-        let of_status = unsignalled as f64 * weight / (all as f64).powi(2).max(1.0);
-        let of_patterns = 0.25
-            * f64::from(
-                2 * u8::from(pattern.is_some()) + u8::from(is_frequent) + u8::from(matches),
-            );
-        let risk = self.alpha * of_patterns + (1.0 - self.alpha) * of_status;
-        Score { class, risk, of_status, of_patterns, pattern, requests: [all, unsignalled] }
+/// A peer's earlier requests in one class, for one target.
+#[derive(Default)]
+struct EarlierRequests<'a> {
+    /// How many were not denied.
+    computed: usize,
+    /// How many of those were not signalled.
+    unsignalled: usize,
+    /// The sum of their weights.
+    weight: f64,
+    /// The latest that were not signalled, denied ones included, oldest first.
+    latest: Vec<&'a Entry>,
+}
+
+impl EarlierRequests<'_> {
+    /// ρ_s (equation 3).
+    fn status_risk(&self) -> f64 {
+        self.unsignalled as f64 * self.weight / (self.computed as f64).powi(2).max(1.0)
     }
+}
+
+/// ρ_p (equation 5), from what was found in `requests`.
+fn pattern_risk(finding: Finding, requests: &[&Entry]) -> f64 {
+    let mut risk = 0.0;
+    if finding.pattern.is_some() {
+        risk += 0.5;
+    }
+    if finding.is_periodic || is_sent_by_a_machine(requests) {
+        risk += 0.25;
+    }
+    if finding.matches {
+        risk += 0.25;
+    }
+    risk
+}
+
+/// Whether `requests` come steadily or in a burst, although most of them were given a path.
+fn is_sent_by_a_machine(requests: &[&Entry]) -> bool {
+    let pending = requests.iter().filter(|entry| entry.status == Status::Pending).count();
+    let failed = requests.iter().filter(|entry| entry.status == Status::Failure).count();
+
+    // Honest clients too retry on a timer while there is no path.
+    if pending <= failed {
+        return false;
+    }
+
+    let times: Vec<_> = requests.iter().map(|entry| entry.at).collect();
+    patterns::has_regular_timing(&times)
 }
 
 impl fmt::Display for Score {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (pattern, [all, unsignalled]) =
-            (self.pattern.map_or("no pattern", Pattern::name), self.requests);
-        write!(
-            f,
-            "{}: {pattern}, and {unsignalled} of {all} requests not signalled",
-            self.class.name()
-        )
+        let class = self.class.name();
+        let pattern = self.pattern.map_or("no pattern", Pattern::name);
+        let [all, unsignalled] = self.requests;
+        write!(f, "{class}: {pattern}, and {unsignalled} of {all} requests not signalled")
     }
+}
+
+impl Class {
+    /// All four classes.
+    pub const ALL: [Self; 4] = [Self::Bandwidth, Self::Wavelength, Self::Diversity, Self::Topology];
+
+    /// The name in settings and reports.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Bandwidth => "bandwidth",
+            Self::Wavelength => "wavelength",
+            Self::Diversity => "diversity",
+            Self::Topology => "topology",
+        }
+    }
+
+    /// Whether a request with these features could be part of a probe of this class.
+    fn applies(self, features: &Features) -> bool {
+        match self {
+            Self::Bandwidth => features.bandwidth.is_some(),
+            Self::Wavelength => features.labels.is_some(),
+            Self::Diversity => features.protection() != Features::default().protection(),
+            Self::Topology => features.metric.is_some(),
+        }
+    }
+
+    /// Whether two requests could be part of the same probe of this class.
+    fn has_same_target(self, a: &Entry, b: &Entry) -> bool {
+        match self {
+            Self::Topology => a.area == b.area,
+            _ => a.target == b.target,
+        }
+    }
+
+    /// What the last of `requests` has to do with those before it. A link has `label_count` labels.
+    fn find_pattern(self, requests: &[&Entry], label_count: u32) -> Finding {
+        let features = requests.iter().map(|entry| &entry.features);
+
+        match self {
+            Self::Bandwidth => {
+                let bandwidths: Vec<_> = features.filter_map(|it| it.bandwidth).collect();
+                patterns::of_numbers(&bandwidths)
+            }
+            Self::Wavelength => {
+                let label_sets: Vec<_> = features.filter_map(|it| it.labels).collect();
+                patterns::of_label_sets(&label_sets, label_count)
+            }
+            Self::Diversity => {
+                let choices: Vec<_> = features.map(Features::protection).collect();
+                patterns::of_choices(&choices)
+            }
+            Self::Topology => {
+                let choices: Vec<_> =
+                    features.clone().map(|it| (it.diversity, it.backward, it.metric)).collect();
+
+                // A bound that is stepped finds out a metric that is not told.
+                let bounds: Option<Vec<_>> = features.map(|it| it.bound).collect();
+                let in_bounds = bounds.as_deref().map(patterns::of_numbers).unwrap_or_default();
+                patterns::of_choices(&choices).worse(in_bounds)
+            }
+        }
+    }
+}
+
+impl Features {
+    /// The features of a query. Of requests that differ, the largest bandwidth and all the labels.
+    pub(super) fn of(query: &Query) -> Self {
+        let requests = &query.requests;
+        let has_labels = requests.iter().any(|it| it.labels.is_some());
+        let metrics = requests.iter().flat_map(|it| &it.metrics);
+        let first_metric = metrics.clone().next();
+        let first_bound = metrics.clone().find(|metric| metric.bound);
+
+        Self {
+            bandwidth: requests.iter().filter_map(|it| it.bandwidth).reduce(f32::max),
+            labels: has_labels.then(|| requests.iter().filter_map(|it| it.labels).collect()),
+            diversity: query.disjoint.map_or(0, |disjoint| disjoint as u8 + 1),
+            bidirectional: requests.iter().any(|it| it.bidirectional),
+            attributes: requests.iter().find_map(|it| it.attributes),
+            backward: requests.iter().any(|it| it.backward),
+            metric: first_metric.map(|metric| metric.kind),
+            bound: first_bound.map(|metric| metric.value.clamp(f32::MIN, f32::MAX)),
+        }
+    }
+
+    /// Whether no class applies, once a small bandwidth is disregarded.
+    pub(super) fn is_risk_free(&self, policy: &Policy) -> bool {
+        let bandwidth =
+            self.bandwidth.filter(|&rate| 8.0 * f64::from(rate) > policy.risk_free_bandwidth);
+        let risky = Self { bandwidth, ..*self };
+        !Class::ALL.iter().any(|class| class.applies(&risky))
+    }
+
+    /// Whether it asks just what a request did whose path is in use, and so can learn nothing new.
+    pub(super) fn repeats(&self, signalled: &Self) -> bool {
+        self == signalled && self.labels.is_none()
+    }
+
+    /// The features that [`Class::Diversity`] looks at.
+    fn protection(&self) -> (u8, bool, Option<[u8; 3]>, bool) {
+        (self.diversity, self.bidirectional, self.attributes, self.backward)
+    }
+}
+
+/// Why the access list of an external `peer` refuses a query, if it does.
+pub(super) fn access_violation(peer: &Peer, query: &Query) -> Option<String> {
+    let requests = &query.requests;
+
+    let rate = Features::of(query).bandwidth.map_or(0.0, |rate| 8.0 * f64::from(rate));
+    if peer.max_bandwidth.is_some_and(|most| rate > most) {
+        return Some(format!("unacceptable: {rate} bit/s is over max_bandwidth"));
+    }
+    if requests.len() > peer.max_paths {
+        return Some(format!("unacceptable: {} paths are over max_paths", requests.len()));
+    }
+    if !requests.iter().all(|request| is_destination_allowed(peer, request)) {
+        return Some("unacceptable: the destination is not among its destinations".to_owned());
+    }
+
+    // The history has one of each for a query, and a second could hide behind it.
+    let first = &requests[0];
+    if requests
+        .iter()
+        .any(|it| it.destination != first.destination || it.bandwidth != first.bandwidth)
+    {
+        return Some("unacceptable: it has several destinations or bandwidths".to_owned());
+    }
+
+    if requests.iter().any(|request| request.segment_routing) {
+        return Some("unacceptable: segments would show the interior".to_owned());
+    }
+    None
+}
+
+fn is_destination_allowed(peer: &Peer, request: &Request) -> bool {
+    peer.destinations.is_empty()
+        || peer.destinations.iter().any(|prefix| prefix.contains(&request.destination))
 }

@@ -2,13 +2,21 @@
 
 use std::fmt;
 
-use super::query::read_generalized;
-use super::wire::{Fault, Kind, Malformed, Message, Object, class, tlv};
-use super::{Metric, Query};
-use crate::rsvp::wire::{ExplicitRoute, Field, Hop};
+use tracing::debug;
+
+use super::end_points::EndPoints;
+use super::metric::Metric;
+use super::query::Query;
+use super::request::Request;
+use super::wire::{ErrorCode, Malformed, Message, MessageType, Object, class, tlv};
+use crate::rsvp::wire::Hop;
 use crate::topology::LabelSet;
 
+/// The TLV of a NO-PATH object that gives the reasons (RFC 5440, section 7.5).
 const NO_PATH_VECTOR: u16 = 1;
+/// The values of that object's Nature of Issue.
+const NO_PATH_FOUND: u8 = 0;
+const PCE_CHAIN_BROKEN: u8 = 1;
 
 /// The answer to all the requests of a query.
 #[derive(Clone, Debug, PartialEq)]
@@ -16,13 +24,13 @@ pub enum Answer {
     /// Alternatives, best first, each with a path for every request. There are several only in a
     /// backward computation: on the wire, the j-th paths of all the requests belong together.
     Paths(Vec<Vec<Path>>),
-    /// There are none.
+    /// There are no paths.
     NoPath(NoPath),
     /// The query is refused.
-    Error(Fault),
+    Error(ErrorCode),
 }
 
-/// A path.
+/// A path, as a PCRep gives it.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Path {
     /// Its explicit route.
@@ -45,107 +53,122 @@ impl NoPath {
     pub const UNKNOWN_SOURCE: Self = Self(0x04);
     pub const UNKNOWN_KEY: Self = Self(0x10);
     pub const BROKEN_CHAIN: Self = Self(0x08);
+
+    fn read(object: &Object) -> Result<Self, Malformed> {
+        let vector = object.find_tlv(4, NO_PATH_VECTOR)?.unwrap_or_default();
+        Ok(Self(vector.first_chunk().map_or(0, |&flags| u32::from_be_bytes(flags))))
+    }
+
+    fn object(self) -> Object {
+        let nature = if self == Self::BROKEN_CHAIN { PCE_CHAIN_BROKEN } else { NO_PATH_FOUND };
+        let mut body = vec![nature, 0, 0, 0];
+        if self != Self::UNSATISFIED {
+            body.extend(tlv(NO_PATH_VECTOR, &self.0.to_be_bytes()));
+        }
+        Object::new(class::NO_PATH, body)
+    }
+}
+
+impl Path {
+    /// Appends the ERO and its attributes, as the answer to `request`.
+    fn write(&self, request: &Request, objects: &mut Vec<Object>) {
+        objects.push(Object::route(class::ERO, self.hops.clone()));
+        if self.labels.is_some() {
+            objects.push(request.end_points(self.labels));
+        }
+        objects.extend(request.bandwidth_object());
+        objects.extend(self.metrics.iter().map(Metric::object));
+    }
 }
 
 impl Answer {
     /// The message that answers `query`. Paths that are too long for one are no paths.
     pub fn message(&self, query: &Query) -> Message {
-        let mut objects = Vec::new();
-        for (at, request) in query.requests.iter().enumerate() {
-            objects.push(request.rp());
-            match self {
-                Self::Paths(alternatives) => {
-                    for path in alternatives.iter().filter_map(|paths| paths.get(at)) {
-                        objects.push(Object::new(
-                            class::ERO,
-                            ExplicitRoute(path.hops.clone()).encode(),
-                        ));
-                        objects.extend(path.labels.map(|labels| request.end_points(Some(labels))));
-                        objects.extend(
-                            request
-                                .bandwidth
-                                .map(|it| Object::new(class::BANDWIDTH, it.to_be_bytes())),
-                        );
-                        objects.extend(path.metrics.iter().map(Metric::object));
-                    }
-                }
-                Self::NoPath(why) => {
-                    let vector = (why.0 != 0).then(|| tlv(NO_PATH_VECTOR, &why.0.to_be_bytes()));
-                    let nature = vec![u8::from(*why == NoPath::BROKEN_CHAIN), 0, 0, 0];
-                    objects.push(Object::new(
-                        class::NO_PATH,
-                        [nature, vector.unwrap_or_default()].concat(),
-                    ));
-                }
-                Self::Error(_) => {}
-            }
-        }
-        match (self, Message::new(Kind::REPLY, objects)) {
-            (Self::Error(fault), requests) => fault.message(requests.objects),
-            (Self::Paths(_), reply) if !reply.fits() => {
-                Self::NoPath(NoPath::UNSATISFIED).message(query)
-            }
-            (_, reply) => reply,
+        match self {
+            Self::Paths(alternatives) => paths_reply(query, alternatives),
+            Self::NoPath(why) => no_path_reply(query, *why),
+            Self::Error(error) => error.message(query.requests.iter().map(Request::rp)),
         }
     }
 
     /// What a PCRep or a PCErr says of each request that it names, by the request's id.
     pub fn read(message: &Message) -> Result<Vec<(u32, Self)>, Malformed> {
-        let read = |objects: &[Object]| {
-            let answer = match Fault::of(message).filter(|_| message.kind == Kind::ERROR) {
-                Some(fault) => Self::Error(fault),
-                None => Self::read_one(objects)?,
-            };
-            Ok((objects[0].words::<2>()?[1], answer))
-        };
-        message.by_request().map(read).collect()
-    }
+        let error = if message.kind == MessageType::ERROR { ErrorCode::of(message) } else { None };
 
-    fn read_one(objects: &[Object]) -> Result<Self, Malformed> {
-        let mut paths = Vec::<Path>::new();
-        for object in objects {
-            match (object.class, paths.last_mut()) {
-                (class::NO_PATH, _) => {
-                    let vector =
-                        object.tlvs(4)?.into_iter().find(|(kind, _)| *kind == NO_PATH_VECTOR);
-                    let flags = vector
-                        .and_then(|(_, value)| value.first_chunk().copied())
-                        .map(u32::from_be_bytes);
-                    return Ok(Self::NoPath(NoPath(flags.unwrap_or(0))));
-                }
-                (class::ERO, _) => paths.push(Path { hops: object.hops()?, ..Path::default() }),
-                (class::METRIC, Some(path)) => path.metrics.push(Metric::read(object)?),
-                (class::END_POINTS, Some(path)) if object.form != 1 => {
-                    path.labels = read_generalized(object)?.and_then(|(_, labels)| labels)
-                }
-                _ => {}
-            }
+        let mut answers = Vec::new();
+        for objects in message.by_request() {
+            let answer = match error {
+                Some(error) => Self::Error(error),
+                None => Self::read_response(objects)?,
+            };
+            answers.push((objects[0].request_id()?, answer));
         }
-        Ok(match paths.is_empty() {
-            true => Self::NoPath(NoPath::UNSATISFIED),
-            false => Self::Paths(paths.into_iter().map(|path| vec![path]).collect()),
-        })
+        Ok(answers)
     }
 
     /// The answer to the requests of both this and `other`.
     pub fn and(self, other: Self) -> Self {
         match (self, other) {
-            (Self::Paths(ours), Self::Paths(theirs)) => Self::Paths(
-                ours.into_iter()
-                    .zip(theirs)
-                    .map(|(ours, theirs)| [ours, theirs].concat())
-                    .collect(),
-            ),
+            (Self::Paths(ours), Self::Paths(theirs)) => {
+                let pairs = ours.into_iter().zip(theirs);
+                Self::Paths(pairs.map(|(ours, theirs)| [ours, theirs].concat()).collect())
+            }
             (Self::Paths(_), failure) | (failure, _) => failure,
         }
     }
+
+    /// Reads the objects of a PCRep that are about one request.
+    fn read_response(objects: &[Object]) -> Result<Self, Malformed> {
+        let mut paths = Vec::<Path>::new();
+        for object in objects {
+            match (object.class, paths.last_mut()) {
+                (class::NO_PATH, _) => return Ok(Self::NoPath(NoPath::read(object)?)),
+                (class::ERO, _) => paths.push(Path { hops: object.hops()?, ..Path::default() }),
+                (class::METRIC, Some(path)) => path.metrics.push(Metric::read(object)?),
+                (class::END_POINTS, Some(path)) if object.form != 1 => {
+                    path.labels = EndPoints::read_generalized(object)?.and_then(|ends| ends.labels);
+                }
+                _ => {}
+            }
+        }
+
+        if paths.is_empty() {
+            return Ok(Self::NoPath(NoPath::UNSATISFIED));
+        }
+        Ok(Self::Paths(paths.into_iter().map(|path| vec![path]).collect()))
+    }
+}
+
+fn paths_reply(query: &Query, alternatives: &[Vec<Path>]) -> Message {
+    let mut objects = Vec::new();
+    for (index, request) in query.requests.iter().enumerate() {
+        objects.push(request.rp());
+        for path in alternatives.iter().filter_map(|paths| paths.get(index)) {
+            path.write(request, &mut objects);
+        }
+    }
+
+    let reply = Message::new(MessageType::REPLY, objects);
+    if !reply.fits() {
+        debug!(
+            request = query.requests.first().map(|request| request.id),
+            "no path: the paths do not fit in one PCRep"
+        );
+        return no_path_reply(query, NoPath::UNSATISFIED);
+    }
+    reply
+}
+
+fn no_path_reply(query: &Query, why: NoPath) -> Message {
+    let objects = query.requests.iter().flat_map(|request| [request.rp(), why.object()]);
+    Message::new(MessageType::REPLY, objects)
 }
 
 impl fmt::Display for Answer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match *self {
             Self::Paths(_) => "a path",
-            Self::Error(fault) => return fault.fmt(f),
+            Self::Error(error) => return error.fmt(f),
             Self::NoPath(NoPath::UNAVAILABLE) => "no path, as it is overloaded",
             Self::NoPath(NoPath::UNKNOWN_DESTINATION) => "no path, as the destination is unknown",
             Self::NoPath(NoPath::UNKNOWN_SOURCE) => "no path, as the source is unknown",

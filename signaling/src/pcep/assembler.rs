@@ -4,130 +4,183 @@ use std::collections::{BTreeSet, VecDeque};
 use std::time::{Duration, Instant};
 
 use braid_codec::MAX_PATHS;
+use tracing::debug;
 
-use super::wire::{Fault, Kind, Malformed, Message, Object, class};
-use super::{Query, Request};
-use crate::plan::Disjoint;
+use super::query::{Query, svec_diversity};
+use super::request::Request;
+use super::wire::{ErrorCode, Malformed, Message, MessageType, Object, class, decode_words};
 
 /// How long an SVEC waits for its requests.
 const SYNC_TIMER: Duration = Duration::from_secs(10);
 /// The most SVECs that wait, and the most requests of one. More are taken for malformed.
-const MAX_WAITING: usize = 16;
+const MAX_PENDING_SVECS: usize = 16;
 const MAX_REQUESTS: usize = 64;
+/// The Notification-type and Notification-value by which a PCC cancels pending requests.
+const PCC_CANCELS: u32 = 0x0101;
 
-/// The queries of one session, as they become whole.
+/// Collects the requests of one session into queries.
 #[derive(Default)]
 pub struct Assembler {
-    waiting: Vec<Waiting>,
+    pending: Vec<PendingSvec>,
+    /// Whole queries, and the PCErrs for those that are refused, in order.
     ready: VecDeque<Result<Query, Message>>,
 }
 
-struct Waiting {
+/// A set of synchronised requests, some of which may have yet to come.
+struct PendingSvec {
+    /// The ids of the requests that have not come.
     missing: BTreeSet<u32>,
     query: Query,
-    /// Whether one of its requests has been refused.
-    is_spoilt: bool,
+    /// Whether one of its requests has been refused or cancelled, or is also in another SVEC.
+    is_broken: bool,
     expires: Instant,
 }
 
 impl Assembler {
     /// Takes a PCReq or a PCNtf.
     pub fn push(&mut self, now: Instant, message: &Message) -> Result<(), Malformed> {
-        if message.kind == Kind::NOTIFICATION {
+        if message.kind == MessageType::NOTIFICATION {
             return self.cancel(message);
         }
         if message.by_request().next().is_none() {
-            self.ready.push_back(Err(Fault::NO_RP.message([])));
+            debug!("PCReq refused: it has no RP object");
+            self.ready.push_back(Err(ErrorCode::NO_RP.message([])));
             return Ok(());
         }
+
         for object in message.objects.iter().take_while(|object| object.class != class::RP) {
-            self.synchronise(now, object)?;
-        }
-        for objects in message.by_request() {
-            let (id, request) = (objects[0].words::<2>()?[1], Request::read(objects)?);
-            let request = request.inspect_err(|fault| {
-                self.ready.push_back(Err(fault.message([bare_rp(&objects[0])])))
-            });
-            match self.waiting.iter_mut().find_map(|it| it.missing.remove(&id).then_some(it)) {
-                Some(waiting) => {
-                    waiting.is_spoilt |= request.is_err();
-                    waiting.query.requests.extend(request);
-                }
-                None => self
-                    .ready
-                    .extend(request.map(|it| Ok(Query { requests: vec![it], disjoint: None }))),
+            if object.class == class::SVEC && object.form == 1 {
+                self.add_svec(now, object)?;
+            } else if object.mandatory {
+                self.refuse_stray(object);
             }
+        }
+
+        for objects in message.by_request() {
+            self.add_request(objects)?;
         }
         Ok(())
     }
 
     /// The next query, or the PCErr to send in its place.
     pub fn next(&mut self, now: Instant) -> Option<Result<Query, Message>> {
-        for waiting in self.waiting.extract_if(.., |it| it.missing.is_empty() || now >= it.expires)
-        {
-            let Waiting { missing, query, is_spoilt, .. } = waiting;
-            let named = query.requests.iter().map(Request::rp);
-            if is_spoilt || !missing.is_empty() {
-                self.ready.push_back(Err(Fault::UNSYNCHRONISED.message(named)));
-            } else if query.disjoint.is_some() && query.requests.len() > MAX_PATHS {
-                self.ready.push_back(Err(Fault::UNSUPPORTED_PARAMETER.message(named)));
-            } else if query.disjoint.is_some() {
-                self.ready.push_back(Ok(query));
+        for svec in self.pending.extract_if(.., |it| it.missing.is_empty() || now >= it.expires) {
+            if let Some(error) = svec.error() {
+                let requests = svec.query.requests.iter().map(Request::rp);
+                self.ready.push_back(Err(error.message(requests)));
+            } else if svec.query.disjoint.is_some() {
+                self.ready.push_back(Ok(svec.query));
             } else {
                 // Nothing is booked, so paths that may overlap do not depend on each other.
-                self.ready.extend(
-                    query
-                        .requests
-                        .into_iter()
-                        .map(|it| Ok(Query { requests: vec![it], disjoint: None })),
-                );
+                self.ready.extend(svec.query.requests.into_iter().map(Query::single).map(Ok));
             }
         }
+
         self.ready.pop_front()
     }
 
-    fn synchronise(&mut self, now: Instant, object: &Object) -> Result<(), Malformed> {
-        if (object.class, object.form) != (class::SVEC, 1) {
-            let fault =
-                if object.class <= class::XRO { Fault::NO_RP } else { Fault::UNKNOWN_CLASS };
-            self.ready.extend(object.mandatory.then(|| Err(fault.message([]))));
-            return Ok(());
-        }
-        let [flags, _] = object.words()?;
-        let missing: BTreeSet<_> =
-            object.body.as_chunks().0[1..].iter().map(|id| u32::from_be_bytes(*id)).collect();
-        let disjoint = Disjoint::ALL.into_iter().rev().find(|&kind| flags >> kind as u8 & 1 == 1);
+    fn add_svec(&mut self, now: Instant, object: &Object) -> Result<(), Malformed> {
+        let [flags, _first_id] = object.words()?;
+        let missing: BTreeSet<_> = decode_words(&object.body).skip(1).collect();
+
         // A request that is in two would be answered for one, and so would break the other.
-        let mut is_spoilt = false;
-        for other in self.waiting.iter_mut().filter(|other| !other.missing.is_disjoint(&missing)) {
-            (other.is_spoilt, is_spoilt) = (true, true);
+        let mut is_broken = false;
+        for other in self.pending.iter_mut().filter(|other| !other.missing.is_disjoint(&missing)) {
+            debug!("two SVECs name the same request");
+            other.is_broken = true;
+            is_broken = true;
         }
-        if self.waiting.len() == MAX_WAITING || missing.len() > MAX_REQUESTS {
+
+        if self.pending.len() == MAX_PENDING_SVECS || missing.len() > MAX_REQUESTS {
+            debug!(pending = self.pending.len(), requests = missing.len(), "SVEC over the limits");
             return Err(object.malformed());
         }
-        let query = Query { requests: Vec::new(), disjoint };
-        self.waiting.push(Waiting { missing, query, is_spoilt, expires: now + SYNC_TIMER });
+
+        let query = Query { requests: Vec::new(), disjoint: svec_diversity(flags) };
+        self.pending.push(PendingSvec { missing, query, is_broken, expires: now + SYNC_TIMER });
+        Ok(())
+    }
+
+    /// Refuses a mandatory object that comes before any RP object, and is no SVEC.
+    fn refuse_stray(&mut self, object: &Object) {
+        let error =
+            if object.class <= class::XRO { ErrorCode::NO_RP } else { ErrorCode::UNKNOWN_CLASS };
+        debug!(class = object.class, %error, "object refused: it belongs to no request");
+        self.ready.push_back(Err(error.message([])));
+    }
+
+    /// Takes an RP object and those that follow it.
+    fn add_request(&mut self, objects: &[Object]) -> Result<(), Malformed> {
+        let id = objects[0].request_id()?;
+        let request = Request::read(objects)?;
+        if let Err(error) = request {
+            debug!(request = id, %error, "request refused");
+            self.ready.push_back(Err(error.message([bare_rp(&objects[0])])));
+        }
+
+        let Some(svec) = self.pending.iter_mut().find(|svec| svec.missing.contains(&id)) else {
+            if let Ok(request) = request {
+                self.ready.push_back(Ok(Query::single(request)));
+            }
+            return Ok(());
+        };
+
+        svec.missing.remove(&id);
+        match request {
+            Ok(request) => svec.query.requests.push(request),
+            Err(_) => svec.is_broken = true,
+        }
         Ok(())
     }
 
     /// Only requests that wait for others can still be cancelled. Those others are refused.
     fn cancel(&mut self, message: &Message) -> Result<(), Malformed> {
-        const CANCEL: u32 = 0x0101;
-        let notification = message.find(class::NOTIFICATION).map(Object::words).transpose()?;
-        for objects in
-            message.by_request().filter(|_| notification.is_some_and(|[it]| it & 0xffff == CANCEL))
-        {
-            let [_, id] = objects[0].words()?;
-            for waiting in &mut self.waiting {
-                waiting.is_spoilt |=
-                    waiting.query.requests.extract_if(.., |it| it.id == id).count() > 0;
+        let Some(notification) = message.find(class::NOTIFICATION) else { return Ok(()) };
+        let [word] = notification.words()?;
+        if word & 0xffff != PCC_CANCELS {
+            return Ok(());
+        }
+
+        for objects in message.by_request() {
+            let id = objects[0].request_id()?;
+            for svec in &mut self.pending {
+                svec.cancel(id);
             }
         }
         Ok(())
     }
 }
 
-/// Without its TLVs, which could leave no room for the error.
+impl PendingSvec {
+    fn cancel(&mut self, id: u32) {
+        if self.query.requests.iter().any(|request| request.id == id) {
+            debug!(request = id, "request cancelled by the peer");
+            self.query.requests.retain(|request| request.id != id);
+            self.is_broken = true;
+        }
+    }
+
+    /// Why the set must be refused, now that it waits no longer.
+    fn error(&self) -> Option<ErrorCode> {
+        let requests = self.query.requests.len();
+
+        if !self.missing.is_empty() {
+            debug!(missing = ?self.missing, "SVEC refused: the SyncTimer has expired");
+            return Some(ErrorCode::UNSYNCHRONISED);
+        }
+        if self.is_broken {
+            debug!("SVEC refused: a request was refused or cancelled, or is in two SVECs");
+            return Some(ErrorCode::UNSYNCHRONISED);
+        }
+        if self.query.disjoint.is_some() && requests > MAX_PATHS {
+            debug!(requests, limit = MAX_PATHS, "SVEC refused: too many disjoint paths");
+            return Some(ErrorCode::UNSUPPORTED_PARAMETER);
+        }
+        None
+    }
+}
+
+/// An RP object without its TLVs, which could leave no room for the error.
 fn bare_rp(rp: &Object) -> Object {
     Object::new(class::RP, &rp.body[..8])
 }

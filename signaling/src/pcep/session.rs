@@ -3,108 +3,128 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use super::wire::{Fault, Kind, Malformed, Message, Object, VERSION, class, tlv};
+use tracing::debug;
+
+use super::open::OpenObject;
+use super::wire::{ErrorCode, Malformed, Message, MessageType, Object, class};
 
 /// How long each of the peer's Open and its first Keepalive may take.
 const OPEN_WAIT: Duration = Duration::from_secs(60);
 /// So many unknown messages within a minute end the session.
 const MAX_UNKNOWN: usize = 5;
 const MINUTE: Duration = Duration::from_secs(60);
-/// The Open's TLVs for reports (RFC 8231) and for kinds of path (RFC 8408).
-const STATEFUL: u16 = 16;
-const SETUP_TYPES: u16 = 34;
-/// RSVP-TE and segment routing, with the latter's sub-TLV, in which a PCE sets only X (RFC 8664).
-const BOTH_SETUP_TYPES: [u8; 16] = [0, 0, 0, 2, 0, 1, 0, 0, 0, 26, 0, 4, 0, 0, 1, 0];
+
+/// The error by which the peer proposes other timers: unacceptable but negotiable characteristics.
+const NEGOTIABLE: ErrorCode = ErrorCode(1, 4);
 
 /// One end of a session.
 pub struct Session {
-    /// In seconds, as this end has announced it; 0 is never.
-    keepalive: u8,
-    /// The body of its Open.
-    open: Vec<u8>,
+    state: SessionState,
+    /// What this end announces.
+    local: OpenObject,
+    /// Whether this end has taken the timers that the peer proposed, which it does only once.
+    has_renegotiated: bool,
     max_len: usize,
-    /// What the peer's Open has said: its dead timer, and whether it reports its LSPs.
-    peer: Option<(Option<Duration>, bool)>,
-    /// Whether the peer has accepted this end's Open, and whether it has asked for another.
-    is_accepted: bool,
-    has_yielded: bool,
-    began: Instant,
-    heard: Instant,
-    spoke: Instant,
-    unknown: VecDeque<Instant>,
-    unread: Vec<u8>,
-    unsent: Vec<u8>,
+    started: Instant,
+    last_received: Instant,
+    last_sent: Instant,
+    /// When each unknown message of the last minute came.
+    unknown_messages: VecDeque<Instant>,
+    receive_buffer: Vec<u8>,
+    send_buffer: Vec<u8>,
+}
+
+/// The states of RFC 5440, appendix A. The later two have the peer's Open.
+#[derive(Clone, Copy)]
+enum SessionState {
+    /// Waiting for the peer's Open.
+    OpenWait,
+    /// Waiting for the Keepalive by which the peer accepts this end's Open.
+    KeepWait(OpenObject),
+    Up(OpenObject),
+}
+
+/// The reasons of a CLOSE object (RFC 5440, section 7.17).
+#[derive(Clone, Copy, Debug)]
+enum CloseReason {
+    NoExplanation = 1,
+    DeadTimerExpired = 2,
+    MalformedMessage = 3,
+    TooManyUnknownMessages = 5,
 }
 
 /// Why a session is over.
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
-pub enum Ended {
-    /// With the peer's reason.
+pub enum SessionEnd {
+    /// The peer has sent Close, with this reason.
     #[error("the peer has closed the session (reason {0})")]
     Closed(u8),
     /// The peer has refused the session.
     #[error("the peer says: {0}")]
-    Refused(Fault),
-    /// This end has.
+    Refused(ErrorCode),
+    /// This end has refused the session.
     #[error("{0}")]
-    Failed(Fault),
+    Failed(ErrorCode),
     /// The dead timer has run out.
     #[error("the peer is silent")]
     Dead,
-    /// The peer has sent this.
+    /// The peer has sent a malformed message.
     #[error(transparent)]
     Malformed(Malformed),
-    /// The peer has sent too many.
+    /// The peer has sent too many unknown messages.
     #[error("too many unknown messages")]
     Unknown,
 }
 
 impl Session {
-    /// Says Open, as a PCE or as a client. Longer messages than `max_len` will end it.
+    /// Sends Open, as a PCE or as a client. Longer messages than `max_len` will end the session.
     pub fn new(now: Instant, is_pce: bool, keepalive: u8, id: u8, max_len: usize) -> Self {
-        // A client of segment routing needs to see both. It may report; nothing is ever updated.
-        let tlvs = [tlv(STATEFUL, &[0; 4]), tlv(SETUP_TYPES, &BOTH_SETUP_TYPES)].concat();
-        let timers = vec![VERSION, keepalive, keepalive.saturating_mul(4), id];
-        let open = if is_pce { [timers, tlvs].concat() } else { timers };
-        let (peer, is_accepted, has_yielded, unknown, unread, unsent) = Default::default();
-        let [began, heard, spoke] = [now; 3];
-        let mut session = Self {
+        let local = OpenObject {
             keepalive,
-            open,
-            max_len,
-            peer,
-            is_accepted,
-            has_yielded,
-            began,
-            heard,
-            spoke,
-            unknown,
-            unread,
-            unsent,
+            dead_timer: keepalive.saturating_mul(4),
+            session_id: id,
+            is_stateful: is_pce,
         };
-        session.say_open(now);
+        let mut session = Self {
+            state: SessionState::OpenWait,
+            local,
+            has_renegotiated: false,
+            max_len,
+            started: now,
+            last_received: now,
+            last_sent: now,
+            unknown_messages: VecDeque::new(),
+            receive_buffer: Vec::new(),
+            send_buffer: Vec::new(),
+        };
+
+        session.send_open(now);
         session
     }
 
     /// Whether both ends have accepted the other's Open.
     pub fn is_up(&self) -> bool {
-        self.is_accepted && self.peer.is_some()
+        matches!(self.state, SessionState::Up(_))
     }
 
     /// Whether it has no whole message to look at. Only then is it to be given more.
     pub fn is_starved(&self) -> bool {
-        let len = self.unread.first_chunk().map(|&header| Message::len_of(header, self.max_len));
-        len.is_none_or(|len| len.is_ok_and(|len| len > self.unread.len()))
+        let Some(&header) = self.receive_buffer.first_chunk() else { return true };
+        Message::len_of(header, self.max_len).is_ok_and(|len| len > self.receive_buffer.len())
     }
 
     /// Takes bytes from the peer.
     pub fn receive(&mut self, bytes: &[u8]) {
-        self.unread.extend_from_slice(bytes);
+        self.receive_buffer.extend_from_slice(bytes);
     }
 
     /// The next PCReq, PCRep, PCNtf or PCErr. It answers all else itself.
-    pub fn poll(&mut self, now: Instant) -> Result<Option<Message>, Ended> {
-        self.next_message(now).inspect_err(|&why| self.end(now, Some(why)))
+    pub fn poll(&mut self, now: Instant) -> Result<Option<Message>, SessionEnd> {
+        let result = self.next_message(now);
+        if let Err(why) = result {
+            self.end(now, Some(why));
+        }
+        result
     }
 
     /// When [`poll`](Self::poll) has something to do if nothing comes.
@@ -114,126 +134,248 @@ impl Session {
 
     /// Queues a message.
     pub fn send(&mut self, now: Instant, message: &Message) {
-        self.unsent.extend(message.encode());
-        self.spoke = now;
-    }
-
-    /// The bytes to send.
-    pub fn transmit(&mut self) -> Vec<u8> {
-        std::mem::take(&mut self.unsent)
-    }
-
-    /// Queues the last words: for this reason, or for none.
-    pub fn end(&mut self, now: Instant, why: Option<Ended>) {
-        let close =
-            |reason| Message::new(Kind::CLOSE, [Object::new(class::CLOSE, [0, 0, 0, reason])]);
-        let message = match why {
-            Some(Ended::Closed(_) | Ended::Refused(_)) => return,
-            Some(Ended::Failed(fault)) => fault.message([]),
-            Some(Ended::Malformed(Malformed::Version(_))) if !self.is_up() => {
-                Fault::VERSION.message([])
-            }
-            Some(Ended::Malformed(_)) if !self.is_up() => Fault::NOT_OPEN.message([]),
-            None => close(1),
-            Some(Ended::Dead) => close(2),
-            Some(Ended::Malformed(_)) => close(3),
-            Some(Ended::Unknown) => close(5),
-        };
-        self.send(now, &message);
-    }
-
-    fn next_message(&mut self, now: Instant) -> Result<Option<Message>, Ended> {
-        if self.next_keepalive().is_some_and(|due| now >= due) {
-            self.send(now, &Message::new(Kind::KEEPALIVE, []));
+        if message.kind == MessageType::ERROR {
+            self.log_error(message, "sending PCErr");
         }
-        loop {
-            let mut rest = &self.unread[..];
-            let Some(message) = Message::take(&mut rest, self.max_len).map_err(Ended::Malformed)?
-            else {
-                break;
-            };
-            self.unread.drain(..self.unread.len() - rest.len());
-            self.heard = now;
+
+        self.send_buffer.extend(message.encode());
+        self.last_sent = now;
+    }
+
+    /// Takes the bytes that are to be sent.
+    pub fn transmit(&mut self) -> Vec<u8> {
+        std::mem::take(&mut self.send_buffer)
+    }
+
+    /// Queues the Close or the PCErr that ends the session: for this reason, or for none.
+    pub fn end(&mut self, now: Instant, why: Option<SessionEnd>) {
+        let sid = self.local.session_id;
+        let state = self.state.name();
+        let Some(why) = why else {
+            debug!(sid, state, "session down: this end closes it");
+            return self.send_close(now, CloseReason::NoExplanation);
+        };
+
+        debug!(sid, state, "session down: {why}");
+        match why {
+            SessionEnd::Closed(_) | SessionEnd::Refused(_) => {}
+            SessionEnd::Failed(error) => self.send_error(now, error),
+            SessionEnd::Malformed(_) if self.is_up() => {
+                self.send_close(now, CloseReason::MalformedMessage)
+            }
+            SessionEnd::Malformed(Malformed::Version(_)) => {
+                self.send_error(now, ErrorCode::VERSION)
+            }
+            SessionEnd::Malformed(_) => self.send_error(now, ErrorCode::NOT_OPEN),
+            SessionEnd::Dead => self.send_close(now, CloseReason::DeadTimerExpired),
+            SessionEnd::Unknown => self.send_close(now, CloseReason::TooManyUnknownMessages),
+        }
+    }
+
+    fn next_message(&mut self, now: Instant) -> Result<Option<Message>, SessionEnd> {
+        if self.next_keepalive().is_some_and(|due| now >= due) {
+            self.send_keepalive(now);
+        }
+
+        while let Some(message) = self.take_message().map_err(SessionEnd::Malformed)? {
+            self.last_received = now;
             if let Some(message) = self.dispatch(now, message)? {
                 return Ok(Some(message));
             }
         }
-        match self.peer {
-            _ if self.expiry().is_none_or(|due| now < due) => Ok(None),
-            None => Err(Ended::Failed(Fault::NO_OPEN)),
-            Some(_) if !self.is_accepted => Err(Ended::Failed(Fault::NO_KEEPALIVE)),
-            Some(_) => Err(Ended::Dead),
+
+        self.check_timers(now)?;
+        Ok(None)
+    }
+
+    fn take_message(&mut self) -> Result<Option<Message>, Malformed> {
+        let mut rest = &self.receive_buffer[..];
+        let message = Message::take(&mut rest, self.max_len)?;
+        let taken = self.receive_buffer.len() - rest.len();
+        self.receive_buffer.drain(..taken);
+        Ok(message)
+    }
+
+    /// Handles a message, or returns it if it is for the caller.
+    fn dispatch(&mut self, now: Instant, message: Message) -> Result<Option<Message>, SessionEnd> {
+        if message.kind == MessageType::ERROR {
+            self.log_error(&message, "received PCErr");
+        }
+
+        match (message.kind, self.state) {
+            (MessageType::CLOSE, _) => Err(self.on_close(&message)),
+            (MessageType::START_TLS, SessionState::Up(_)) => {
+                Err(SessionEnd::Failed(ErrorCode::LATE_TLS))
+            }
+            (MessageType::START_TLS, _) => Err(SessionEnd::Failed(ErrorCode::NO_TLS)),
+            (_, SessionState::Up(peer)) => self.dispatch_when_up(now, message, peer),
+            _ => self.negotiate(now, &message).map(|()| None),
         }
     }
 
-    fn dispatch(&mut self, now: Instant, message: Message) -> Result<Option<Message>, Ended> {
-        match (message.kind, self.is_up()) {
-            (Kind::CLOSE, _) => {
-                let reason =
-                    message.find(class::CLOSE).and_then(|close| close.body.get(3).copied());
-                return Err(Ended::Closed(reason.unwrap_or(0)));
+    /// Handles a message while the session is not yet up.
+    fn negotiate(&mut self, now: Instant, message: &Message) -> Result<(), SessionEnd> {
+        let sid = self.local.session_id;
+
+        match (message.kind, self.state) {
+            (MessageType::OPEN, _) => {
+                let peer = OpenObject::read(message).map_err(SessionEnd::Malformed)?;
+                debug!(
+                    sid,
+                    peer_sid = peer.session_id,
+                    keepalive = peer.keepalive,
+                    dead_timer = peer.dead_timer,
+                    stateful = peer.is_stateful,
+                    "the peer's Open is accepted; now in KeepWait"
+                );
+                self.state = SessionState::KeepWait(peer);
+                self.send_keepalive(now);
             }
-            (Kind::START_TLS, up) => {
-                return Err(Ended::Failed(if up { Fault::LATE_TLS } else { Fault::NO_TLS }));
+            (MessageType::KEEPALIVE, SessionState::KeepWait(peer)) => {
+                debug!(sid, "session up: the peer has accepted this end's Open");
+                self.state = SessionState::Up(peer);
             }
-            (Kind::OPEN, false) => {
-                let (keepalive, dead, is_stateful) =
-                    read_open(&message).map_err(Ended::Malformed)?;
-                let dead = (keepalive > 0 && dead > 0).then(|| Duration::from_secs(dead.into()));
-                self.peer = Some((dead, is_stateful));
-                self.send(now, &Message::new(Kind::KEEPALIVE, []));
+            (MessageType::ERROR, _) => self.on_open_refused(now, message)?,
+            (other, state) => {
+                debug!(sid, state = state.name(), "received {other} before the session is up");
+                return Err(SessionEnd::Failed(ErrorCode::NOT_OPEN));
             }
-            (Kind::KEEPALIVE, _) if self.peer.is_some() => self.is_accepted = true,
-            (Kind::ERROR, false) => match (Fault::of(&message), read_open(&message)) {
-                // The peer proposes other timers.
-                (Some(Fault(1, 4)), Ok((keepalive, dead, _))) if !self.has_yielded => {
-                    (self.keepalive, self.open[1], self.open[2], self.has_yielded) =
-                        (keepalive, keepalive, dead, true);
-                    self.say_open(now);
-                }
-                (fault, _) => return Err(Ended::Refused(fault.unwrap_or(Fault::NOT_OPEN))),
-            },
-            (_, false) => return Err(Ended::Failed(Fault::NOT_OPEN)),
-            (Kind::REQUEST | Kind::REPLY | Kind::NOTIFICATION | Kind::ERROR, true) => {
-                return Ok(Some(message));
-            }
-            (Kind::REPORT, true) if self.peer.is_some_and(|(_, is_stateful)| is_stateful) => {}
-            (_, true) => {
-                self.send(now, &Fault::CAPABILITY.message([]));
-                self.unknown.retain(|&when| now < when + MINUTE);
-                self.unknown.push_back(now);
-                if self.unknown.len() >= MAX_UNKNOWN {
-                    return Err(Ended::Unknown);
-                }
-            }
+        }
+        Ok(())
+    }
+
+    /// Sends another Open if the peer's PCErr proposes other timers.
+    fn on_open_refused(&mut self, now: Instant, message: &Message) -> Result<(), SessionEnd> {
+        let error = ErrorCode::of(message).unwrap_or(ErrorCode::NOT_OPEN);
+        if error != NEGOTIABLE || self.has_renegotiated {
+            return Err(SessionEnd::Refused(error));
+        }
+        let Ok(proposal) = OpenObject::read(message) else {
+            return Err(SessionEnd::Refused(error));
+        };
+
+        debug!(sid = self.local.session_id, "taking the timers that the peer proposes");
+        self.local.keepalive = proposal.keepalive;
+        self.local.dead_timer = proposal.dead_timer;
+        self.has_renegotiated = true;
+        self.send_open(now);
+        Ok(())
+    }
+
+    fn dispatch_when_up(
+        &mut self,
+        now: Instant,
+        message: Message,
+        peer: OpenObject,
+    ) -> Result<Option<Message>, SessionEnd> {
+        match message.kind {
+            MessageType::REQUEST
+            | MessageType::REPLY
+            | MessageType::NOTIFICATION
+            | MessageType::ERROR => return Ok(Some(message)),
+            MessageType::KEEPALIVE => {}
+            MessageType::REPORT if peer.is_stateful => {}
+            other => self.on_unknown(now, other)?,
         }
         Ok(None)
     }
 
-    fn say_open(&mut self, now: Instant) {
-        self.send(now, &Message::new(Kind::OPEN, [Object::new(class::OPEN, self.open.clone())]));
+    fn on_unknown(&mut self, now: Instant, message_type: MessageType) -> Result<(), SessionEnd> {
+        self.unknown_messages.retain(|&when| now < when + MINUTE);
+        self.unknown_messages.push_back(now);
+
+        let in_last_minute = self.unknown_messages.len();
+        debug!(sid = self.local.session_id, %message_type, in_last_minute, "unexpected message");
+        self.send_error(now, ErrorCode::CAPABILITY);
+
+        if in_last_minute >= MAX_UNKNOWN {
+            return Err(SessionEnd::Unknown);
+        }
+        Ok(())
     }
 
+    fn on_close(&self, message: &Message) -> SessionEnd {
+        let close = message.find(class::CLOSE);
+        let reason = close.and_then(|close| close.body.get(3).copied()).unwrap_or(0);
+        debug!(sid = self.local.session_id, reason, "received Close");
+        SessionEnd::Closed(reason)
+    }
+
+    fn check_timers(&self, now: Instant) -> Result<(), SessionEnd> {
+        if self.expiry().is_none_or(|due| now < due) {
+            return Ok(());
+        }
+
+        let sid = self.local.session_id;
+        match self.state {
+            SessionState::OpenWait => {
+                debug!(sid, "the OpenWait timer has expired: the peer has sent no Open");
+                Err(SessionEnd::Failed(ErrorCode::NO_OPEN))
+            }
+            SessionState::KeepWait(_) => {
+                debug!(sid, "the KeepWait timer has expired: the peer has not accepted the Open");
+                Err(SessionEnd::Failed(ErrorCode::NO_KEEPALIVE))
+            }
+            SessionState::Up(peer) => {
+                debug!(sid, seconds = peer.dead_timer, "the DeadTimer has expired");
+                Err(SessionEnd::Dead)
+            }
+        }
+    }
+
+    /// When the timer of the present state runs out.
     fn expiry(&self) -> Option<Instant> {
-        match self.peer {
-            None => Some(self.began + OPEN_WAIT),
-            Some(_) if !self.is_accepted => Some(self.began + 2 * OPEN_WAIT),
-            Some((dead, _)) => Some(self.heard + dead?),
+        match self.state {
+            SessionState::OpenWait => Some(self.started + OPEN_WAIT),
+            SessionState::KeepWait(_) => Some(self.started + 2 * OPEN_WAIT),
+            SessionState::Up(peer) => Some(self.last_received + peer.dead_interval()?),
         }
     }
 
     fn next_keepalive(&self) -> Option<Instant> {
-        (self.is_up() && self.keepalive > 0)
-            .then(|| self.spoke + Duration::from_secs(self.keepalive.into()))
+        if !self.is_up() {
+            return None;
+        }
+        Some(self.last_sent + self.local.keepalive_interval()?)
+    }
+
+    fn send_open(&mut self, now: Instant) {
+        let OpenObject { keepalive, dead_timer, session_id: sid, .. } = self.local;
+        debug!(sid, state = self.state.name(), keepalive, dead_timer, "sending Open");
+        self.send(now, &Message::new(MessageType::OPEN, [self.local.object()]));
+    }
+
+    fn send_keepalive(&mut self, now: Instant) {
+        self.send(now, &Message::new(MessageType::KEEPALIVE, []));
+    }
+
+    fn send_error(&mut self, now: Instant, error: ErrorCode) {
+        self.send(now, &error.message([]));
+    }
+
+    fn send_close(&mut self, now: Instant, reason: CloseReason) {
+        debug!(sid = self.local.session_id, ?reason, "sending Close");
+        let close = Object::new(class::CLOSE, [0, 0, 0, reason as u8]);
+        self.send(now, &Message::new(MessageType::CLOSE, [close]));
+    }
+
+    /// Logs a PCErr, with the first request that it is about.
+    fn log_error(&self, message: &Message, event: &str) {
+        debug!(
+            sid = self.local.session_id,
+            request = message.find(class::RP).and_then(|rp| rp.request_id().ok()),
+            error = ErrorCode::of(message).map(tracing::field::display),
+            "{event}"
+        );
     }
 }
 
-/// The two timers, and whether the peer is stateful.
-fn read_open(message: &Message) -> Result<(u8, u8, bool), Malformed> {
-    let open = message.find(class::OPEN).ok_or(Malformed::Contents(class::OPEN))?;
-    let [version, keepalive, dead, _] = open.words::<1>()?[0].to_be_bytes();
-    if version >> 5 != VERSION >> 5 {
-        return Err(Malformed::Version(version >> 5));
+impl SessionState {
+    fn name(self) -> &'static str {
+        match self {
+            Self::OpenWait => "OpenWait",
+            Self::KeepWait(_) => "KeepWait",
+            Self::Up(_) => "UP",
+        }
     }
-    Ok((keepalive, dead, open.tlvs(4)?.iter().any(|(kind, _)| *kind == STATEFUL)))
 }

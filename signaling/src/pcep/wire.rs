@@ -4,6 +4,11 @@ use std::fmt;
 
 use crate::rsvp::wire::{ExplicitRoute, Field, Hop};
 
+/// The name in the first release.
+pub use self::ErrorCode as Fault;
+/// The name in the first release.
+pub use self::MessageType as Kind;
+
 /// PCEP's TCP port.
 pub const PORT: u16 = 4189;
 /// The length of a message's header, and of an object's.
@@ -12,13 +17,15 @@ pub const HEADER_LEN: usize = 4;
 pub const MAX_LEN: usize = u16::MAX as usize;
 /// Version 1 and no flags: the first byte of a message, and of an OPEN object.
 pub const VERSION: u8 = 0x20;
+/// The processing-rule flag, in the second byte of an object's header.
+const P_FLAG: u8 = 0x02;
 
 /// The type of a message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Kind(pub u8);
+pub struct MessageType(pub u8);
 
 #[allow(missing_docs, reason = "Display gives the RFCs' names")]
-impl Kind {
+impl MessageType {
     pub const OPEN: Self = Self(1);
     pub const KEEPALIVE: Self = Self(2);
     pub const REQUEST: Self = Self(3);
@@ -30,13 +37,26 @@ impl Kind {
     pub const START_TLS: Self = Self(13);
 }
 
-impl fmt::Display for Kind {
+impl fmt::Display for MessageType {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let names = "Open Keepalive PCReq PCRep PCNtf PCErr Close PCMonReq PCMonRep PCRpt PCUpd PCInitiate StartTLS";
-        match names.split(' ').nth(usize::from(self.0).wrapping_sub(1)) {
-            Some(name) => f.write_str(name),
-            None => write!(f, "Type{}", self.0),
-        }
+        let name = match self.0 {
+            1 => "Open",
+            2 => "Keepalive",
+            3 => "PCReq",
+            4 => "PCRep",
+            5 => "PCNtf",
+            6 => "PCErr",
+            7 => "Close",
+            8 => "PCMonReq",
+            9 => "PCMonRep",
+            10 => "PCRpt",
+            11 => "PCUpd",
+            12 => "PCInitiate",
+            13 => "StartTLS",
+            other => return write!(f, "Type{other}"),
+        };
+
+        f.write_str(name)
     }
 }
 
@@ -64,11 +84,11 @@ pub mod class {
     pub const LSP: u8 = 32;
 }
 
-/// A message.
+/// A PCEP message (RFC 5440, section 6).
 #[derive(Clone, Debug, PartialEq)]
 pub struct Message {
     /// Its type.
-    pub kind: Kind,
+    pub kind: MessageType,
     /// Its objects, in order.
     pub objects: Vec<Object>,
 }
@@ -76,9 +96,9 @@ pub struct Message {
 /// An object as it is on the wire.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Object {
-    /// What it is.
+    /// The Object-Class: one of [`class`].
     pub class: u8,
-    /// Which form of that.
+    /// The Object-Type: which form of that class it has.
     pub form: u8,
     /// The P flag: a PCE must take it into account.
     pub mandatory: bool,
@@ -103,12 +123,12 @@ pub enum Malformed {
     Contents(u8),
 }
 
-/// The type and the value of a PCEP-ERROR object.
+/// The Error-Type and the Error-value of a PCEP-ERROR object (RFC 5440, section 7.15).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Fault(pub u8, pub u8);
+pub struct ErrorCode(pub u8, pub u8);
 
 #[allow(missing_docs, reason = "Display describes each")]
-impl Fault {
+impl ErrorCode {
     pub const NOT_OPEN: Self = Self(1, 1);
     pub const NO_OPEN: Self = Self(1, 2);
     pub const NO_KEEPALIVE: Self = Self(1, 7);
@@ -132,22 +152,21 @@ impl Fault {
     pub const NOT_TLS: Self = Self(25, 2);
     pub const NO_TLS: Self = Self(25, 4);
 
-    /// The first of a PCErr.
+    /// The first error that a PCErr reports.
     pub fn of(message: &Message) -> Option<Self> {
-        message.find(class::ERROR)?.body.first_chunk().map(|&[_, _, kind, value]| Self(kind, value))
+        let &[_, _, error_type, value] = message.find(class::ERROR)?.body.first_chunk()?;
+        Some(Self(error_type, value))
     }
 
     /// A PCErr about the requests with these RP objects, or with none about the session.
     pub fn message(self, requests: impl IntoIterator<Item = Object>) -> Message {
         let requests = requests.into_iter().map(|request| Object { mandatory: false, ..request });
-        Message::new(
-            Kind::ERROR,
-            requests.chain([Object::new(class::ERROR, [0, 0, self.0, self.1])]),
-        )
+        let error = Object::new(class::ERROR, [0, 0, self.0, self.1]);
+        Message::new(MessageType::ERROR, requests.chain([error]))
     }
 }
 
-impl fmt::Display for Fault {
+impl fmt::Display for ErrorCode {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let what = match self.0 {
             1 => "the session could not be opened",
@@ -164,13 +183,14 @@ impl fmt::Display for Fault {
             25 => "only one end has TLS",
             _ => "error",
         };
+
         write!(f, "{what} ({}/{})", self.0, self.1)
     }
 }
 
 impl Message {
     /// A message of these objects.
-    pub fn new(kind: Kind, objects: impl IntoIterator<Item = Object>) -> Self {
+    pub fn new(kind: MessageType, objects: impl IntoIterator<Item = Object>) -> Self {
         Self { kind, objects: objects.into_iter().collect() }
     }
 
@@ -187,38 +207,34 @@ impl Message {
     /// Takes a message of at most `limit` bytes off the front of `stream`, if all of one is there.
     pub fn take(stream: &mut &[u8], limit: usize) -> Result<Option<Self>, Malformed> {
         let Some(&header) = stream.first_chunk() else { return Ok(None) };
-        let Some(bytes) = stream.split_off(..Self::len_of(header, limit)?) else { return Ok(None) };
-        let (mut objects, mut rest) = (Vec::new(), &bytes[HEADER_LEN..]);
+        let len = Self::len_of(header, limit)?;
+        let Some(bytes) = stream.split_off(..len) else { return Ok(None) };
+
+        let mut objects = Vec::new();
+        let mut rest = &bytes[HEADER_LEN..];
         while !rest.is_empty() {
-            let impossible = Malformed::ObjectLength(bytes.len() - rest.len());
-            let &[class, flags, high, low] = rest.first_chunk().ok_or(impossible)?;
-            let len = usize::from(u16::from_be_bytes([high, low]));
-            let body = rest.get(HEADER_LEN..len).filter(|_| len % 4 == 0).ok_or(impossible)?;
-            objects.push(Object {
-                class,
-                form: flags >> 4,
-                mandatory: flags & 2 != 0,
-                body: body.to_vec(),
-            });
-            rest = &rest[len..];
+            let offset = len - rest.len();
+            objects.push(Object::take(&mut rest).ok_or(Malformed::ObjectLength(offset))?);
         }
-        Ok(Some(Self { kind: Kind(header[1]), objects }))
+        Ok(Some(Self { kind: MessageType(header[1]), objects }))
     }
 
     /// Whether it is short enough to be sent.
     pub fn fits(&self) -> bool {
-        self.objects.iter().map(|object| HEADER_LEN + object.body.len()).sum::<usize>()
-            <= MAX_LEN - HEADER_LEN
+        self.encoded_len() <= MAX_LEN
     }
 
     /// The bytes of a message that [`fits`](Self::fits).
     pub fn encode(&self) -> Vec<u8> {
-        let framed = |first, second, body: &[u8]| {
-            [&[first, second], &((HEADER_LEN + body.len()) as u16).to_be_bytes(), body].concat()
-        };
-        let object =
-            |it: &Object| framed(it.class, it.form << 4 | u8::from(it.mandatory) << 1, &it.body);
-        framed(VERSION, self.kind.0, &self.objects.iter().flat_map(object).collect::<Vec<_>>())
+        let len = self.encoded_len();
+        let mut bytes = Vec::with_capacity(len);
+        bytes.extend([VERSION, self.kind.0]);
+        bytes.extend((len as u16).to_be_bytes());
+
+        for object in &self.objects {
+            object.encode(&mut bytes);
+        }
+        bytes
     }
 
     /// The first object of a class.
@@ -232,15 +248,19 @@ impl Message {
             .chunk_by(|_, next| next.class != class::RP)
             .filter(|run| run[0].class == class::RP)
     }
+
+    fn encoded_len(&self) -> usize {
+        HEADER_LEN + self.objects.iter().map(Object::encoded_len).sum::<usize>()
+    }
 }
 
 impl Object {
-    /// An optional object of the first form.
+    /// An object of Object-Type 1, without the P flag.
     pub fn new(class: u8, body: impl Into<Vec<u8>>) -> Self {
         Self { class, form: 1, mandatory: false, body: body.into() }
     }
 
-    /// The first `N` words of its body.
+    /// The first `N` 32-bit words of its body.
     pub fn words<const N: usize>(&self) -> Result<[u32; N], Malformed> {
         let words: &[[u8; 4]; N] = self.body.as_chunks().0.first_chunk().ok_or(self.malformed())?;
         Ok(words.map(u32::from_be_bytes))
@@ -248,13 +268,16 @@ impl Object {
 
     /// The types and values of the TLVs that follow the first `offset` bytes.
     pub fn tlvs(&self, offset: usize) -> Result<Vec<(u16, &[u8])>, Malformed> {
-        let (mut all, mut rest) = (Vec::new(), self.body.get(offset..).ok_or(self.malformed())?);
-        while let Some((&[a, b, high, low], after)) = rest.split_first_chunk() {
-            let len = usize::from(u16::from_be_bytes([high, low]));
+        let mut rest = self.body.get(offset..).ok_or(self.malformed())?;
+        let mut tlvs = Vec::new();
+
+        while let Some((header, after)) = rest.split_first_chunk::<4>() {
+            let tlv_type = u16::from_be_bytes([header[0], header[1]]);
+            let len = usize::from(u16::from_be_bytes([header[2], header[3]]));
             rest = after.get(len.next_multiple_of(4)..).ok_or(self.malformed())?;
-            all.push((u16::from_be_bytes([a, b]), &after[..len]));
+            tlvs.push((tlv_type, &after[..len]));
         }
-        Ok(all)
+        Ok(tlvs)
     }
 
     /// The subobjects of a route.
@@ -262,16 +285,64 @@ impl Object {
         ExplicitRoute::decode(&self.body).map(|route| route.0).ok_or(self.malformed())
     }
 
+    /// An object whose body is the subobjects of a route.
+    pub(super) fn route(class: u8, hops: Vec<Hop>) -> Self {
+        Self::new(class, ExplicitRoute(hops).encode())
+    }
+
+    /// The value of the first TLV of a type, among those that follow the first `offset` bytes.
+    pub(super) fn find_tlv(
+        &self,
+        offset: usize,
+        tlv_type: u16,
+    ) -> Result<Option<&[u8]>, Malformed> {
+        let found = self.tlvs(offset)?.into_iter().find(|(other, _)| *other == tlv_type);
+        Ok(found.map(|(_, value)| value))
+    }
+
+    /// The Request-ID-number of an RP object.
+    pub(super) fn request_id(&self) -> Result<u32, Malformed> {
+        let [_flags, id] = self.words()?;
+        Ok(id)
+    }
+
     pub(super) fn malformed(&self) -> Malformed {
         Malformed::Contents(self.class)
+    }
+
+    /// Takes an object off the front of `bytes`; `None` if its length is impossible.
+    fn take(bytes: &mut &[u8]) -> Option<Self> {
+        let &[class, flags, high, low] = bytes.first_chunk()?;
+        let len = usize::from(u16::from_be_bytes([high, low]));
+        if !len.is_multiple_of(4) {
+            return None;
+        }
+
+        let body = bytes.split_off(..len)?.get(HEADER_LEN..)?;
+        Some(Self { class, form: flags >> 4, mandatory: flags & P_FLAG != 0, body: body.to_vec() })
+    }
+
+    fn encode(&self, out: &mut Vec<u8>) {
+        let flags = if self.mandatory { P_FLAG } else { 0 };
+        out.extend([self.class, self.form << 4 | flags]);
+        out.extend((self.encoded_len() as u16).to_be_bytes());
+        out.extend(&self.body);
+    }
+
+    fn encoded_len(&self) -> usize {
+        HEADER_LEN + self.body.len()
     }
 }
 
 /// A TLV whose value is a multiple of four bytes.
-pub(super) fn tlv(kind: u16, value: &[u8]) -> Vec<u8> {
-    [&kind.to_be_bytes(), &(value.len() as u16).to_be_bytes(), value].concat()
+pub(super) fn tlv(tlv_type: u16, value: &[u8]) -> Vec<u8> {
+    [&tlv_type.to_be_bytes(), &(value.len() as u16).to_be_bytes(), value].concat()
 }
 
-pub(super) fn bytes(words: &[u32]) -> Vec<u8> {
-    words.iter().flat_map(|word| word.to_be_bytes()).collect()
+pub(super) fn encode_words(words: impl IntoIterator<Item = u32>) -> Vec<u8> {
+    words.into_iter().flat_map(u32::to_be_bytes).collect()
+}
+
+pub(super) fn decode_words(bytes: &[u8]) -> impl Iterator<Item = u32> {
+    bytes.as_chunks().0.iter().copied().map(u32::from_be_bytes)
 }

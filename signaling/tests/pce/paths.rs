@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use braid_codec::Threshold;
-use braid_signaling::pcep::wire::Fault;
+use braid_signaling::pcep::wire::ErrorCode;
 use braid_signaling::pcep::*;
 use braid_signaling::plan::{self, Disjoint};
 use braid_signaling::rsvp::wire::Hop;
@@ -192,7 +192,7 @@ fn a_denial_further_on_is_passed_on_as_a_broken_chain() {
     let query = diverse(world.request("a0", "c9"), 2);
     assert_eq!(world.ask(INSIDER, query.clone()), Answer::NoPath(NoPath::BROKEN_CHAIN));
     world.domains[1].peers.iter_mut().for_each(|peer| peer.max_paths = 1);
-    assert_eq!(world.ask(INSIDER, query), Answer::Error(Fault::POLICY));
+    assert_eq!(world.ask(INSIDER, query), Answer::Error(ErrorCode::POLICY));
 }
 
 #[test]
@@ -244,9 +244,13 @@ fn random_row(rng: &mut StdRng) -> World {
 
 #[test]
 fn both_methods_give_disjoint_paths_across_domains_and_backwards_the_best_there_are() {
-    let (mut rng, mut compared, mut forwards) = (StdRng::seed_from_u64(1), 0, 0);
+    let mut rng = StdRng::seed_from_u64(1);
+    let mut compared = 0;
+    let mut forwards = 0;
+
     for round in 0..90 {
-        let (mut world, count) = (random_row(&mut rng), 1 + round % 3);
+        let mut world = random_row(&mut rng);
+        let count = 1 + round % 3;
         let [from, to] = ["a2", "c7"].map(|name| world.whole.find(name).unwrap());
         let all_knowing = plan::Request {
             metric: plan::Metric::Cost,
@@ -291,7 +295,8 @@ fn both_methods_give_disjoint_paths_across_domains_and_backwards_the_best_there_
 }
 
 fn assert_no_interior_is_told(world: &World) {
-    let (whole, between) = (&world.whole, world.between.borrow());
+    let whole = &world.whole;
+    let between = world.between.borrow();
     let is_inside = |[a, b]: [NodeId; 2]| whole[a].domain == whole[b].domain;
     let is_interior = |&node: &NodeId| {
         !whole[node].border && whole.adjacent(node).iter().all(|&(_, next)| is_inside([node, next]))

@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use braid_signaling::pce::*;
-use braid_signaling::pcep::wire::Fault;
+use braid_signaling::pcep::wire::ErrorCode;
 use braid_signaling::pcep::*;
 use braid_signaling::plan::{self, Disjoint};
 use braid_signaling::topology::LabelSet;
@@ -12,7 +12,7 @@ use rand::rngs::StdRng;
 
 use crate::world::*;
 
-const DENIED: Answer = Answer::Error(Fault::POLICY);
+const DENIED: Answer = Answer::Error(ErrorCode::POLICY);
 const MBIT: f32 = 125_000.0;
 
 fn world() -> World {
@@ -220,7 +220,8 @@ fn a_record_is_one_peers_for_one_target_and_ends_with_a_pardon_or_the_retention(
         probe(&mut world, 1.0, staircase).unwrap();
         world
     };
-    let (mut world, neighbour) = (denied(), IpAddr::from([198, 51, 100, 10]));
+    let mut world = denied();
+    let neighbour = IpAddr::from([198, 51, 100, 10]);
     assert_ne!(world.ask(neighbour, staircase(&world, 13)), DENIED);
     assert_ne!(
         world.ask(

@@ -49,7 +49,7 @@ impl Pair {
     }
 
     /// Gives the PCE `bytes` after so many seconds. Returns how it ends, and the last bytes that it says.
-    fn tell(&mut self, seconds: u32, bytes: &[u8]) -> (Option<Ended>, [u8; 2]) {
+    fn tell(&mut self, seconds: u32, bytes: &[u8]) -> (Option<SessionEnd>, [u8; 2]) {
         self.now += seconds * SECOND;
         self.pce.receive(bytes);
         let ended = self.pce.poll(self.now).err();
@@ -64,7 +64,7 @@ fn keepalives_hold_an_idle_session_up_and_silence_ends_it_after_the_dead_timer()
     assert_eq!(pair.tell(0, &[0x20, 2, 0, 4]).0, None);
     assert_eq!(pair.tell(119, &[]).0, None);
     assert_eq!(pair.pce.deadline(), Some(pair.now + SECOND));
-    assert_eq!(pair.tell(1, &[]), (Some(Ended::Dead), [0, 2]));
+    assert_eq!(pair.tell(1, &[]), (Some(SessionEnd::Dead), [0, 2]));
 }
 
 #[test]
@@ -86,7 +86,7 @@ fn a_session_that_is_opened_wrongly_or_too_slowly_is_told_so() {
 
 #[test]
 fn a_peer_may_propose_other_timers_once() {
-    let mut proposal = Fault(1, 4).message([]);
+    let mut proposal = ErrorCode(1, 4).message([]);
     proposal.objects.push(Object::new(class::OPEN, [0x20, 5, 20, 0]));
     let mut pair = Pair::new();
     pair.pce.transmit();
@@ -96,23 +96,27 @@ fn a_peer_may_propose_other_timers_once() {
     assert_eq!(pair.pce.deadline(), Some(pair.now - SECOND * 2 + 5 * SECOND));
 
     let mut pair = Pair::new();
-    assert_eq!(pair.tell(0, &proposal.encode().repeat(2)).0, Some(Ended::Refused(Fault(1, 4))));
+    assert_eq!(
+        pair.tell(0, &proposal.encode().repeat(2)).0,
+        Some(SessionEnd::Refused(ErrorCode(1, 4)))
+    );
 }
 
 #[test]
 fn a_message_over_the_limit_ends_the_session_at_its_header() {
     assert_eq!(Pair::up().tell(0, &[0x20, 3, 0x03, 0xe8]).0, None);
-    let too_long = Ended::Malformed(Malformed::Length(1001));
+    let too_long = SessionEnd::Malformed(Malformed::Length(1001));
     assert_eq!(Pair::up().tell(0, &[0x20, 3, 0x03, 0xe9]), (Some(too_long), [0, 3]));
 }
 
 #[test]
 fn unknown_messages_are_refused_and_five_in_a_minute_end_the_session() {
-    let (mut pair, unknown) = (Pair::up(), [0x20, 99, 0, 4]);
+    let mut pair = Pair::up();
+    let unknown = [0x20, 99, 0, 4];
     for seconds in [16; 20].into_iter().chain([61, 0, 0, 0]) {
         assert_eq!(pair.tell(seconds, &unknown), (None, [2, 0]));
     }
-    assert_eq!(pair.tell(0, &unknown), (Some(Ended::Unknown), [0, 5]));
+    assert_eq!(pair.tell(0, &unknown), (Some(SessionEnd::Unknown), [0, 5]));
 }
 
 fn request() -> Request {
@@ -138,13 +142,13 @@ fn outcomes(
     assembler: &mut Assembler,
     now: Instant,
     objects: &[Object],
-) -> Vec<Result<Vec<u32>, Fault>> {
+) -> Vec<Result<Vec<u32>, ErrorCode>> {
     if !objects.is_empty() {
-        assembler.push(now, &Message::new(Kind::REQUEST, objects.to_vec())).unwrap();
+        assembler.push(now, &Message::new(MessageType::REQUEST, objects.to_vec())).unwrap();
     }
     let outcome = |next: Result<Query, Message>| match next {
         Ok(query) => Ok(query.requests.iter().map(|it| it.id).collect()),
-        Err(error) => Err(Fault::of(&error).unwrap()),
+        Err(error) => Err(ErrorCode::of(&error).unwrap()),
     };
     std::iter::from_fn(|| assembler.next(now)).map(outcome).collect()
 }
@@ -156,11 +160,11 @@ fn what_is_missing_or_unsupported_gets_its_own_error_unless_it_is_optional() {
         |class, form, body: &[u8]| Object { class, form, mandatory: true, body: body.to_vec() };
     let judge = |objects: &[Object]| outcomes(&mut Assembler::default(), Instant::now(), objects);
     for (extra, fault) in [
-        (object(200, 1, &[]), Fault(3, 1)),
-        (object(class::METRIC, 9, &[]), Fault(3, 2)),
-        (object(class::LOAD_BALANCING, 1, &[0; 8]), Fault(4, 1)),
-        (object(class::METRIC, 1, &[0, 0, 0, 77, 0, 0, 0, 0]), Fault(4, 4)),
-        (object(class::BANDWIDTH, 1, &f32::NAN.to_be_bytes()), Fault(4, 4)),
+        (object(200, 1, &[]), ErrorCode(3, 1)),
+        (object(class::METRIC, 9, &[]), ErrorCode(3, 2)),
+        (object(class::LOAD_BALANCING, 1, &[0; 8]), ErrorCode(4, 1)),
+        (object(class::METRIC, 1, &[0, 0, 0, 77, 0, 0, 0, 0]), ErrorCode(4, 4)),
+        (object(class::BANDWIDTH, 1, &f32::NAN.to_be_bytes()), ErrorCode(4, 4)),
     ] {
         assert_eq!(judge(&[rp.clone(), ends.clone(), extra.clone()]), [Err(fault)]);
         assert_eq!(
@@ -168,18 +172,22 @@ fn what_is_missing_or_unsupported_gets_its_own_error_unless_it_is_optional() {
             [Ok(vec![7])]
         );
     }
-    assert_eq!(judge(&[rp.clone(), object(class::END_POINTS, 2, &[0; 32])]), [Err(Fault(4, 2))]);
+    assert_eq!(
+        judge(&[rp.clone(), object(class::END_POINTS, 2, &[0; 32])]),
+        [Err(ErrorCode(4, 2))]
+    );
     assert_eq!(
         judge(&[Object { mandatory: false, ..rp.clone() }, ends.clone()]),
-        [Err(Fault(10, 1))]
+        [Err(ErrorCode(10, 1))]
     );
-    assert_eq!(judge(&[rp]), [Err(Fault(6, 3))]);
-    assert_eq!(judge(&[ends]), [Err(Fault(6, 1))]);
+    assert_eq!(judge(&[rp]), [Err(ErrorCode(6, 3))]);
+    assert_eq!(judge(&[ends]), [Err(ErrorCode(6, 1))]);
 }
 
 #[test]
 fn an_svec_waits_for_its_requests_until_its_timer_or_a_cancellation() {
-    let (mut query, now) = (diverse(request(), 2), Instant::now());
+    let now = Instant::now();
+    let mut query = diverse(request(), 2);
     query.number(&mut 0);
     let objects = query.message().objects;
     let waiting = || {
@@ -188,11 +196,14 @@ fn an_svec_waits_for_its_requests_until_its_timer_or_a_cancellation() {
         assembler
     };
     assert_eq!(outcomes(&mut waiting(), now + 9 * SECOND, &objects[3..]), [Ok(vec![1, 2])]);
-    assert_eq!(outcomes(&mut waiting(), now + 10 * SECOND, &[]), [Err(Fault(7, 0))]);
+    assert_eq!(outcomes(&mut waiting(), now + 10 * SECOND, &[]), [Err(ErrorCode(7, 0))]);
 
-    let (mut assembler, cancel) = (waiting(), Object::new(class::NOTIFICATION, [0, 0, 1, 1]));
-    assembler.push(now, &Message::new(Kind::NOTIFICATION, [objects[1].clone(), cancel])).unwrap();
-    assert_eq!(outcomes(&mut assembler, now, &objects[3..]), [Err(Fault(7, 0))]);
+    let mut assembler = waiting();
+    let cancel = Object::new(class::NOTIFICATION, [0, 0, 1, 1]);
+    assembler
+        .push(now, &Message::new(MessageType::NOTIFICATION, [objects[1].clone(), cancel]))
+        .unwrap();
+    assert_eq!(outcomes(&mut assembler, now, &objects[3..]), [Err(ErrorCode(7, 0))]);
 }
 
 #[test]
@@ -201,7 +212,7 @@ fn more_diverse_paths_than_a_tunnel_can_have_are_unsupported() {
     query.number(&mut 0);
     assert_eq!(
         outcomes(&mut Assembler::default(), Instant::now(), &query.message().objects),
-        [Err(Fault(4, 4))]
+        [Err(ErrorCode(4, 4))]
     );
 }
 

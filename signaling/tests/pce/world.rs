@@ -63,6 +63,69 @@ pub fn paths(answer: Answer) -> Vec<Path> {
     }
 }
 
+/// The whole network, from which each domain's view is made.
+struct Blueprint<'a> {
+    /// The words of each link.
+    links: Vec<Vec<&'a str>>,
+    /// All routers, in order.
+    names: Vec<&'a str>,
+    borders: &'a [&'a str],
+}
+
+impl Blueprint<'_> {
+    fn domain_count(&self) -> usize {
+        domain_of(self.names[self.names.len() - 1]) + 1
+    }
+
+    fn domain(&self, own: usize) -> Domain {
+        let mut peers = vec![
+            Peer::new(INSIDER.into(), false),
+            Peer::new("198.51.100.0/24".parse().unwrap(), true),
+        ];
+
+        let count = self.domain_count();
+        for other in (0..count).filter(|other| other.abs_diff(own) == 1) {
+            let beyond = if other < own { 0..own } else { other..count };
+            peers.push(Peer {
+                domain: Some(letter(other)),
+                routes: beyond.map(|it| format!("10.255.{it}.0/24").parse().unwrap()).collect(),
+                ..Peer::new(IpAddr::from(pce_of(other)).into(), true)
+            });
+        }
+
+        let topology = self.topology(|name| domain_of(name) == own);
+        Domain::new(topology.into(), Some(letter(own)), pce_of(own), peers)
+    }
+
+    /// The links that touch a router which a PCE `knows`, and their ends.
+    fn topology(&self, knows: impl Fn(&str) -> bool) -> Topology {
+        let known: Vec<_> = self
+            .links
+            .iter()
+            .enumerate()
+            .filter(|(_, link)| knows(link[0]) || knows(link[1]))
+            .collect();
+        let mut text = String::new();
+
+        for (at, name) in self.names.iter().enumerate() {
+            if known.iter().any(|(_, link)| link[..2].contains(name)) {
+                let domain = domain_of(name);
+                let letter = letter(domain);
+                let border = self.borders.contains(name);
+                text += &format!(
+                    "node {name} router_id=10.255.{domain}.{at} domain={letter} border={border}\n"
+                );
+            }
+        }
+
+        for (at, link) in known {
+            let link = link.join(" ");
+            text += &format!("link {link} source_address=10.9.{at}.1 target_address=10.9.{at}.2\n");
+        }
+        Topology::parse(&text).unwrap()
+    }
+}
+
 impl World {
     /// From links such as `a1 a2 cost=3`, with `;` between them, and the routers that are `borders`
     /// although no link makes them so. Each PCE gets only the links that touch its own domain.
@@ -72,53 +135,13 @@ impl World {
         let mut names: Vec<_> = links.iter().flat_map(|link| &link[..2]).copied().collect();
         names.sort();
         names.dedup();
-        let describe = |knows: &dyn Fn(&str) -> bool| {
-            let known =
-                links.iter().enumerate().filter(|(_, link)| knows(link[0]) || knows(link[1]));
-            let is_named = |name| known.clone().any(|(_, link)| link[..2].contains(name));
-            let nodes =
-                names.iter().enumerate().filter(|(_, name)| is_named(name)).map(|(at, name)| {
-                    let (domain, border) = (domain_of(name), borders.contains(name));
-                    format!(
-                        "node {name} router_id=10.255.{domain}.{at} domain={} border={border}\n",
-                        &name[..1]
-                    )
-                });
-            let lines = known.clone().map(|(at, link)| {
-                format!(
-                    "link {} source_address=10.9.{at}.1 target_address=10.9.{at}.2\n",
-                    link.join(" ")
-                )
-            });
-            Topology::parse(&nodes.chain(lines).collect::<String>()).unwrap()
-        };
-        let count = domain_of(names[names.len() - 1]) + 1;
-        let domain = |own: usize| {
-            let neighbour = |other: usize| {
-                let beyond = if other < own { 0..own } else { other..count };
-                Peer {
-                    domain: Some(letter(other)),
-                    routes: beyond.map(|it| format!("10.255.{it}.0/24").parse().unwrap()).collect(),
-                    ..Peer::new(IpAddr::from(pce_of(other)).into(), true)
-                }
-            };
-            let neighbours = (0..count).filter(|other| other.abs_diff(own) == 1).map(neighbour);
-            let clients = [
-                Peer::new(INSIDER.into(), false),
-                Peer::new("198.51.100.0/24".parse().unwrap(), true),
-            ];
-            let topology = describe(&|name| domain_of(name) == own);
-            Domain::new(
-                topology.into(),
-                Some(letter(own)),
-                pce_of(own),
-                clients.into_iter().chain(neighbours).collect(),
-            )
-        };
+
+        let blueprint = Blueprint { links, names, borders };
+        let count = blueprint.domain_count();
         Self {
             now: Millis(1 << 40),
-            whole: describe(&|_| true),
-            domains: (0..count).map(domain).collect(),
+            whole: blueprint.topology(|_| true),
+            domains: (0..count).map(|own| blueprint.domain(own)).collect(),
             pces: (0..count)
                 .map(|it| Pce::new([], StdRng::seed_from_u64(it as u64)).into())
                 .collect(),
@@ -148,32 +171,37 @@ impl World {
     }
 
     pub fn ask_at(&self, at: usize, from: IpAddr, mut query: Query) -> Answer {
-        let (domain, pce) = (&self.domains[at], &self.pces[at]);
+        let domain = &self.domains[at];
+        let pce = &self.pces[at];
         let client = Client { address: from, peer: domain.peer(from).unwrap() };
-        let carry = |message: Message| {
-            self.between
-                .borrow_mut()
-                .extend(client.peer.domain.is_some().then(|| message.encode()));
-            Message::take(&mut &message.encode()[..], MAX_LEN).unwrap().unwrap()
-        };
+
         query.number(&mut 0);
         let mut assembler = Assembler::default();
-        assembler.push(Instant::now(), &carry(query.message())).unwrap();
+        assembler.push(Instant::now(), &self.carry(client, query.message())).unwrap();
         assert_eq!(assembler.next(Instant::now()), Some(Ok(query.clone())));
 
         let admitted = pce.borrow_mut().admit(self.now, domain, client, &query);
-        let Verdict { answer, .. } = admitted.map_or_else(
-            |verdict| verdict,
-            |ticket| {
-                let mut onward = |next: &Peer, query| {
+        let Verdict { answer, .. } = match admitted {
+            Ok(ticket) => {
+                let found = compute(domain, client, &query, &ticket, &mut |next, query| {
                     self.ask_at(domain_of(next.domain.as_ref().unwrap()), domain.id.into(), query)
-                };
-                let found = compute(domain, client, &query, &ticket, &mut onward);
+                });
                 pce.borrow_mut().finish(self.now, domain, client, &query, ticket, found)
-            },
-        );
-        let parts = Answer::read(&carry(answer.message(&query))).unwrap();
+            }
+            Err(verdict) => verdict,
+        };
+
+        let parts = Answer::read(&self.carry(client, answer.message(&query))).unwrap();
         parts.into_iter().map(|(_, part)| part).reduce(Answer::and).unwrap()
+    }
+
+    /// Puts a message through the wire format, and keeps its bytes if the client is another PCE.
+    fn carry(&self, client: Client<'_>, message: Message) -> Message {
+        let bytes = message.encode();
+        if client.peer.domain.is_some() {
+            self.between.borrow_mut().push(bytes.clone());
+        }
+        Message::take(&mut &bytes[..], MAX_LEN).unwrap().unwrap()
     }
 
     /// Has a path's keys expanded, as signalling would. Gives its routers after `from`, and requires
