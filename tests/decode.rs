@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use braid_signaling::rsvp::wire::{ExplicitRoute, Hop, Kind, Message, Sender, Session};
+use braid_signaling::rsvp::wire::{ExplicitRoute, Hop, Message, MessageType, Sender, Session};
 use serde_json::json;
 
 use crate::rig::*;
@@ -39,8 +39,11 @@ fn a_real_tunnels_frames_are_explained_in_udp_and_natively() {
 #[test]
 fn every_link_layer_and_both_file_formats_give_the_same_packet() {
     let (from, to) = ([10, 0, 0, 1].into(), [10, 0, 0, 9].into());
-    let path =
-        Message::new(Kind::PATH).with(&Session { endpoint: to, tunnel_id: 7, extended_id: from });
+    let path = Message::new(MessageType::PATH).with(&Session {
+        endpoint: to,
+        tunnel_id: 7,
+        extended_id: from,
+    });
     let packet = path
         .with(&ExplicitRoute(vec![Hop::strict(to)]))
         .with(&Sender { address: from, lsp_id: 3 })

@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 use std::path::Path;
 use std::process::Command;
 
-use braid_signaling::pcep::wire::{Fault, Kind};
+use braid_signaling::pcep::wire::{ErrorCode, MessageType};
 use braid_signaling::pcep::{Answer, Excluded, Exclusion, Metric, NoPath, Query, Request};
 use braid_signaling::plan::{self, Disjoint};
 use nix::sys::signal::Signal;
@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 use crate::rig::pce::*;
 use crate::rig::*;
 
-const DENIED: Answer = Answer::Error(Fault::POLICY);
+const DENIED: Answer = Answer::Error(ErrorCode::POLICY);
 
 fn router(number: u8) -> Ipv4Addr {
     [10, 255, 0, number].into()
@@ -137,12 +137,15 @@ fn a_stranger_a_second_session_a_long_message_and_a_crowd_are_turned_away() {
     assert_eq!(read(&mut bench.connect(77)), None);
 
     let mut first = bench.open(INSIDER);
-    assert_eq!(Fault::of(&read(&mut bench.session(INSIDER)).unwrap()), Some(Fault::SECOND_SESSION));
+    assert_eq!(
+        ErrorCode::of(&read(&mut bench.session(INSIDER)).unwrap()),
+        Some(ErrorCode::SECOND_SESSION)
+    );
     let mut long = bench.session(3);
     long.write_all(&[0x20, 3, 1, 4]).unwrap();
     assert_eq!(
         [read(&mut long).map(|it| it.kind), read(&mut long).map(|it| it.kind)],
-        [Some(Kind::CLOSE), None]
+        [Some(MessageType::CLOSE), None]
     );
     drop(long);
 
@@ -272,7 +275,10 @@ fn a_reload_changes_the_topology_and_the_peers_and_a_bad_one_nothing() {
         "reloaded",
     );
     let Answer::Paths(paths) = insider.ask(single(request())).unwrap() else { panic!("no path") };
-    assert_eq!((paths[0][0].hops.len(), read(&mut outsider).unwrap().kind), (1, Kind::CLOSE));
+    assert_eq!(
+        (paths[0][0].hops.len(), read(&mut outsider).unwrap().kind),
+        (1, MessageType::CLOSE)
+    );
     assert!(bench.pce.stop(Signal::SIGTERM).unwrap().success());
     assert_has(&insider.ask(single(request())).unwrap_err().to_string(), &["closed the session"]);
 }

@@ -204,7 +204,7 @@ fn a_stock_routers_path_is_answered_with_a_label_by_a_transit_and_an_egress() {
 
     let speaker = Speaker::new(&stock.host, "l0", [192, 168, 23, 3].into()).unwrap();
     speaker.send(&rsvp_packets(&file.unwrap())[0]).unwrap();
-    let resv = speaker.expect(Kind::RESV).unwrap();
+    let resv = speaker.expect(MessageType::RESV).unwrap();
     assert_eq!(resv.need(), Ok(RsvpHop { address: [192, 168, 23, 3].into(), handle: 0x0500_0405 }));
     assert_eq!(
         (resv.need(), resv.need::<Filter>().unwrap().0.lsp_id),
@@ -306,22 +306,22 @@ fn the_multicast_demo_on_germany50_loses_nothing_at_any_receiver() {
 
 #[test]
 fn every_captured_pcep_message_decodes_and_is_answered_as_the_rfc_says() {
-    use braid_signaling::pcep::wire::{Fault, Kind};
+    use braid_signaling::pcep::wire::{ErrorCode, MessageType};
 
     use crate::rig::pce::{Bench, INSIDER, read};
 
     let _machine = share_of_machine();
     let (bench, files) = (Bench::start(""), files("captures/pcep"));
     // Then a request without an RP object, whose error shows that the PCE has said all else.
-    let (marker, unsupported) = ([0x20, 3, 0, 4], &[Some(Fault::CAPABILITY)][..]);
+    let (marker, unsupported) = ([0x20, 3, 0, 4], &[Some(ErrorCode::CAPABILITY)][..]);
     let expected = [
         ("Close.1.bin", "Close", &[][..]),
         ("Keepalive.1.bin", "Keepalive", &[]),
         ("PCEPOpenMessage2.bin", "Open", unsupported),
         ("PCErr.3.bin", "PCErr", &[]),
         ("PCNtf.5.bin", "PCNtf", &[]),
-        ("PCRep.3.bin", "PCRep", &[Some(Fault::UNKNOWN_REQUEST)]),
-        ("PCRep.5.bin", "PCRep", &[Some(Fault::UNKNOWN_REQUEST)]),
+        ("PCRep.3.bin", "PCRep", &[Some(ErrorCode::UNKNOWN_REQUEST)]),
+        ("PCRep.5.bin", "PCRep", &[Some(ErrorCode::UNKNOWN_REQUEST)]),
         ("PCReq.3.bin", "PCReq", &[None]),
         ("PCRpt.3.bin", "PCRpt", unsupported),
         ("PCUpd.2.bin", "PCUpd", unsupported),
@@ -340,8 +340,8 @@ fn every_captured_pcep_message_decodes_and_is_answered_as_the_rfc_says() {
         )
         .unwrap();
         let said = std::iter::from_fn(|| read(&mut session))
-            .inspect(|it| assert_ne!(it.kind, Kind::CLOSE, "{name}"));
-        let said = said.map(|it| Fault::of(&it)).take_while(|&it| it != Some(Fault::NO_RP));
+            .inspect(|it| assert_ne!(it.kind, MessageType::CLOSE, "{name}"));
+        let said = said.map(|it| ErrorCode::of(&it)).take_while(|&it| it != Some(ErrorCode::NO_RP));
         assert_eq!(Vec::from_iter(said), faults, "{name}");
     }
 }

@@ -194,7 +194,7 @@ fn stock_path(to: usize, route: &[Ipv4Addr], extra: Option<Object>) -> Vec<u8> {
         prefix_len: 32,
         loose: true,
     }]);
-    Message::new(Kind::PATH)
+    Message::new(MessageType::PATH)
         .with(&Session { endpoint, tunnel_id: 0, extended_id: own })
         .with(&RsvpHop { address: Backbone::address(LinkId(0), 0), handle: 77 })
         .with(&TimeValues(120 * SECOND))
@@ -228,7 +228,7 @@ fn a_stock_path_gets_a_label_from_an_egress_and_an_unknown_object_an_error() {
     let (_backbone, _stock, speaker) = line(|_| {});
     let route = &to_the_egress()[..2];
     speaker.send(&stock_path(1, route, None)).unwrap();
-    let resv = speaker.expect(Kind::RESV).unwrap();
+    let resv = speaker.expect(MessageType::RESV).unwrap();
     assert_eq!(
         (resv.need(), resv.need(), resv.need::<RsvpHop>().unwrap().handle),
         (Ok(Label::IMPLICIT_NULL), Ok(Style::SHARED_EXPLICIT), 77)
@@ -238,7 +238,7 @@ fn a_stock_path_gets_a_label_from_an_egress_and_an_unknown_object_an_error() {
         .send(&stock_path(1, route, Some(Object { class: 99, c_type: 1, body: vec![0; 4] })))
         .unwrap();
     assert_eq!(
-        speaker.expect(Kind::PATH_ERR).unwrap().need::<ErrorSpec>().unwrap().cause,
+        speaker.expect(MessageType::PATH_ERR).unwrap().need::<ErrorSpec>().unwrap().cause,
         Cause(13, 0x6301)
     );
 }
@@ -255,7 +255,7 @@ fn a_transit_pops_for_its_egress_and_finishes_an_unfinished_checksum() {
             .unwrap();
     });
     speaker.send(&stock_path(2, &to_the_egress(), None)).unwrap();
-    let label: Label = speaker.expect(Kind::RESV).unwrap().need().unwrap();
+    let label: Label = speaker.expect(MessageType::RESV).unwrap().need().unwrap();
     assert_eq!(backbone.router(NodeId(2)).status().unwrap().rsvp.unwrap().neighbors, 1);
 
     let receiver = backbone.router(NodeId(2)).host.udp((to_the_egress()[2], 9)).unwrap();
@@ -319,7 +319,7 @@ fn neighbours_with_a_key_take_only_what_is_signed_with_it() {
 
     std::fs::write(egress.file("secret"), "right\r\n").unwrap();
     egress.reload().unwrap();
-    assert!(speaker.expect(Kind::RESV).unwrap().need::<Label>().is_ok());
+    assert!(speaker.expect(MessageType::RESV).unwrap().need::<Label>().is_ok());
 }
 
 #[test]

@@ -7,7 +7,7 @@ use std::time::Instant;
 use anyhow::{Context, ensure};
 use braid::internal::Blueprint;
 use braid_codec::PathId;
-use braid_codec::hopping::{Admission, Clock, Gate, Hopper, Parameters, Pattern, Variant};
+use braid_codec::hopping::{Clock, Gate, GateConfig, Hopper, Parameters, Pattern, Variant};
 use braid_codec::wire::{FrameHeader, Label, LabelStack};
 use rand::Rng;
 
@@ -64,7 +64,7 @@ fn check_rate(variant: Variant, sound: bool) -> anyhow::Result<f64> {
     let parameters = Parameters { algorithm: 1, ..Parameters::random(variant, 1000, &mut rng) };
     let pattern = Arc::new(Pattern::new(parameters).context("unsound parameters")?);
     let (clock, mut gate) = (Clock { origin: Instant::now(), reading: 0 }, Gate::default());
-    gate.configure(Some(Admission { patterns: vec![pattern.clone()], plain: false, clock }));
+    gate.configure(Some(GateConfig { patterns: vec![pattern.clone()], plain: false, clock }));
     let mut hopper = Hopper::new(pattern, clock);
     let frame = |_| {
         let mut payload = [0; 740];

@@ -70,7 +70,7 @@ fn hold(count: u16, results: &mut Results) -> anyhow::Result<()> {
         let before = machine::process_seconds(pid)?;
         for window in paths.chunks(WINDOW) {
             window.iter().try_for_each(|packet| speaker.send(packet))?;
-            window.iter().try_for_each(|_| speaker.expect(Kind::RESV).map(drop))?;
+            window.iter().try_for_each(|_| speaker.expect(MessageType::RESV).map(drop))?;
         }
         results.add(
             &count.to_string(),
@@ -88,7 +88,7 @@ fn hold(count: u16, results: &mut Results) -> anyhow::Result<()> {
 fn path(tunnel_id: u16) -> Vec<u8> {
     let ([own, endpoint], address) =
         ([0, 2].map(|node| Backbone::router_id(NodeId(node))), Backbone::address(LinkId(0), 0));
-    Message::new(Kind::PATH)
+    Message::new(MessageType::PATH)
         .with(&Session { endpoint, tunnel_id, extended_id: own })
         .with(&RsvpHop { address, handle: 0 })
         .with(&TimeValues(Duration::from_secs(30)))

@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
 use braid_signaling::pce::{self, Client, Domain, Millis, Pce, Peer};
-use braid_signaling::pcep::wire::{Kind, MAX_LEN, Message};
+use braid_signaling::pcep::wire::{MAX_LEN, Message, MessageType};
 use braid_signaling::pcep::*;
 use braid_signaling::plan::{self, Disjoint};
 use braid_signaling::rsvp::wire::{Hop, PathKey};
@@ -49,7 +49,7 @@ pub fn server(bytes: &[u8]) {
     session.receive(stream);
     while let Ok(Some(message)) = session.poll(now) {
         now += Duration::from_secs(3);
-        if message.kind == Kind::REPLY {
+        if message.kind == MessageType::REPLY {
             let parts = Answer::read(&message).unwrap_or_default().into_iter();
             onward = parts.map(|(_, part)| part).reduce(Answer::and).unwrap_or(onward);
         } else if assembler.push(now, &message).is_err() {
@@ -100,7 +100,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
         |head| Path { hops: vec![Hop::strict(router(head)), Hop::Key(key)], ..Path::default() };
     let (mut stream, mut last) =
         (Session::new(Instant::now(), false, 30, 0, MAX_LEN).transmit(), 0);
-    stream.extend(Message::new(Kind::KEEPALIVE, []).encode());
+    stream.extend(Message::new(MessageType::KEEPALIVE, []).encode());
     for requests in queries {
         let mut query = Query { requests, disjoint: Some(Disjoint::Node) };
         query.number(&mut last);

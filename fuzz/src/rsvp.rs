@@ -134,15 +134,16 @@ fn messages() -> Vec<(u8, Message)> {
             .with(&Flowspec(bucket));
         (from as u8, message.with(&Filter(sender)).with(&label).with(&recorded))
     };
-    let hello = (1, Message::new(Kind::HELLO).with(&Hello::<false> { source: 1, destination: 0 }));
+    let hello =
+        (1, Message::new(MessageType::HELLO).with(&Hello::<false> { source: 1, destination: 0 }));
     vec![
-        path(Kind::PATH, 0),
-        resv(Kind::RESV, 1),
+        path(MessageType::PATH, 0),
+        resv(MessageType::RESV, 1),
         hello,
-        path(Kind::PATH_ERR, 1),
-        resv(Kind::RESV_CONF, 0),
-        resv(Kind::RESV_TEAR, 1),
-        path(Kind::PATH_TEAR, 0),
+        path(MessageType::PATH_ERR, 1),
+        resv(MessageType::RESV_CONF, 0),
+        resv(MessageType::RESV_TEAR, 1),
+        path(MessageType::PATH_TEAR, 0),
     ]
 }
 

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use braid::internal::sim::Simulation;
 use braid::internal::{Blueprint, Datagram, PathMessage, SessionMessage, Side};
-use braid_codec::hopping::{Admission, Clock, Gate, Parameters, Pattern, Refusal, Variant};
+use braid_codec::hopping::{Clock, Gate, GateConfig, Parameters, Pattern, Refusal, Variant};
 use braid_codec::wire::{ChannelHeader, Fragmentation, FrameHeader, ShareHeader};
 use braid_codec::*;
 
@@ -28,7 +28,7 @@ pub fn frame(bytes: &[u8]) {
     }
     let clock = Clock { origin: Instant::now(), reading: 0 };
     let mut gate = Gate::default();
-    gate.configure(Some(Admission { patterns: PATTERNS.clone(), plain: false, clock }));
+    gate.configure(Some(GateConfig { patterns: PATTERNS.clone(), plain: false, clock }));
     let hops = FrameHeader::parse(bytes).ok().and_then(|outline| outline.hops);
     assert_eq!(gate.check(hops, payload) == Err(Refusal::Missing), hops.is_none());
     if let Ok((channel, _)) = ChannelHeader::parse(payload) {
@@ -105,7 +105,7 @@ pub fn egress(mut bytes: &[u8]) {
     const MAX_BYTES: usize = 1 << 16;
     let (key, counters) =
         (Arc::new(DataKey::new(0, 0, &Secret::default())), Arc::<Counters>::default());
-    let limits = Limits {
+    let limits = ReorderLimits {
         skew: Duration::ZERO,
         max_wait: Duration::from_millis(200),
         max_bytes: MAX_BYTES,
@@ -125,7 +125,7 @@ pub fn egress(mut bytes: &[u8]) {
     };
     egress.configure(
         now,
-        Some(Receiving { keys: vec![key.clone()], lanes: 1, limits }),
+        Some(EgressConfig { keys: vec![key.clone()], lanes: 1, limits }),
         &mut deliver,
     );
 

@@ -231,7 +231,7 @@ fn check(path: &Path) -> anyhow::Result<()> {
     if let Some(identity) = identity {
         say!("  public key {}", identity.public());
     }
-    for tunnel in config.carriers() {
+    for tunnel in config.data_tunnels() {
         let (k, n) = (tunnel.threshold.k(), tunnel.threshold.n());
         say!("  {}: {}, any {k} of {n} paths", tunnel.title(), tunnel.scheme);
     }

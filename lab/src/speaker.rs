@@ -4,7 +4,7 @@ use std::io::{self, Read};
 use std::net::{Ipv4Addr, SocketAddrV4};
 use std::time::Duration;
 
-use braid_signaling::rsvp::wire::{self, Kind, Message};
+use braid_signaling::rsvp::wire::{self, Message, MessageType};
 use socket2::Socket;
 
 use super::Host;
@@ -40,7 +40,7 @@ impl Speaker {
 
     /// The next message of this `kind`, unless a hundred others come first or three seconds pass
     /// without any.
-    pub fn expect(&self, kind: Kind) -> io::Result<Message> {
+    pub fn expect(&self, kind: MessageType) -> io::Result<Message> {
         let mut buffer = [0; 2000];
         for _ in 0..100 {
             let len = (&self.receiver).read(&mut buffer)?;

@@ -50,7 +50,7 @@ pub enum Fault {
 }
 
 /// The running group.
-pub struct Trial<'a> {
+pub struct MulticastScenario<'a> {
     flow: Flow,
     group: Multicast,
     topology: &'a Topology,
@@ -95,7 +95,7 @@ struct Phase {
     receivers: Vec<Tally>,
 }
 
-impl<'a> Trial<'a> {
+impl<'a> MulticastScenario<'a> {
     /// Starts the routers and the traffic, and counts a first phase without a fault.
     pub fn start(setup: Setup<'a>) -> anyhow::Result<Self> {
         let Setup { topology, ends: [senders, receivers], forwarder, json, .. } = setup;

@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpStream};
 
-use braid_signaling::pcep::wire::{Kind, MAX_LEN, Message, PORT};
+use braid_signaling::pcep::wire::{MAX_LEN, Message, MessageType, PORT};
 use tempfile::TempDir;
 
 use super::*;
@@ -74,7 +74,10 @@ impl Bench {
 pub fn greet(mut stream: TcpStream) -> TcpStream {
     stream.set_read_timeout(Some(10 * SECOND)).unwrap();
     stream.write_all(&[0x20, 1, 0, 12, 1, 0x10, 0, 8, 0x20, 30, 120, 0, 0x20, 2, 0, 4]).unwrap();
-    assert_eq!([(); 2].map(|()| read(&mut stream).unwrap().kind), [Kind::OPEN, Kind::KEEPALIVE]);
+    assert_eq!(
+        [(); 2].map(|()| read(&mut stream).unwrap().kind),
+        [MessageType::OPEN, MessageType::KEEPALIVE]
+    );
     stream
 }
 

@@ -67,7 +67,7 @@ impl std::fmt::Debug for Hidden {
 }
 
 /// What a session has for its group.
-pub enum News {
+pub enum GroupEvent {
     /// There is a new connection, and what was said on the last may have been lost.
     Connected,
     /// The same, but the peer was heard all along, so what it last said still holds.

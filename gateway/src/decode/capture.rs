@@ -21,7 +21,7 @@ pub fn read(mut input: impl Read, mut each: impl FnMut(u32, &[u8]) -> bool) -> R
     if magic.starts_with(&GZIP_MAGIC) {
         return Err("the file is compressed; run gunzip on it first".to_owned());
     }
-    if magic[0] == pcep::VERSION && (1..=pcep::Kind::START_TLS.0).contains(&magic[1]) {
+    if magic[0] == pcep::VERSION && (1..=pcep::MessageType::START_TLS.0).contains(&magic[1]) {
         return read_messages(magic, input, each);
     }
     let input = magic.chain(input);

@@ -203,7 +203,7 @@ impl Packet {
 
     fn read_rsvp(&mut self, bytes: &[u8]) {
         (self.protocol, self.kind) =
-            ("rsvp", rsvp::Kind(bytes.get(1).copied().unwrap_or(0)).to_string());
+            ("rsvp", rsvp::MessageType(bytes.get(1).copied().unwrap_or(0)).to_string());
         let fields = |(message, intact): (Message, bool)| {
             let (session, filter) =
                 (message.get::<Session>()?, message.get()?.map(|Filter(sender)| sender));

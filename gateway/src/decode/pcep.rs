@@ -3,7 +3,9 @@
 use std::collections::HashMap;
 use std::net::IpAddr;
 
-use braid_signaling::pcep::wire::{Fault, Kind, MAX_LEN, Malformed, Message, PORT, VERSION, class};
+use braid_signaling::pcep::wire::{
+    ErrorCode, MAX_LEN, Malformed, Message, MessageType, PORT, VERSION, class,
+};
 use braid_signaling::pcep::{Answer, Request};
 
 use super::dissect::Packet;
@@ -73,11 +75,11 @@ impl Stream {
         while !self.is_encrypted {
             let mut packet = packet.clone();
             (packet.protocol, packet.kind) =
-                ("pcep", Kind(rest.get(1).copied().unwrap_or(0)).to_string());
+                ("pcep", MessageType(rest.get(1).copied().unwrap_or(0)).to_string());
             let outcome = match Message::take(&mut rest, MAX_LEN) {
                 Ok(None) => break,
                 Ok(Some(message)) => {
-                    self.is_encrypted = message.kind == Kind::START_TLS;
+                    self.is_encrypted = message.kind == MessageType::START_TLS;
                     explain(&mut packet, &message)
                 }
                 Err(error) => {
@@ -97,12 +99,12 @@ impl Stream {
 fn explain(packet: &mut Packet, message: &Message) -> Result<(), Malformed> {
     let ids = message.by_request().map(|objects| Ok(objects[0].words::<2>()?[1]));
     packet.request_ids = Some(ids.collect::<Result<Vec<_>, _>>()?).filter(|ids| !ids.is_empty());
-    packet.error = Fault::of(message).map(|fault| fault.to_string());
+    packet.error = ErrorCode::of(message).map(|fault| fault.to_string());
     for route in message.objects.iter().filter(|object| object.class == class::ERO) {
         packet.note_route(&route.hops()?);
     }
     match (message.kind, message.by_request().next()) {
-        (Kind::REQUEST, Some(objects)) => match Request::read(objects)? {
+        (MessageType::REQUEST, Some(objects)) => match Request::read(objects)? {
             Ok(Request { key: Some(key), .. }) => packet.path_keys = Some(vec![key.key]),
             Ok(request) => {
                 packet.endpoint = Some(request.destination);
@@ -111,7 +113,7 @@ fn explain(packet: &mut Packet, message: &Message) -> Result<(), Malformed> {
             }
             Err(_) => {}
         },
-        (Kind::REPLY, Some(_)) => {
+        (MessageType::REPLY, Some(_)) => {
             let failure =
                 Answer::read(message)?.into_iter().find(|(_, it)| matches!(it, Answer::NoPath(_)));
             packet.error = failure.map(|(_, answer)| answer.to_string());

@@ -26,7 +26,7 @@ use self::schedule::Schedule;
 use self::spare::SpareChecks;
 use crate::Blueprint;
 use crate::traffic::Counts;
-use crate::trial::{Setup, Trial};
+use crate::trial::{MulticastScenario, Setup};
 use braid_node::input::source::{self, BadInput, Source};
 use braid_node::output::table::{Table, Tone, paint};
 use braid_node::output::{self, say};
@@ -202,7 +202,7 @@ impl Options {
         );
         let (thresholds, settings) =
             ([threshold], format!("scheme = \"{}\"\nrekey_seconds = 5", self.scheme));
-        let mut trial = Trial::start(Setup {
+        let mut trial = MulticastScenario::start(Setup {
             topology: &topology,
             ends: braid_node::input::topology::find_ends(&topology, from, to)?,
             thresholds: &thresholds,

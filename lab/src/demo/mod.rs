@@ -13,7 +13,7 @@ use serde::Serialize;
 
 use crate::fault::Faults;
 use crate::traffic::{Counts, Flow, PLAINTEXT};
-use crate::trial::{Fault, Setup, Trial};
+use crate::trial::{Fault, MulticastScenario, Setup};
 use crate::{Blueprint, Lab, Side, path_name};
 use braid_node::config::ForwarderKind;
 use braid_node::datagram::Datagram;
@@ -117,7 +117,7 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
 
 /// Kills the router, and then cuts the link, that most receivers depend on.
 fn multicast(setup: Setup<'_>) -> anyhow::Result<()> {
-    let mut trial = Trial::start(setup)?;
+    let mut trial = MulticastScenario::start(setup)?;
     let kinds: [fn(&Fault) -> bool; 2] =
         [|it| matches!(it, Fault::Router(_)), |it| matches!(it, Fault::Link(_))];
     for is_kind in kinds {

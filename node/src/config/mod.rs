@@ -121,7 +121,7 @@ impl Config {
     }
 
     /// The tunnels and classes that carry packets.
-    pub fn carriers(&self) -> impl Iterator<Item = &TunnelConfig> {
+    pub fn data_tunnels(&self) -> impl Iterator<Item = &TunnelConfig> {
         self.tunnels.iter().filter(|tunnel| !tunnel.is_session())
     }
 
@@ -216,7 +216,7 @@ impl Config {
         warnings.extend(topology::warnings(self));
         warnings.extend(self.pce.iter().flat_map(Pce::warnings));
         warnings.extend(self.groups.iter().flat_map(Group::warnings));
-        for tunnel @ TunnelConfig { place, threshold, scheme, lsps, .. } in self.carriers() {
+        for tunnel @ TunnelConfig { place, threshold, scheme, lsps, .. } in self.data_tunnels() {
             let name = tunnel.title();
             if lsps
                 .as_ref()

@@ -8,7 +8,7 @@ use super::Config;
 /// Each topology's warnings, once, at the first table that uses it.
 pub(super) fn warnings(config: &Config) -> Vec<String> {
     let tunnels = config
-        .carriers()
+        .data_tunnels()
         .filter_map(|tunnel| Some((&tunnel.place, &tunnel.lsps.as_ref()?.topology)));
     let groups = config.groups.iter().map(|group| (&group.place, &group.trees.topology));
     let pce = config.pce.iter().map(|pce| (&pce.place, &pce.topology));

@@ -400,7 +400,7 @@ impl Node {
             self.tunnels.values().map(|tunnel| (&tunnel.title, tunnel)).collect::<BTreeMap<_, _>>(),
         );
         let mut tunnels = Vec::<TunnelStatus>::new();
-        for config in self.config.carriers() {
+        for config in self.config.data_tunnels() {
             let status =
                 by_title.get(&config.title()).map(|tunnel| tunnel.status(now, self.underlay()));
             match tunnels.last_mut().filter(|_| config.class.is_some()) {

@@ -19,7 +19,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tracing::{error, info, warn};
 
 pub use self::client::{Client, Outcome};
-use self::server::{Edition, Server, TICK, lock};
+use self::server::{LoadedConfig, Server, TICK, lock};
 use self::store::Store;
 use crate::config::{self, Config};
 use crate::input::source::BadInput;
@@ -64,7 +64,7 @@ async fn serve(path: &Path) -> anyhow::Result<()> {
         }
         other => Some(other?),
     };
-    let edition = Arc::new(Edition::new(config, None)?).into();
+    let edition = Arc::new(LoadedConfig::new(config, None)?).into();
     let server = Arc::new(Server {
         edition,
         store: store.into(),
@@ -152,6 +152,6 @@ fn reload(server: &Server, path: &Path) -> anyhow::Result<()> {
         fixed(&old.config) == fixed(&new),
         "`listen`, `history` and `control_socket` cannot change while it runs; restart it"
     );
-    *lock(&server.edition) = Edition::new(new, Some(&old))?.into();
+    *lock(&server.edition) = LoadedConfig::new(new, Some(&old))?.into();
     Ok(())
 }

@@ -13,7 +13,7 @@ const MAX_FOR_AN_ADDRESS: usize = 4;
 const MEMORY: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Default)]
-pub(super) struct Seats(Arc<Mutex<BTreeMap<IpAddr, Visitor>>>);
+pub(super) struct ConnectionLimiter(Arc<Mutex<BTreeMap<IpAddr, Visitor>>>);
 
 struct Visitor {
     connections: usize,
@@ -24,12 +24,12 @@ struct Visitor {
 
 /// One connection's place, until this is dropped.
 pub(super) struct Seat {
-    seats: Seats,
+    seats: ConnectionLimiter,
     pub(super) address: IpAddr,
     has_session: bool,
 }
 
-impl Seats {
+impl ConnectionLimiter {
     /// A place for a new connection, which counts as a request; or why there is none.
     pub(super) fn take(
         &self,

@@ -8,12 +8,12 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail};
 use braid_signaling::pce::{self, Decision, Domain, Peer, Verdict};
-use braid_signaling::pcep::wire::{Fault, Kind, Message, Object, class};
-use braid_signaling::pcep::{Answer, Assembler, Ended, NoPath, Query};
+use braid_signaling::pcep::wire::{ErrorCode, Message, MessageType, Object, class};
+use braid_signaling::pcep::{Answer, Assembler, NoPath, Query, SessionEnd};
 use tracing::{debug, error, info, warn};
 
 use super::client::Client;
-use super::seats::{Seat, Seats};
+use super::seats::{ConnectionLimiter, Seat};
 use super::store::{self, Store};
 use crate::config;
 use crate::pcep::{Connection, Settings};
@@ -23,21 +23,21 @@ pub(super) const TICK: Duration = Duration::from_millis(250);
 
 /// What all sessions have in common.
 pub(super) struct Server {
-    pub(super) edition: Mutex<Arc<Edition>>,
+    pub(super) edition: Mutex<Arc<LoadedConfig>>,
     pub(super) store: Mutex<Store>,
-    pub(super) seats: Seats,
+    pub(super) seats: ConnectionLimiter,
     pub(super) is_stopping: AtomicBool,
 }
 
 /// What one reading of the configuration gives.
-pub(super) struct Edition {
+pub(super) struct LoadedConfig {
     pub(super) config: config::Pce,
     pub(super) domain: Domain,
     /// By the domain's name.
     neighbours: BTreeMap<String, Arc<Client>>,
 }
 
-impl Edition {
+impl LoadedConfig {
     /// Sessions with the neighbours of the edition `before` go on, where they are to be the same.
     pub(super) fn new(config: config::Pce, before: Option<&Self>) -> std::io::Result<Self> {
         let mut neighbours = BTreeMap::new();
@@ -68,7 +68,7 @@ impl Edition {
         let outcome = client.and_then(|it| {
             it.wait_for(query).inspect_err(|why| warn!(domain = next.domain, "{why}")).ok()
         });
-        if outcome == Some(Answer::Error(Fault::POLICY)) {
+        if outcome == Some(Answer::Error(ErrorCode::POLICY)) {
             warn!(domain = next.domain, "the next domain's PCE has denied a request");
         }
         outcome.unwrap_or(Answer::NoPath(NoPath::BROKEN_CHAIN))
@@ -80,7 +80,7 @@ pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Server {
-    pub(super) fn edition(&self) -> Arc<Edition> {
+    pub(super) fn edition(&self) -> Arc<LoadedConfig> {
         lock(&self.edition).clone()
     }
 
@@ -114,29 +114,29 @@ impl Server {
             }
             if connection.is_up() && !std::mem::replace(&mut was_up, true) {
                 if !seat.claim_session() {
-                    connection.end(Some(Ended::Failed(Fault::SECOND_SESSION)));
+                    connection.end(Some(SessionEnd::Failed(ErrorCode::SECOND_SESSION)));
                     bail!("it has a session already");
                 }
                 info!(%peer, "session up");
             }
-            if message.as_ref().is_some_and(|it| it.kind != Kind::REQUEST) {
+            if message.as_ref().is_some_and(|it| it.kind != MessageType::REQUEST) {
                 seat.wait_for_turn(edition.config.requests_per_second);
             }
             match message {
-                Some(message) if message.kind == Kind::REPLY => {
+                Some(message) if message.kind == MessageType::REPLY => {
                     let named = message
                         .by_request()
                         .filter_map(|it| Some(Object::new(class::RP, it[0].body.get(..8)?)));
                     connection.send(
-                        &Fault::UNKNOWN_REQUEST.message(named.take(braid_codec::MAX_PATHS)),
+                        &ErrorCode::UNKNOWN_REQUEST.message(named.take(braid_codec::MAX_PATHS)),
                     )?;
                 }
-                Some(message) if message.kind == Kind::ERROR => Fault::of(&message)
+                Some(message) if message.kind == MessageType::ERROR => ErrorCode::of(&message)
                     .into_iter()
                     .for_each(|it| warn!(%peer, "the peer says: {it}")),
                 Some(message) => assembler
                     .push(Instant::now(), &message)
-                    .inspect_err(|&why| connection.end(Some(Ended::Malformed(why))))?,
+                    .inspect_err(|&why| connection.end(Some(SessionEnd::Malformed(why))))?,
                 None => {}
             }
             while let Some(query) = assembler.next(Instant::now()) {
@@ -156,7 +156,7 @@ impl Server {
     }
 
     /// Nothing is answered before it is on the disk. No lock is held while paths are computed.
-    fn answer(&self, edition: &Edition, client: pce::Client<'_>, query: &Query) -> Answer {
+    fn answer(&self, edition: &LoadedConfig, client: pce::Client<'_>, query: &Query) -> Answer {
         let (domain, peer) = (&edition.domain, client.address);
         let admitted = lock(&self.store).pce.admit(store::now(), domain, client, query);
         let Verdict { answer, denial } = admitted.map_or_else(

@@ -5,8 +5,8 @@ use std::net::{IpAddr, Shutdown, SocketAddr, TcpStream};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail};
-use braid_signaling::pcep::wire::{Fault, HEADER_LEN, Kind, MAX_LEN, Message};
-use braid_signaling::pcep::{Answer, Ended, Query, Session};
+use braid_signaling::pcep::wire::{ErrorCode, HEADER_LEN, MAX_LEN, Message, MessageType};
+use braid_signaling::pcep::{Answer, Query, Session, SessionEnd};
 use socket2::{Domain, Socket, Type};
 
 use super::tls::{Secure, Tls};
@@ -136,8 +136,9 @@ impl Connection {
         let mut answers = vec![None; query.requests.len()];
         while answers.iter().any(Option::is_none) {
             anyhow::ensure!(Instant::now() < deadline, "no answer within {PATIENCE:?}");
-            let Some(message) =
-                self.step(deadline)?.filter(|it| [Kind::REPLY, Kind::ERROR].contains(&it.kind))
+            let Some(message) = self
+                .step(deadline)?
+                .filter(|it| [MessageType::REPLY, MessageType::ERROR].contains(&it.kind))
             else {
                 continue;
             };
@@ -146,7 +147,7 @@ impl Connection {
             let is_ours =
                 |(id, _): &(u32, _)| query.requests.iter().any(|request| request.id == *id);
             if let Some(fault) =
-                Fault::of(&message).filter(|_| parts.is_empty() || parts.iter().any(is_ours))
+                ErrorCode::of(&message).filter(|_| parts.is_empty() || parts.iter().any(is_ours))
             {
                 return Ok(Answer::Error(fault));
             }
@@ -159,7 +160,7 @@ impl Connection {
     }
 
     /// Says why the session ends, or that it does for no fault.
-    pub fn end(&mut self, why: Option<Ended>) {
+    pub fn end(&mut self, why: Option<SessionEnd>) {
         self.session.end(Instant::now(), why);
         let _ = self.flush();
     }
@@ -207,12 +208,16 @@ impl Stream {
 impl Timed {
     /// The client says StartTLS, and the PCE answers with the same (RFC 8253, section 3.3).
     fn start_tls(&mut self, is_pce: bool) -> anyhow::Result<()> {
-        let (start, mut header) = (Message::new(Kind::START_TLS, []).encode(), [0; HEADER_LEN]);
+        let (start, mut header) =
+            (Message::new(MessageType::START_TLS, []).encode(), [0; HEADER_LEN]);
         self.write_all(if is_pce { &[] } else { &start })?;
         self.read_exact(&mut header).context("no StartTLS has come")?;
         if header[..] != start {
-            let fault =
-                if Kind(header[1]) == Kind::OPEN { Fault::NOT_OPEN } else { Fault::NOT_TLS };
+            let fault = if MessageType(header[1]) == MessageType::OPEN {
+                ErrorCode::NOT_OPEN
+            } else {
+                ErrorCode::NOT_TLS
+            };
             self.write_all(&fault.message([]).encode())?;
             self.linger();
             bail!("the peer does not start TLS; give both ends `tls`, or neither");

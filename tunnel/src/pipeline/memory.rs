@@ -151,7 +151,10 @@ pub mod fixture {
     use std::time::Duration;
 
     use braid_codec::wire::{Label, LabelStack, PORT};
-    use braid_codec::{DataKey, Limits, MAX_PATHS, Outlet, PathId, Receiving, Sending, Threshold};
+    use braid_codec::{
+        DataKey, EgressConfig, IngressConfig, MAX_PATHS, OutgoingPath, PathId, ReorderLimits,
+        Threshold,
+    };
 
     use crate::pipeline::layout::{PathLayout, TunnelLayout};
     use crate::pipeline::state::ForwardingState;
@@ -186,14 +189,17 @@ pub mod fixture {
         let path_ids: Vec<_> = PathId::all().take(threshold.n()).collect();
         let stack = LabelStack::new(&[], label());
 
-        let sending = Sending {
+        let sending = IngressConfig {
             key: key.clone(),
             threshold,
             max_payload: 1468,
-            outlets: path_ids.iter().map(|&slot| Outlet { slot, stack: stack.clone() }).collect(),
+            outlets: path_ids
+                .iter()
+                .map(|&slot| OutgoingPath { slot, stack: stack.clone() })
+                .collect(),
             hopper: None,
         };
-        let limits = Limits {
+        let limits = ReorderLimits {
             skew: Duration::ZERO,
             max_wait: Duration::from_millis(200),
             max_bytes,
@@ -202,7 +208,7 @@ pub mod fixture {
 
         ForwardingState {
             sending: Some(sending),
-            receiving: Some(Receiving { keys: vec![key], lanes: 1, limits }),
+            receiving: Some(EgressConfig { keys: vec![key], lanes: 1, limits }),
             remotes: [Some(PEER); MAX_PATHS],
             ..ForwardingState::default()
         }

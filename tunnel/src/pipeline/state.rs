@@ -2,16 +2,16 @@
 
 use std::net::SocketAddr;
 
-use braid_codec::hopping::Admission;
-use braid_codec::{MAX_PATHS, PathId, Receiving, Sending};
+use braid_codec::hopping::GateConfig;
+use braid_codec::{EgressConfig, IngressConfig, MAX_PATHS, PathId};
 
 /// A tunnel's keys, threshold and far addresses. The default neither sends nor receives.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct ForwardingState {
-    pub sending: Option<Sending>,
-    pub receiving: Option<Receiving>,
+    pub sending: Option<IngressConfig>,
+    pub receiving: Option<EgressConfig>,
     /// `None` if incoming labels do not hop.
-    pub admission: Option<Admission>,
+    pub admission: Option<GateConfig>,
     /// Each path's far address.
     pub remotes: [Option<SocketAddr>; MAX_PATHS],
     /// Other addresses that get a path's shares too, since the peer may be at any of them.

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use braid_codec::{Limits, Outlet, Receiving, Sending, Threshold};
+use braid_codec::{EgressConfig, IngressConfig, OutgoingPath, ReorderLimits, Threshold};
 
 use super::{Path, Session, Stream};
 use crate::config;
@@ -42,29 +42,29 @@ impl Session {
         self.config.threshold.stepped_down(live.len(), self.config.min_threshold)
     }
 
-    fn sending(&self, now: Instant, stream: &Stream) -> Option<Sending> {
+    fn sending(&self, now: Instant, stream: &Stream) -> Option<IngressConfig> {
         let usable = self.paths.iter().filter(|(_, path)| !path.uplink.loops);
-        Some(Sending {
+        Some(IngressConfig {
             key: stream.sending.clone()?,
             hopper: stream.hopping.hopper(self.paths.origin),
             threshold: self.threshold(now),
             max_payload: self.paths.max_payload(stream.is_young(now)),
             outlets: usable
-                .map(|(path_id, path)| Outlet { slot: path_id, stack: path.stack.clone() })
+                .map(|(path_id, path)| OutgoingPath { slot: path_id, stack: path.stack.clone() })
                 .collect(),
         })
     }
 
-    fn receiving(&self, now: Instant, stream: &Stream) -> Option<Receiving> {
+    fn receiving(&self, now: Instant, stream: &Stream) -> Option<EgressConfig> {
         let keys = Some(stream.receiving.keys()).filter(|keys| !keys.is_empty())?;
         let lanes = usize::from(stream.peer.lanes).clamp(1, config::MAX_WORKERS);
-        let limits = Limits {
+        let limits = ReorderLimits {
             skew: self.skew(now, stream).min(self.config.max_wait),
             max_wait: self.config.max_wait,
             max_bytes: self.config.buffer_bytes / lanes,
             paths: self.paths.select(|_| true),
         };
-        Some(Receiving { keys, lanes, limits })
+        Some(EgressConfig { keys, lanes, limits })
     }
 
     /// How much sooner one fragment can be complete than the one before it.

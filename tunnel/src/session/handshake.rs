@@ -15,7 +15,7 @@ use super::naming::TunnelIdentity;
 use super::quic::Id;
 use super::tls::KeyExchange;
 use super::{Problem, Session, Stream};
-use crate::group::News;
+use crate::group::GroupEvent;
 use crate::identity::PublicKey;
 use crate::keyring::{KEY_OVERLAP, Keyring};
 use crate::paths::PROBE_INTERVAL;
@@ -217,7 +217,11 @@ impl Session {
         self.offer_hopping();
         self.renew_hopping(now);
         if self.config.is_session() {
-            self.news.push_back(if is_renewal { News::Renewed } else { News::Connected });
+            self.news.push_back(if is_renewal {
+                GroupEvent::Renewed
+            } else {
+                GroupEvent::Connected
+            });
         }
 
         self.sessions += u64::from(!is_renewal);

@@ -4,10 +4,10 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use braid_codec::hopping::{Admission, Clock, Hopper, Parameters, Pattern};
+use braid_codec::hopping::{Clock, GateConfig, Hopper, Parameters, Pattern};
 
 use super::Session;
-use super::message::{HopTerms, Message};
+use super::message::{HopSettings, Message};
 use crate::keyring::KEY_OVERLAP;
 
 /// A renewal waits while this many patterns are accepted, since each adds to the cost of a reject.
@@ -84,12 +84,12 @@ impl Session {
     pub(super) fn offer_hopping(&mut self) {
         let newest = self.stream.as_ref().and_then(|stream| stream.hopping.accepted.first());
         let Some(Generation { number, pattern, .. }) = newest else { return };
-        let terms = pattern.as_ref().map(|pattern| HopTerms::from(pattern.parameters()));
+        let terms = pattern.as_ref().map(|pattern| HopSettings::from(pattern.parameters()));
         self.tell(&Message::Hop { generation: *number, terms });
     }
 
     /// An offer that this release cannot follow gets no answer.
-    pub(super) fn on_hop(&mut self, generation: u64, terms: Option<HopTerms>) {
+    pub(super) fn on_hop(&mut self, generation: u64, terms: Option<HopSettings>) {
         let pattern = terms.map(|terms| terms.parameters().and_then(Pattern::new).ok_or(()));
         if let (Some(stream), Ok(pattern)) = (&mut self.stream, pattern.transpose()) {
             stream.hopping.sending = pattern.map(Arc::new);
@@ -128,11 +128,11 @@ impl Hopping {
     }
 
     /// `offset` is the peer's clock less this end's.
-    pub(super) fn admission(&self, origin: Instant, offset: i64) -> Option<Admission> {
+    pub(super) fn admission(&self, origin: Instant, offset: i64) -> Option<GateConfig> {
         let patterns: Vec<_> = self.accepted.iter().filter_map(|one| one.pattern.clone()).collect();
         // In steps of 4 ms, so that the directive does not change with every probe.
         let (plain, clock) =
             (patterns.len() < self.accepted.len(), Clock { origin, reading: offset & !4095 });
-        (!patterns.is_empty()).then_some(Admission { patterns, plain, clock })
+        (!patterns.is_empty()).then_some(GateConfig { patterns, plain, clock })
     }
 }

@@ -17,13 +17,13 @@ pub enum Message {
     /// The first message each way.
     Hello(Hello),
     /// The sender's settings have changed.
-    Terms(Terms),
+    Terms(PeerSettings),
     /// The sender can open shares of this epoch.
     KeyReady { epoch: u16 },
     /// The sender now seals with this epoch, so earlier ones may be forgotten.
     KeyInUse { epoch: u16 },
     /// The labels that the sender wants on the shares that it gets; `None` is no hopping.
-    Hop { generation: u64, terms: Option<HopTerms> },
+    Hop { generation: u64, terms: Option<HopSettings> },
     /// The sender now labels its shares so.
     HopInUse { generation: u64 },
     /// Between two members of a multicast group.
@@ -45,14 +45,14 @@ pub struct Hello {
     pub stream: Option<u64>,
     /// The bottom label of the sender's frames.
     pub label: u32,
-    pub terms: Terms,
+    pub terms: PeerSettings,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub tunnel: Option<TunnelIdentity>,
 }
 
 /// The settings that one end must know of the other.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Terms {
+pub struct PeerSettings {
     pub scheme: String,
     pub threshold: usize,
     pub min_threshold: usize,
@@ -67,7 +67,7 @@ pub struct Terms {
 
 /// The [`Parameters`] of label hopping.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct HopTerms {
+pub struct HopSettings {
     variant: String,
     algorithm: u8,
     set_size: u16,
@@ -76,7 +76,7 @@ pub struct HopTerms {
     seed: Hidden,
 }
 
-impl From<&Parameters> for HopTerms {
+impl From<&Parameters> for HopSettings {
     fn from(parameters: &Parameters) -> Self {
         Self {
             variant: parameters.variant.name().to_owned(),
@@ -89,7 +89,7 @@ impl From<&Parameters> for HopTerms {
     }
 }
 
-impl HopTerms {
+impl HopSettings {
     /// `None` for a variant that this release does not have.
     pub(super) fn parameters(self) -> Option<Parameters> {
         let Self { variant, algorithm, set_size, first_bit, slot_ms, seed } = self;
@@ -98,7 +98,7 @@ impl HopTerms {
     }
 }
 
-impl Terms {
+impl PeerSettings {
     pub(super) fn new(tunnel: &config::TunnelConfig, lanes: u8) -> Self {
         Self {
             scheme: tunnel.scheme.to_string(),

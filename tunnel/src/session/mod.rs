@@ -32,7 +32,7 @@ use rand::rngs::StdRng;
 
 use self::handshake::{Established, Handshake, Retired};
 use self::hopping::Hopping;
-use self::message::{Message, Terms};
+use self::message::{Message, PeerSettings};
 use self::naming::Pairing;
 pub use self::problem::Problem;
 pub use self::protection::Protection;
@@ -40,7 +40,7 @@ use self::quic::{Event, Origin, Quic};
 use self::test_traffic::TestTraffic;
 use self::tls::KeyExchange;
 use crate::config;
-use crate::group::{GroupMessage, News};
+use crate::group::{GroupEvent, GroupMessage};
 use crate::identity::{Identity, PublicKey};
 use crate::keyring::{KEY_OVERLAP, Keyring};
 use crate::paths::delivery::Delivery;
@@ -82,7 +82,7 @@ pub struct Session {
     test_fragments: Vec<usize>,
     problem: Option<(Problem, Instant)>,
     transmits: VecDeque<Transmit>,
-    news: VecDeque<News>,
+    news: VecDeque<GroupEvent>,
     /// Control frames that were turned away.
     pub rejected: u64,
     /// How often the peer was found, at first or after it was lost.
@@ -102,7 +102,7 @@ struct Stream {
     sending_since: (Instant, u64),
     receiving: Keyring,
     hopping: Hopping,
-    peer: Terms,
+    peer: PeerSettings,
 }
 
 impl Session {
@@ -210,7 +210,7 @@ impl Session {
     }
 
     /// The next thing that the group must hear, if this is a group's session.
-    pub fn news(&mut self) -> Option<News> {
+    pub fn news(&mut self) -> Option<GroupEvent> {
         self.news.pop_front()
     }
 
@@ -297,8 +297,8 @@ impl Session {
         self.paths.has_progress(now, SILENCE)
     }
 
-    fn terms(&self) -> Terms {
-        Terms::new(&self.config, self.counters.len() as u8)
+    fn terms(&self) -> PeerSettings {
+        PeerSettings::new(&self.config, self.counters.len() as u8)
     }
 
     /// What is done with each round of probes.
@@ -409,7 +409,7 @@ impl Session {
             Message::HopInUse { generation } => self.on_hop_in_use(now, generation),
             Message::SharedKey => self.problem = Some((Problem::SharedKey, now)),
             Message::Group(message) if self.config.is_session() => {
-                self.news.push_back(News::Message(message))
+                self.news.push_back(GroupEvent::Message(message))
             }
             Message::Hello(_) | Message::Group(_) | Message::Unknown => {}
         }

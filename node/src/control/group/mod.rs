@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use braid_codec::wire::{Label, LabelStack};
-use braid_codec::{Counters, MAX_PATHS, Outlet, PathId, PathSet, Sending};
+use braid_codec::{Counters, IngressConfig, MAX_PATHS, OutgoingPath, PathId, PathSet};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 use tokio::sync::watch;
@@ -24,7 +24,7 @@ use crate::dataplane::relay::{self, Relay};
 use crate::dataplane::{PathSockets, TunnelIo};
 use crate::sys::netlink::interface_index;
 use braid_tunnel::config::NO_ADDRESS;
-use braid_tunnel::group::{GroupMessage, Issuer, News};
+use braid_tunnel::group::{GroupEvent, GroupMessage, Issuer};
 use braid_tunnel::identity::PublicKey;
 use braid_tunnel::pipeline::ForwardingState;
 use braid_tunnel::pipeline::{Scope, TunnelId};
@@ -42,7 +42,7 @@ pub(super) struct Group {
     /// What this router sends. It reads the device even if it may send nothing.
     own: Stream,
     issuer: Issuer,
-    outlets: Vec<Outlet>,
+    outlets: Vec<OutgoingPath>,
     sources: BTreeMap<PublicKey, Source>,
     sessions: BTreeMap<PublicKey, TunnelId>,
     /// What each receiver last said of its trees: those that end there, those that are silent, and
@@ -58,7 +58,7 @@ pub(super) struct Group {
 /// One sender's shares, as the workers know them.
 struct Stream {
     id: TunnelId,
-    directive: watch::Sender<ForwardingState>,
+    forwarding_state: watch::Sender<ForwardingState>,
     /// One for each worker.
     counters: Vec<Arc<Counters>>,
 }
@@ -125,27 +125,28 @@ impl Group {
             path_ids().map(|path_id| underlay.wire_tree(config, path_id)).unzip();
         let outlet = |(path_id, top): (PathId, Option<Label>)| {
             let label = config.label(own_key);
-            Outlet { slot: path_id, stack: LabelStack::new(&[top.unwrap_or(label)], label) }
+            OutgoingPath { slot: path_id, stack: LabelStack::new(&[top.unwrap_or(label)], label) }
         };
         self.outlets = path_ids().zip(labels).map(outlet).collect();
-        let wiring = |stream: &mut Stream, directive, labels: Vec<_>, paths: Vec<PathSockets>| {
-            // A new channel, so that a worker gets new paths and the labels for them in one step.
-            stream.directive = watch::Sender::new(directive);
-            TunnelIo {
-                id: stream.id,
-                name: config.name.clone(),
-                dscp: (!labels.is_empty()).then_some(0),
-                scope: Some(scope.clone()),
-                scheme: config.scheme,
-                device: device.clone(),
-                counters: stream.counters.clone(),
-                state: stream.directive.subscribe(),
-                labels,
-                paths,
-                rejects: None,
-            }
-        };
-        let sending = self.directive();
+        let wiring =
+            |stream: &mut Stream, forwarding_state, labels: Vec<_>, paths: Vec<PathSockets>| {
+                // A new channel, so that a worker gets new paths and the labels for them in one step.
+                stream.forwarding_state = watch::Sender::new(forwarding_state);
+                TunnelIo {
+                    id: stream.id,
+                    name: config.name.clone(),
+                    dscp: (!labels.is_empty()).then_some(0),
+                    scope: Some(scope.clone()),
+                    scheme: config.scheme,
+                    device: device.clone(),
+                    counters: stream.counters.clone(),
+                    state: stream.forwarding_state.subscribe(),
+                    labels,
+                    paths,
+                    rejects: None,
+                }
+            };
+        let sending = self.forwarding_state();
         let mut wirings = vec![wiring(&mut self.own, sending, Vec::new(), paths)];
         for peer in &config.senders {
             let Some(source) = self.sources.get_mut(&peer.key) else { continue };
@@ -155,7 +156,7 @@ impl Group {
                 now,
                 paths.iter().filter(|it| !it.arrivals.is_empty()).map(|it| it.path_id).collect(),
             );
-            let receiving = source.directive(now, config);
+            let receiving = source.forwarding_state(now, config);
             wirings.push(wiring(
                 &mut source.stream,
                 receiving,
@@ -193,16 +194,16 @@ impl Group {
                     .and_then(|it| it.hear(now, &news, self.config.max_wait));
                 outbox.extend(answer.map(|answer| (key, answer)));
                 match news {
-                    News::Message(GroupMessage::Report { signalled, silent, lossy })
+                    GroupEvent::Message(GroupMessage::Report { signalled, silent, lossy })
                         if is_receiver =>
                     {
                         self.reports.insert(key, [signalled, silent, lossy].map(PathSet));
                     }
-                    News::Message(message) if is_receiver => {
+                    GroupEvent::Message(message) if is_receiver => {
                         self.issuer.receive(now, key, &message)
                     }
-                    News::Connected => _ = self.reports.remove(&key),
-                    News::Renewed | News::Message(_) => {}
+                    GroupEvent::Connected => _ = self.reports.remove(&key),
+                    GroupEvent::Renewed | GroupEvent::Message(_) => {}
                 }
             }
         }
@@ -215,7 +216,7 @@ impl Group {
             self.config.rekey_after,
             total(&self.own.counters, |c| &c.bytes_sent),
         );
-        self.own.direct(self.directive());
+        self.own.direct(self.forwarding_state());
         for (&key, source) in &mut self.sources {
             outbox.extend(source.poll(now, &self.config).into_iter().map(|message| (key, message)));
         }
@@ -246,8 +247,8 @@ impl Group {
         })
     }
 
-    fn directive(&self) -> ForwardingState {
-        let sending = self.issuer.key().filter(|_| self.config.sends).map(|key| Sending {
+    fn forwarding_state(&self) -> ForwardingState {
+        let sending = self.issuer.key().filter(|_| self.config.sends).map(|key| IngressConfig {
             key,
             threshold: self.config.threshold(),
             max_payload: usize::from(self.config.path_mtu) - LABELS_LEN,
@@ -266,12 +267,12 @@ impl Stream {
     fn new(workers: usize, last_id: &mut u64) -> Self {
         *last_id += 1;
         let counters = (0..workers).map(|_| Arc::default()).collect();
-        Self { id: TunnelId(*last_id), directive: watch::Sender::default(), counters }
+        Self { id: TunnelId(*last_id), forwarding_state: watch::Sender::default(), counters }
     }
 
-    fn direct(&self, directive: ForwardingState) {
-        if *self.directive.borrow() != directive {
-            self.directive.send_replace(directive);
+    fn direct(&self, forwarding_state: ForwardingState) {
+        if *self.forwarding_state.borrow() != forwarding_state {
+            self.forwarding_state.send_replace(forwarding_state);
         }
     }
 }

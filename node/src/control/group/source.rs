@@ -2,12 +2,12 @@
 
 use std::time::{Duration, Instant};
 
-use braid_codec::{Arrivals, Limits, MAX_PATHS, PathId, PathSet, Receiving};
+use braid_codec::{Arrivals, EgressConfig, MAX_PATHS, PathId, PathSet, ReorderLimits};
 
 use super::Stream;
 use crate::config;
 use braid_tunnel::config::NO_ADDRESS;
-use braid_tunnel::group::{GroupMessage, Holder, News};
+use braid_tunnel::group::{GroupEvent, GroupMessage, Holder};
 use braid_tunnel::paths::delivery::{Delivery, Judge, Sample};
 use braid_tunnel::pipeline::ForwardingState;
 use braid_tunnel::session::{arrivals, total};
@@ -84,22 +84,24 @@ impl Source {
     pub(super) fn hear(
         &mut self,
         now: Instant,
-        news: &News,
+        news: &GroupEvent,
         max_wait: Duration,
     ) -> Option<GroupMessage> {
         match news {
-            News::Connected | News::Renewed | News::Message(GroupMessage::Invite) => {
+            GroupEvent::Connected
+            | GroupEvent::Renewed
+            | GroupEvent::Message(GroupMessage::Invite) => {
                 (self.has_joined, self.reported) = (false, None);
                 None
             }
-            News::Message(message) => self.holder.receive(now, message, max_wait),
+            GroupEvent::Message(message) => self.holder.receive(now, message, max_wait),
         }
     }
 
     /// Hands the workers the keys, and returns what the sender is to be told.
     pub(super) fn poll(&mut self, now: Instant, config: &config::Group) -> Vec<GroupMessage> {
-        let directive = self.directive(now, config);
-        self.stream.direct(directive);
+        let forwarding_state = self.forwarding_state(now, config);
+        self.stream.direct(forwarding_state);
         let received = |tree| total(&self.stream.counters, |c| &c.path(tree).received);
         let counts: Vec<_> = PathId::all().take(config.threshold().n()).map(received).collect();
         let flows = counts.iter().zip(&self.progress).any(|(count, (before, _))| count != before);
@@ -141,14 +143,18 @@ impl Source {
     }
 
     /// Trees have no probes, so the window follows the skew that the shares themselves show.
-    pub(super) fn directive(&mut self, now: Instant, config: &config::Group) -> ForwardingState {
+    pub(super) fn forwarding_state(
+        &mut self,
+        now: Instant,
+        config: &config::Group,
+    ) -> ForwardingState {
         let (keys, lanes) = (self.holder.keys(now), self.holder.lanes);
         let receiving = (!keys.is_empty()).then(|| {
             let paths = PathId::all().take(config.threshold().n()).collect();
             let max_bytes = config.buffer_bytes / lanes;
             let limits =
-                Limits { skew: Duration::ZERO, max_wait: config.max_wait, max_bytes, paths };
-            Receiving { keys, lanes, limits }
+                ReorderLimits { skew: Duration::ZERO, max_wait: config.max_wait, max_bytes, paths };
+            EgressConfig { keys, lanes, limits }
         });
         ForwardingState {
             receiving,

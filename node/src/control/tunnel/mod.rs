@@ -41,7 +41,7 @@ pub(super) struct Tunnel {
     pub(super) session: Session,
     /// What is wrong with its interface's addresses and routes.
     pub(super) host_problems: Vec<String>,
-    directive: watch::Sender<ForwardingState>,
+    forwarding_state: watch::Sender<ForwardingState>,
     paths: BTreeMap<PathId, PathExtras>,
     rejects: Option<Sample>,
     deadline: Instant,
@@ -85,7 +85,7 @@ impl Tunnel {
             title: config.title(),
             session,
             host_problems: Vec::new(),
-            directive: watch::Sender::default(),
+            forwarding_state: watch::Sender::default(),
             paths: BTreeMap::new(),
             rejects: open_sample(config),
             deadline: now,
@@ -118,7 +118,7 @@ impl Tunnel {
     pub(super) fn wire(&mut self, now: Instant, underlay: Underlay<'_>) -> Option<TunnelIo> {
         let config = self.session.config();
         // A new channel, so that a worker gets new paths and the threshold for them in one step.
-        self.directive = watch::Sender::new(self.session.forwarding_state(now));
+        self.forwarding_state = watch::Sender::new(self.session.forwarding_state(now));
         let mut old = std::mem::take(&mut self.paths);
         let mut paths = Vec::new();
         for (path_id, via) in
@@ -150,7 +150,7 @@ impl Tunnel {
             scheme: config.scheme,
             device: underlay.host.device(&config.name)?.clone(),
             counters: self.session.counters().to_vec(),
-            state: self.directive.subscribe(),
+            state: self.forwarding_state.subscribe(),
             labels: config.peer_labels(),
             rejects: self.rejects.as_ref().map(|sample| sample.sender.clone()),
             paths,
@@ -171,9 +171,9 @@ impl Tunnel {
     pub(super) fn poll(&mut self, now: Instant, workers: &Workers) {
         self.update_uplinks(now);
         self.deadline = self.session.poll(now);
-        let directive = self.session.forwarding_state(now);
-        if *self.directive.borrow() != directive {
-            self.directive.send_replace(directive);
+        let forwarding_state = self.session.forwarding_state(now);
+        if *self.forwarding_state.borrow() != forwarding_state {
+            self.forwarding_state.send_replace(forwarding_state);
         }
 
         self.transmit(workers);
