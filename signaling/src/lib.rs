@@ -12,4 +12,5 @@ pub mod pce;
 pub mod pcep;
 pub mod plan;
 pub mod rsvp;
+mod subobject;
 pub mod topology;

@@ -9,7 +9,7 @@ use super::metric::Metric;
 use super::query::Query;
 use super::request::Request;
 use super::wire::{ErrorCode, Malformed, Message, MessageType, Object, class, tlv};
-use crate::rsvp::wire::Hop;
+use crate::subobject::Hop;
 use crate::topology::LabelSet;
 
 /// The TLV of a NO-PATH object that gives the reasons (RFC 5440, section 7.5).

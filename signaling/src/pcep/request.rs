@@ -6,7 +6,7 @@ use super::end_points::{EndPoints, GENERALIZED};
 use super::metric::Metric;
 use super::wire::{ErrorCode, Malformed, Object, class, encode_words, tlv};
 use super::xro::{self, Exclusion};
-use crate::rsvp::wire::{Hop, PathKey};
+use crate::subobject::{Hop, PathKey};
 use crate::topology::LabelSet;
 
 /// Flags of the RP object, of which the lowest three bits are the priority.

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::rsvp::wire::{ExplicitRoute, Field, Hop};
+use crate::subobject::{Hop, subobjects};
 
 /// The name in the first release.
 pub use self::ErrorCode as Fault;
@@ -282,12 +282,12 @@ impl Object {
 
     /// The subobjects of a route.
     pub fn hops(&self) -> Result<Vec<Hop>, Malformed> {
-        ExplicitRoute::decode(&self.body).map(|route| route.0).ok_or(self.malformed())
+        subobjects(&self.body, Hop::decode).ok_or(self.malformed())
     }
 
     /// An object whose body is the subobjects of a route.
     pub(super) fn route(class: u8, hops: Vec<Hop>) -> Self {
-        Self::new(class, ExplicitRoute(hops).encode())
+        Self::new(class, hops.iter().flat_map(Hop::encode).collect::<Vec<_>>())
     }
 
     /// The value of the first TLV of a type, among those that follow the first `offset` bytes.

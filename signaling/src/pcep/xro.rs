@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 
 use super::wire::{Malformed, Object, class};
-use crate::rsvp::wire::{ExplicitRoute, Field, Hop, PathKey, subobjects};
+use crate::subobject::{Hop, PathKey, subobjects};
 
 /// The types of subobject.
 const IPV4_PREFIX: u8 = 1;
@@ -97,7 +97,7 @@ impl Excluded {
             Self::Node(address, len) => encode_prefix(address, len, ATTRIBUTE_NODE),
             Self::Groups(address, len) => encode_prefix(address, len, ATTRIBUTE_SRLG),
             Self::Group(id) => [&[SRLG, 8], &id.to_be_bytes()[..], &[0, ATTRIBUTE_SRLG]].concat(),
-            Self::Key(key) => ExplicitRoute(vec![Hop::Key(key)]).encode(),
+            Self::Key(key) => Hop::Key(key).encode(),
         }
     }
 }

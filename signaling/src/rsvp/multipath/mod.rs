@@ -5,6 +5,7 @@
 mod cspf;
 mod path;
 mod pce;
+mod pce_state;
 
 use std::mem;
 use std::net::Ipv4Addr;
@@ -14,7 +15,7 @@ use braid_codec::MAX_PATHS;
 use tracing::debug;
 
 use self::path::{IngressLsp, PathLsps};
-use self::pce::PceState;
+use self::pce_state::PceState;
 use super::blame::{Blame, Failure, REPLAN, SETUP_LIMIT};
 use super::names;
 use super::router::{Event, Host, Router};

@@ -1,16 +1,15 @@
-//! Admission control: the bandwidth that LSPs hold on one interface, and who pre-empts whom
-//! (RFC 3209, section 4.7.3).
+//! Admission control: whether an LSP gets its bandwidth (RFC 3209, section 4.7.3).
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::time::Instant;
 
 use tracing::debug;
 
 use super::Router;
-use super::lsp::{PathState, session_range};
+use super::bandwidth::Booking;
+use super::lsp::PathState;
 use crate::forwarding::NextHop;
 use crate::rsvp::names;
-use crate::rsvp::wire::{Cause, LspId, Session};
+use crate::rsvp::wire::{Cause, LspId};
 
 impl Router {
     /// Books what `path` asks for on the way to `next_hop`, pre-empting what it must and may.
@@ -29,7 +28,7 @@ impl Router {
             hold_priority: path.hold_priority,
             is_shared: path.is_shared(),
         };
-        let is_refresh = link.bookings.get(&id) == Some(&booking);
+        let is_refresh = link.holds(id, booking);
 
         let Some(preempted) = link.book(id, booking, path.setup_priority, capacity) else {
             debug!(
@@ -60,108 +59,5 @@ impl Router {
             self.fail(now, victim, Cause::PREEMPTED);
         }
         Ok(())
-    }
-}
-
-/// The bandwidth that one LSP holds.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) struct Booking {
-    /// In bits a second.
-    rate: u64,
-    hold_priority: u8,
-    /// Whether it shares its bandwidth with the session's other such LSPs.
-    is_shared: bool,
-}
-
-/// The bookings on one outgoing interface.
-#[derive(Default)]
-pub(super) struct LinkBandwidth {
-    bookings: BTreeMap<LspId, Booking>,
-    /// Those that hold any bandwidth, by their holding priority.
-    by_priority: BTreeSet<(u8, LspId)>,
-    /// The shared ones, so that a session's largest is its last.
-    shared: BTreeSet<(Session, u64, LspId)>,
-    total: u128,
-}
-
-impl LinkBandwidth {
-    /// The bits a second that are reserved, capped so that a sum over interfaces cannot overflow.
-    pub(super) fn total(&self) -> u64 {
-        self.total.min(u128::from(u64::MAX >> 16)) as u64
-    }
-
-    /// Books `booking` in place of any that `id` has. Returns the LSPs that it has pre-empted, lowest
-    /// priority first; or `None`, with nothing changed, if even that would not make room.
-    fn book(
-        &mut self,
-        id: LspId,
-        booking: Booking,
-        setup_priority: u8,
-        capacity: Option<u64>,
-    ) -> Option<Vec<LspId>> {
-        // What has been admitted stays, even if the capacity has since been lowered.
-        let allowed = capacity.map_or(u128::MAX, u128::from).max(self.total);
-        let old_booking = self.release(id);
-        self.insert(id, booking);
-
-        let mut preempted = Vec::new();
-        while self.total > allowed
-            && let Some(victim) = self.next_victim(id, setup_priority)
-        {
-            if let Some(booking) = self.release(victim) {
-                preempted.push((victim, booking));
-            }
-        }
-        if self.total <= allowed {
-            return Some(preempted.into_iter().map(|(victim, _)| victim).collect());
-        }
-
-        self.release(id);
-        if let Some(booking) = old_booking {
-            self.insert(id, booking);
-        }
-        for (victim, booking) in preempted {
-            self.insert(victim, booking);
-        }
-        None
-    }
-
-    /// The LSP other than `id` with the lowest holding priority, if that is below `setup_priority`.
-    fn next_victim(&self, id: LspId, setup_priority: u8) -> Option<LspId> {
-        let &(hold_priority, victim) = self.by_priority.iter().rfind(|(_, other)| *other != id)?;
-        (hold_priority > setup_priority).then_some(victim)
-    }
-
-    /// Frees the bandwidth of `id`, and returns what it had.
-    pub(super) fn release(&mut self, id: LspId) -> Option<Booking> {
-        let booking = self.bookings.remove(&id)?;
-        self.by_priority.remove(&(booking.hold_priority, id));
-        self.shared.remove(&(id.session, booking.rate, id));
-        self.total -= self.extra(id.session, booking);
-        Some(booking)
-    }
-
-    fn insert(&mut self, id: LspId, booking: Booking) {
-        self.total += self.extra(id.session, booking);
-        self.bookings.insert(id, booking);
-
-        if booking.rate > 0 {
-            self.by_priority.insert((booking.hold_priority, id));
-        }
-        if booking.is_shared {
-            self.shared.insert((id.session, booking.rate, id));
-        }
-    }
-
-    /// What `booking` needs beyond what the session's other LSPs hold.
-    fn extra(&self, session: Session, booking: Booking) -> u128 {
-        if !booking.is_shared {
-            return booking.rate.into();
-        }
-
-        let (first, last) = session_range(session).into_inner();
-        let mut shared = self.shared.range((session, 0, first)..=(session, u64::MAX, last));
-        let largest = shared.next_back().map_or(0, |&(_, rate, _)| rate);
-        booking.rate.saturating_sub(largest).into()
     }
 }

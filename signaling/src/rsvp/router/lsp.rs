@@ -14,6 +14,8 @@ use crate::rsvp::wire::{
 
 /// A Path that has no answer is sent again after about this long, then twice that, and so on.
 pub(super) const FIRST_RETRY: Duration = Duration::from_millis(250);
+/// However slowly a neighbour says that it refreshes, its state goes after this long.
+const MAX_LIFETIME: Duration = Duration::from_secs(4 * 3600);
 /// A recorded route longer than this is dropped, so that messages fit a packet (RFC 3209, 4.4.3).
 pub(super) const MAX_RECORDED: usize = 100;
 /// The longest packet that this router announces or reserves for, in bytes.
@@ -189,4 +191,9 @@ pub(super) fn session_range(session: Session) -> RangeInclusive<LspId> {
     let first = LspId { session, sender: first_sender, leaf: None };
     let last = LspId { session, sender: last_sender, leaf: Some(LAST_LEAF) };
     first..=last
+}
+
+/// How long state lives without a refresh: three may be lost (RFC 2205, section 3.7).
+pub(super) fn lifetime(refresh: Duration) -> Duration {
+    refresh.mul_f64(3.5 * 1.5).min(MAX_LIFETIME)
 }

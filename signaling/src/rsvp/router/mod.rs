@@ -5,6 +5,7 @@
 
 mod action;
 mod admission;
+mod bandwidth;
 mod border;
 mod config;
 mod entry;
@@ -31,10 +32,10 @@ use rand::rngs::StdRng;
 use tracing::debug;
 
 pub use self::action::{Action, Counts, Event, Transmit};
-use self::admission::LinkBandwidth;
+use self::bandwidth::LinkBandwidth;
 pub use self::config::{EgressLabel, Host, Interface, LspRequest, Settings};
 use self::labels::LabelPool;
-use self::lsp::{Lsp, session_range};
+use self::lsp::{Lsp, lifetime, session_range};
 use self::neighbours::{Neighbours, Role};
 use super::integrity::ReplayWindow;
 use super::names;
@@ -127,7 +128,7 @@ impl Router {
 
     /// Does what is due, and returns when more will be.
     pub fn poll(&mut self, now: Instant, host: &impl Host) -> Instant {
-        self.table.expire(now, timers::lifetime(self.settings.refresh));
+        self.table.expire(now, lifetime(self.settings.refresh));
         while let Some((label, outcome)) = self.table.outcome() {
             self.on_forwarder_answer(now, label, outcome);
         }

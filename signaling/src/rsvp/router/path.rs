@@ -5,10 +5,10 @@ use std::time::Instant;
 use tracing::debug;
 
 use super::config::{Host, LspRequest};
+use super::lsp::lifetime;
 use super::lsp::{Lsp, MAX_PACKET, PathState, PreviousHop};
 use super::neighbours::Role;
 use super::receive::Incoming;
-use super::timers::lifetime;
 use super::{Router, unknown};
 use crate::forwarding::NextHop;
 use crate::rsvp::names;

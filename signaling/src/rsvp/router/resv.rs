@@ -7,9 +7,9 @@ use braid_codec::wire::Label;
 use tracing::debug;
 
 use super::action::{Action, Event};
+use super::lsp::lifetime;
 use super::lsp::{Lsp, MAX_RECORDED, Reservation, ResvState};
 use super::receive::Incoming;
-use super::timers::lifetime;
 use super::{Router, unknown};
 use crate::forwarding::NextHop;
 use crate::rsvp::names;

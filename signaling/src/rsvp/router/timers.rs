@@ -1,6 +1,6 @@
 //! Soft state: refreshes, retries and timeouts (RFC 2205, section 3.7).
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use rand::Rng;
 use tracing::debug;
@@ -10,14 +10,6 @@ use super::config::Host;
 use super::lsp::FIRST_RETRY;
 use crate::rsvp::names;
 use crate::rsvp::wire::LspId;
-
-/// However slowly a neighbour says that it refreshes, its state goes after this long.
-const MAX_LIFETIME: Duration = Duration::from_secs(4 * 3600);
-
-/// How long state lives without a refresh: three may be lost (RFC 2205, section 3.7).
-pub(super) fn lifetime(refresh: Duration) -> Duration {
-    refresh.mul_f64(3.5 * 1.5).min(MAX_LIFETIME)
-}
 
 impl Router {
     pub(super) fn on_timer(&mut self, now: Instant, host: &impl Host, id: LspId) {

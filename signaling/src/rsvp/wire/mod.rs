@@ -29,6 +29,6 @@ pub use self::message::{Message, MessageType};
 pub use self::object::{Field, Malformed, Object};
 pub use self::p2mp::{Leaf, LspId};
 pub use self::reservation::{Confirm, Style};
-pub(crate) use self::route::subobjects;
-pub use self::route::{ExplicitRoute, Hop, PathKey, Recorded, RecordedRoute};
+pub use self::route::{ExplicitRoute, Recorded, RecordedRoute};
 pub use self::session::{Filter, Sender, Session};
+pub use crate::subobject::{Hop, PathKey};
