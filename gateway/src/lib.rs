@@ -28,7 +28,7 @@ pub mod internal {
     pub use braid_node::status::*;
     pub use braid_node::sys::{namespace::Namespace, packet, udp};
     pub use braid_tunnel::identity::{Identity, PublicKey};
-    pub use braid_tunnel::paths::sealed::PathMessage;
+    pub use braid_tunnel::paths::message::PathMessage;
     pub use braid_tunnel::session::message::Message as SessionMessage;
 
     pub use crate::decode::{Dissector, capture};

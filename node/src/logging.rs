@@ -6,15 +6,15 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
+use braid_tunnel::rate_limiter::RateLimiter;
 use tracing::callsite::Identifier;
-use tracing::level_filters::LevelFilter;
 use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 use tracing_subscriber::util::SubscriberInitExt;
 
 use crate::output;
 use crate::output::printable;
-use braid_tunnel::rate_limiter::RateLimiter;
 
 /// Each message may be logged this often on average, and this many times at once.
 const SPACING: Duration = Duration::from_secs(1);
@@ -31,6 +31,25 @@ pub enum Format {
     Json,
 }
 
+/// A part of Braid whose decisions can be logged on their own.
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Subsystem {
+    /// Calls, handshakes, keys and hopping labels
+    Session,
+    /// Probes, loss, MTUs and far addresses
+    Paths,
+    /// LSPs, their routes and their repair
+    Rsvp,
+    /// PCEP connections and requests
+    Pcep,
+    /// The PCE's computation and policy, and PCEP too
+    Pce,
+    /// Label entries, and the OpenFlow switch
+    Forwarder,
+    /// Reloads, routes, uplinks, groups and the host's settings
+    Node,
+}
+
 /// The arguments of the commands that log.
 #[derive(clap::Args)]
 #[group(skip)]
@@ -41,20 +60,64 @@ pub struct Options {
     /// The least severe lines to log: error, warn, info or debug
     #[arg(long, value_name = "LEVEL", default_value = "info")]
     log_level: Level,
+    /// Also log each decision of these parts, separated by commas
+    #[arg(long, value_name = "PARTS", value_delimiter = ',')]
+    debug: Vec<Subsystem>,
+}
+
+impl Subsystem {
+    fn modules(self) -> &'static [&'static str] {
+        match self {
+            Self::Session => &["braid_tunnel::session"],
+            Self::Paths => &["braid_tunnel::paths"],
+            Self::Rsvp => &[
+                "braid_signaling::rsvp",
+                "braid_node::control::signalling",
+                "braid_node::control::lsps",
+            ],
+            Self::Pcep => {
+                &["braid_signaling::pcep", "braid_node::pcep", "braid_node::control::pcc"]
+            }
+            Self::Pce => &["braid_signaling::pce", "braid_node::pce"],
+            Self::Forwarder => &[
+                "braid_signaling::forwarding",
+                "braid_signaling::openflow",
+                "braid_node::forwarder",
+            ],
+            Self::Node => &["braid_node::control"],
+        }
+    }
+}
+
+impl Options {
+    fn filter(&self) -> Targets {
+        let mut filter = Targets::new().with_target("braid", self.log_level);
+
+        // Libraries warn of each bad packet, in terms that mean nothing to an operator.
+        if self.log_level >= Level::DEBUG {
+            filter = filter.with_default(self.log_level);
+        }
+        for &module in self.debug.iter().flat_map(|subsystem| subsystem.modules()) {
+            filter = filter.with_target(module, self.log_level.max(Level::DEBUG));
+        }
+        filter
+    }
 }
 
 /// Sends the log to standard error.
-pub fn start(Options { log_format: format, log_level: level }: Options) {
-    let builder = tracing_subscriber::fmt()
-        .with_writer(move || Entry { format, bytes: Vec::new() })
-        .with_max_level(level)
-        .with_target(false);
-    let builder = builder.log_internal_errors(false);
+pub fn start(options: Options) {
+    let format = options.log_format;
+    let is_debugging = options.log_level >= Level::DEBUG || !options.debug.is_empty();
+
+    let lines = tracing_subscriber::fmt::layer()
+        .with_writer(move || LogLine { format, bytes: Vec::new() })
+        .with_target(is_debugging)
+        .log_internal_errors(false);
+    let log = tracing_subscriber::registry().with(options.filter()).with(RateLimit::default());
+
     match format {
-        Format::Text => builder.finish().with(RateLimit::default()).init(),
-        Format::Json => {
-            builder.json().flatten_event(true).finish().with(RateLimit::default()).init()
-        }
+        Format::Text => log.with(lines).init(),
+        Format::Json => log.with(lines.json().flatten_event(true)).init(),
     }
 }
 
@@ -64,12 +127,12 @@ pub fn suppressed() -> u64 {
 }
 
 /// Collects one entry of the log, and when dropped prints it as one safe line.
-struct Entry {
+struct LogLine {
     format: Format,
     bytes: Vec<u8>,
 }
 
-impl Write for Entry {
+impl Write for LogLine {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.bytes.write(bytes)
     }
@@ -79,7 +142,7 @@ impl Write for Entry {
     }
 }
 
-impl Drop for Entry {
+impl Drop for LogLine {
     fn drop(&mut self) {
         let text = String::from_utf8_lossy(&self.bytes);
         let _ = match self.format {
@@ -91,21 +154,19 @@ impl Drop for Entry {
     }
 }
 
-/// A pacer for each place in the code that logs.
+/// A rate limiter for each place in the code that logs.
 #[derive(Default)]
 struct RateLimit(Mutex<HashMap<Identifier, RateLimiter>>);
 
 impl<S: Subscriber> Layer<S> for RateLimit {
     fn event_enabled(&self, event: &Event<'_>, _: Context<'_, S>) -> bool {
-        // Libraries warn of each bad packet, in terms that mean nothing to an operator.
-        if !event.metadata().target().starts_with("braid") && LevelFilter::current() < Level::DEBUG
-        {
-            return false;
-        }
         let Ok(mut sites) = self.0.lock() else { return true };
-        let pacer = sites.entry(event.metadata().callsite()).or_default();
-        let admitted = pacer.admit(Instant::now(), SPACING, BURST);
-        SUPPRESSED.fetch_add(u64::from(!admitted), Relaxed);
-        admitted
+        let limiter = sites.entry(event.metadata().callsite()).or_default();
+
+        let is_admitted = limiter.admit(Instant::now(), SPACING, BURST);
+        if !is_admitted {
+            SUPPRESSED.fetch_add(1, Relaxed);
+        }
+        is_admitted
     }
 }

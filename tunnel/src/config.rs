@@ -105,12 +105,17 @@ pub struct Endpoint {
 impl Endpoint {
     /// Whether a datagram could be for both.
     pub fn overlaps(&self, other: &Self) -> bool {
-        let (ours, theirs) = (self.address.ip(), other.address.ip());
-        (self.address.port(), ours.is_ipv4()) == (other.address.port(), theirs.is_ipv4())
-            && (ours == theirs || ours.is_unspecified() || theirs.is_unspecified())
-            && (self.interface == other.interface
-                || self.interface.is_none()
-                || other.interface.is_none())
+        let ours = self.address.ip();
+        let theirs = other.address.ip();
+        if self.address.port() != other.address.port() || ours.is_ipv4() != theirs.is_ipv4() {
+            return false;
+        }
+
+        let addresses_meet = ours == theirs || ours.is_unspecified() || theirs.is_unspecified();
+        let interfaces_meet = self.interface == other.interface
+            || self.interface.is_none()
+            || other.interface.is_none();
+        addresses_meet && interfaces_meet
     }
 }
 

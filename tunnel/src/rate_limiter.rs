@@ -27,10 +27,13 @@ mod tests {
 
     #[test]
     fn a_burst_passes_and_then_only_the_rate() {
-        let (mut pacer, start, second) =
-            (RateLimiter::default(), Instant::now(), Duration::from_secs(1));
-        let mut passed =
-            |at: u32| (0..100).filter(|_| pacer.admit(start + at * second, second, 10)).count();
-        assert_eq!([passed(0), passed(3), passed(1000)], [10, 3, 10]);
+        let start = Instant::now();
+        let second = Duration::from_secs(1);
+        let mut limiter = RateLimiter::default();
+
+        for (at, expected) in [(0, 10), (3, 3), (1000, 10)] {
+            let passed = (0..100).filter(|_| limiter.admit(start + at * second, second, 10));
+            assert_eq!(passed.count(), expected);
+        }
     }
 }

@@ -128,7 +128,10 @@ impl Contest {
         }
 
         let learner = Side::BOTH.get(rng.random_range(0..4)).copied();
-        learner.into_iter().for_each(|side| pair.leave_out_remotes(side));
+        if let Some(side) = learner {
+            pair.leave_out_remotes(side);
+        }
+
         let mut enemy = Enemy::new(rng.random(), &hostile, n);
         enemy.tactics = [Tactic::random(&mut rng); 2];
         enemy.change_tactics();
@@ -202,8 +205,9 @@ impl Contest {
     /// Requires that no gateway finds fault with a sound path.
     fn check_sound_paths(&self) -> anyhow::Result<()> {
         for side in Side::BOTH {
-            for (slot, path) in self.pair.session(side).paths() {
-                if let Some(fault) = path.fault().filter(|_| self.sound.contains(&slot.index())) {
+            for (path_id, path) in self.pair.session(side).paths() {
+                if let Some(fault) = path.fault().filter(|_| self.sound.contains(&path_id.index()))
+                {
                     bail!("gateway {} says of {}: {fault}", side.name(), path.config.name);
                 }
             }

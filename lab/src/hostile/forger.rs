@@ -5,6 +5,8 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 use std::time::Instant;
 
+use braid_tunnel::identity::Identity;
+use braid_tunnel::session::tls;
 use bytes::BytesMut;
 use quinn_proto::{
     ClientConfig, Connection, ConnectionHandle, ConnectionId, DatagramEvent, Endpoint,
@@ -12,9 +14,6 @@ use quinn_proto::{
 };
 use rand::Rng;
 use rand::rngs::StdRng;
-
-use braid_tunnel::identity::Identity;
-use braid_tunnel::session::tls;
 
 /// Where QUIC is told that the gateways are.
 const GATEWAY: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 1);
@@ -133,8 +132,8 @@ pub(super) fn version_negotiation(datagram: &[u8]) -> Vec<Vec<u8>> {
     }
 
     const UNKNOWN_VERSION: [u8; 4] = [9; 4];
-    let answer = |(to, from)| [&[0xc0, 0, 0, 0, 0][..], from, to, &UNKNOWN_VERSION].concat();
-    connection_ids(datagram).map(answer).into_iter().collect()
+    let Some((to, from)) = connection_ids(datagram) else { return Vec::new() };
+    vec![[&[0xc0, 0, 0, 0, 0][..], from, to, &UNKNOWN_VERSION].concat()]
 }
 
 fn transmits(now: Instant, connection: &mut Connection) -> Vec<Vec<u8>> {

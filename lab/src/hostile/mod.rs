@@ -11,6 +11,7 @@ use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use braid_codec::wire::{Channel, ChannelHeader, FrameHeader, PORT, Payload};
+use braid_tunnel::session::pieces;
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
@@ -18,7 +19,6 @@ use rand::{Rng, SeedableRng};
 use self::forger::Forger;
 pub use self::tactic::{Forgery, Tactic, Treatment};
 use super::{Datagram, Side};
-use braid_tunnel::session::pieces;
 
 /// Frames that are held back come out this far apart, which is often enough to seem alive.
 const DRIP_SPACING: Duration = Duration::from_millis(400);
@@ -35,7 +35,7 @@ pub struct Enemy {
     sound: Vec<usize>,
     rng: StdRng,
     forger: Forger,
-    joiners: BTreeMap<SocketAddr, pieces::Joiner>,
+    reassemblers: BTreeMap<SocketAddr, pieces::DatagramReassembler>,
     /// The labels and channel header of each side's last QUIC frame.
     quic_headers: [Vec<u8>; 2],
     recording: VecDeque<Injection>,
@@ -63,7 +63,7 @@ impl Enemy {
             sound: (0..n).filter(|path| !hostile.contains(path)).collect(),
             forger: Forger::new(&mut rng),
             rng,
-            joiners: BTreeMap::new(),
+            reassemblers: BTreeMap::new(),
             quic_headers: Default::default(),
             recording: VecDeque::new(),
             last_drip: None,
@@ -80,11 +80,11 @@ impl Enemy {
 
     /// Takes the `frame` that `from` has sent on one of its paths.
     pub fn intercept(&mut self, now: Instant, path: usize, from: Side, frame: Vec<u8>) {
-        let Ok(outline) = FrameHeader::parse(&frame) else { return };
+        let Ok(header) = FrameHeader::parse(&frame) else { return };
         let tactic = self.tactics[from];
 
-        let treatment = match ChannelHeader::parse(&frame[outline.offset..]) {
-            _ if outline.payload == Payload::Share => tactic.shares,
+        let treatment = match ChannelHeader::parse(&frame[header.offset..]) {
+            _ if header.payload == Payload::Share => tactic.shares,
             Ok((Channel::Quic, piece)) => {
                 self.quic_headers[from] = frame[..frame.len() - piece.len()].to_vec();
                 self.forge(now, path, from, piece);
@@ -157,7 +157,8 @@ impl Enemy {
         }
 
         let source = address(from, path);
-        let Some(datagram) = self.joiners.entry(source).or_default().push(source, piece) else {
+        let Some(datagram) = self.reassemblers.entry(source).or_default().push(source, piece)
+        else {
             return;
         };
         // Whatever the tactic towards `from`, this may be its answer to a handshake of the enemy's.

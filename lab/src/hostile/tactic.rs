@@ -69,6 +69,7 @@ impl Tactic {
             Forgery::Squat,
             Forgery::Pieces,
         ];
+
         Self {
             quic: Treatment::random(rng),
             probes: Treatment::random(rng),

@@ -2,6 +2,7 @@
 
 mod gateway;
 
+use std::net::IpAddr;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -51,32 +52,34 @@ impl Simulation {
     pub fn new(blueprint: &Blueprint, seed: u64) -> anyhow::Result<Self> {
         let mut rng = StdRng::seed_from_u64(seed);
         let identities = Side::BOTH.map(|_| Identity::from_seed(rng.random::<[u8; 32]>().into()));
-        let config = |side: Side| {
-            let source = Source::new(
-                side.name(),
-                &blueprint.config(side, identities[side.other()].public()),
-            );
-            Config::parse(&source, Path::new(side.name()))
-                .map(|mut config| config.tunnels.remove(0))
-        };
+        let configs = [
+            tunnel_config(blueprint, Side::A, &identities)?,
+            tunnel_config(blueprint, Side::B, &identities)?,
+        ];
+
+        let mut lines = Vec::new();
+        for _ in 0..blueprint.threshold.n() {
+            lines.push(Side::BOTH.map(|_| Line::new(rng.random())));
+        }
+
         let mut simulation = Self {
             now: Instant::now(),
             nodes: [None, None],
-            configs: [config(Side::A)?, config(Side::B)?],
+            configs,
             identities,
             rate: 0,
             payloads: Payloads::MIXED,
             sent: 0,
             tallies: Side::BOTH.map(|_| Tally::new(Payloads::MIXED)),
             tap: None,
-            lines: (0..blueprint.threshold.n())
-                .map(|_| Side::BOTH.map(|_| Line::new(rng.random())))
-                .collect(),
+            lines,
             enemy: None,
             credit: 0,
             rng,
         };
-        Side::BOTH.into_iter().for_each(|side| simulation.start(side));
+        for side in Side::BOTH {
+            simulation.start(side);
+        }
         Ok(simulation)
     }
 
@@ -119,15 +122,14 @@ impl Simulation {
 
     /// Puts `datagram` on the path that its addresses name, in the direction that they name.
     pub fn send(&mut self, datagram: Datagram) {
-        let ends = (0..self.lines.len()).flat_map(|path| Side::BOTH.map(|side| (path, side)));
-        let is_target =
-            |&(path, to): &(usize, Side)| to.outer(path, datagram.to.is_ipv6()) == datagram.to.ip();
-        if let Some((path, to)) = { ends }.find(is_target) {
-            self.tap.iter_mut().for_each(|tap| tap.push(datagram.clone()));
-            match self.enemy.as_mut().filter(|enemy| enemy.holds(path)) {
-                Some(enemy) => enemy.intercept(self.now, path, to.other(), datagram.payload),
-                None => self.lines[path][to.other()].push(self.now, datagram),
-            }
+        let Some((path, to)) = self.owner_of(datagram.to.ip()) else { return };
+        if let Some(tap) = &mut self.tap {
+            tap.push(datagram.clone());
+        }
+
+        match self.enemy.as_mut().filter(|enemy| enemy.holds(path)) {
+            Some(enemy) => enemy.intercept(self.now, path, to.other(), datagram.payload),
+            None => self.lines[path][to.other()].push(self.now, datagram),
         }
     }
 
@@ -137,6 +139,12 @@ impl Simulation {
         while self.now < end {
             self.step();
         }
+    }
+
+    /// The path and the gateway that have `address`.
+    fn owner_of(&self, address: IpAddr) -> Option<(usize, Side)> {
+        let mut ends = (0..self.lines.len()).flat_map(|path| Side::BOTH.map(|side| (path, side)));
+        ends.find(|&(path, side)| side.outer(path, address.is_ipv6()) == address)
     }
 
     fn step(&mut self) {
@@ -195,4 +203,15 @@ impl Simulation {
         }
         arrivals
     }
+}
+
+/// The tunnel of one gateway, read from the same text that a real one would be given.
+fn tunnel_config(
+    blueprint: &Blueprint,
+    side: Side,
+    identities: &[Identity; 2],
+) -> anyhow::Result<TunnelConfig> {
+    let text = blueprint.config(side, identities[side.other()].public());
+    let mut config = Config::parse(&Source::new(side.name(), &text), Path::new(side.name()))?;
+    Ok(config.tunnels.remove(0))
 }

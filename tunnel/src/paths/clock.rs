@@ -6,7 +6,7 @@
 
 use std::time::Duration;
 
-use super::sealed::Probe;
+use super::message::Probe;
 
 /// Two clocks are taken to drift apart by no more than one part in this many.
 const DRIFT: u64 = 1000;

@@ -6,6 +6,8 @@
 
 use std::time::{Duration, Instant};
 
+use braid_codec::Arrivals;
+
 /// A path is lossy above one loss in this many, and useless from one in that many.
 const LOSSY_ONE_IN: u64 = 100;
 const USELESS_ONE_IN: u64 = 2;
@@ -43,9 +45,16 @@ pub enum Delivery {
 
 /// Some shares or probes that were due, and how many of them did not come in time.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Sample {
+pub struct LossSample {
     pub due: u64,
     pub lost: u64,
+}
+
+/// How many shares or probes have been due so far, and how many of them came in time.
+#[derive(Clone, Copy, Default)]
+pub struct DeliveryCount {
+    pub due: u64,
+    pub came: u64,
 }
 
 /// The verdict on one direction of one path, and the evidence for it.
@@ -54,7 +63,7 @@ pub struct Judge {
     shares: Recent,
     probes: Recent,
     /// The shares since the path last lost too many, and when that was.
-    clean_run: Sample,
+    clean_run: LossSample,
     clean_since: Instant,
     relapses: u32,
     recovered: Option<Instant>,
@@ -62,9 +71,21 @@ pub struct Judge {
 
 /// The samples of this period and of the last.
 struct Recent {
-    current: Sample,
-    previous: Sample,
+    current: LossSample,
+    previous: LossSample,
     period_start: Instant,
+}
+
+impl Delivery {
+    /// A word for the log. `None` is a path that is not heard.
+    pub(crate) fn word(delivery: Option<Self>) -> &'static str {
+        match delivery {
+            None => "silent",
+            Some(Self::Sound) => "sound",
+            Some(Self::Lossy) => "loses some shares",
+            Some(Self::Useless) => "loses most shares",
+        }
+    }
 }
 
 impl Judge {
@@ -74,7 +95,7 @@ impl Judge {
             verdict: Delivery::Sound,
             shares: Recent::new(now),
             probes: Recent::new(now),
-            clean_run: Sample::default(),
+            clean_run: LossSample::default(),
             clean_since: now,
             relapses: 0,
             recovered: None,
@@ -86,8 +107,13 @@ impl Judge {
         self.verdict
     }
 
+    /// The shares, and the probes, on which the verdict now rests.
+    pub(crate) fn evidence(&self) -> (LossSample, LossSample) {
+        (self.shares.sum(), self.probes.sum())
+    }
+
     /// Takes what has become of the path's shares since the last call.
-    pub fn add_shares(&mut self, now: Instant, sample: Sample) {
+    pub fn add_shares(&mut self, now: Instant, sample: LossSample) {
         let recent = self.shares.add(now, sample);
 
         if self.verdict == Delivery::Sound {
@@ -106,7 +132,7 @@ impl Judge {
     }
 
     /// The same for its probes, which show loss on an idle path. Only shares can clear it again.
-    pub fn add_probes(&mut self, now: Instant, sample: Sample) {
+    pub fn add_probes(&mut self, now: Instant, sample: LossSample) {
         if self.probes.add(now, sample).is_lossy() && self.verdict == Delivery::Sound {
             self.condemn(now);
         }
@@ -118,14 +144,14 @@ impl Judge {
 
         self.relapses = if is_relapse { (self.relapses + 1).min(MAX_RELAPSES) } else { 0 };
         self.verdict = Delivery::Lossy;
-        self.clean_run = Sample::default();
+        self.clean_run = LossSample::default();
         self.clean_since = now;
     }
 
-    fn has_recovered(&mut self, now: Instant, sample: Sample) -> bool {
+    fn has_recovered(&mut self, now: Instant, sample: LossSample) -> bool {
         self.clean_run = self.clean_run.plus(sample);
         if self.clean_run.lost * CLEAN_ONE_IN > self.clean_run.due {
-            self.clean_run = Sample::default();
+            self.clean_run = LossSample::default();
             self.clean_since = now;
         }
 
@@ -135,11 +161,17 @@ impl Judge {
     }
 }
 
-impl Sample {
-    /// The growth of two running counts: what was due, and what came of it.
-    pub fn between([due_before, came_before]: [u64; 2], [due, came]: [u64; 2]) -> Self {
-        let due = due.saturating_sub(due_before);
-        let came = came.saturating_sub(came_before);
+impl From<Arrivals> for DeliveryCount {
+    fn from(shares: Arrivals) -> Self {
+        Self { due: shares.due, came: shares.in_time }
+    }
+}
+
+impl LossSample {
+    /// The growth of two running counts.
+    pub fn between(before: DeliveryCount, after: DeliveryCount) -> Self {
+        let due = after.due.saturating_sub(before.due);
+        let came = after.came.saturating_sub(before.came);
         Self { due, lost: due.saturating_sub(came) }
     }
 
@@ -163,11 +195,11 @@ impl Sample {
 
 impl Recent {
     fn new(now: Instant) -> Self {
-        Self { current: Sample::default(), previous: Sample::default(), period_start: now }
+        Self { current: LossSample::default(), previous: LossSample::default(), period_start: now }
     }
 
     /// Adds `sample`, and returns the sum of both periods.
-    fn add(&mut self, now: Instant, sample: Sample) -> Sample {
+    fn add(&mut self, now: Instant, sample: LossSample) -> LossSample {
         let is_telling = self.current.due >= PERIOD_SHARES || self.current.is_useless();
         if is_telling && now >= self.period_start + PERIOD {
             self.previous = std::mem::take(&mut self.current);
@@ -175,10 +207,14 @@ impl Recent {
         } else if now >= self.period_start + PERIOD && self.previous.due > PERIOD_SHARES {
             // Traffic has become sparse, and a burst long past must not outweigh it.
             let lost = self.previous.lost * PERIOD_SHARES / self.previous.due;
-            self.previous = Sample { due: PERIOD_SHARES, lost };
+            self.previous = LossSample { due: PERIOD_SHARES, lost };
         }
 
         self.current = self.current.plus(sample);
+        self.sum()
+    }
+
+    fn sum(&self) -> LossSample {
         self.current.plus(self.previous)
     }
 }
@@ -212,7 +248,8 @@ mod tests {
                 let lost = (0..self.per_look).filter(|_| self.rng.random_bool(loss)).count();
 
                 self.now += Duration::from_millis(100);
-                self.judge.add_shares(self.now, Sample { due: self.per_look, lost: lost as u64 });
+                self.judge
+                    .add_shares(self.now, LossSample { due: self.per_look, lost: lost as u64 });
                 changes.extend(Some(self.judge.verdict()).filter(|&after| after != before));
             }
             changes
@@ -266,7 +303,7 @@ mod tests {
 
         bench.per_look = 0;
         for _ in 0..100 {
-            bench.judge.add_probes(bench.now, Sample { due: 10, lost: 0 });
+            bench.judge.add_probes(bench.now, LossSample { due: 10, lost: 0 });
             assert_eq!(bench.run(1, 0.0), []);
         }
     }

@@ -7,11 +7,12 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use braid_codec::Arrivals;
+use braid_codec::{Arrivals, PathId};
+use tracing::debug;
 
-use super::SILENCE;
-use super::delivery::{Delivery, Judge, Sample};
-use super::sealed::Probe;
+use super::delivery::{Delivery, DeliveryCount, Judge, LossSample};
+use super::message::Probe;
+use super::timing::SILENCE;
 
 /// Padding and full-sized shares are reported for this long.
 const LATELY: Duration = Duration::from_millis(350);
@@ -44,13 +45,15 @@ pub(crate) struct Inbound {
     /// The data plane's counts at the last look.
     shares: Option<Arrivals>,
     /// The number of the newest probe, and how many have come; and the same at the last look.
-    probes: [u64; 2],
-    probes_before: Option<[u64; 2]>,
+    probes: DeliveryCount,
+    probes_before: Option<DeliveryCount>,
     /// Until when it was excused, or `None` once the shares lost before that are all counted.
     excused: Option<Instant>,
     /// What became of its shares since it was last heard, and when that was first looked at.
-    unconfirmed: Option<(Sample, Instant)>,
+    unconfirmed: Option<(LossSample, Instant)>,
     judge: Judge,
+    /// How well it delivered when that was last logged.
+    logged: Option<Delivery>,
 }
 
 impl Inbound {
@@ -67,11 +70,12 @@ impl Inbound {
             padding: None,
             carried_full: None,
             shares: None,
-            probes: [0; 2],
+            probes: DeliveryCount::default(),
             probes_before: None,
             excused: None,
             unconfirmed: None,
             judge: Judge::new(now),
+            logged: None,
         }
     }
 
@@ -92,9 +96,8 @@ impl Inbound {
     /// Counts a probe that was not seen before, in order or not.
     pub(crate) fn count_probe(&mut self, probe: &Probe) {
         if let Some(health) = &probe.health {
-            let [newest, count] = &mut self.probes;
-            *newest = health.number.max(*newest);
-            *count += 1;
+            self.probes.due = self.probes.due.max(health.number);
+            self.probes.came += 1;
         }
     }
 
@@ -120,13 +123,42 @@ impl Inbound {
         let probes_before = self.probes_before.replace(self.probes).unwrap_or(self.probes);
         self.excused.take_if(|excused| now >= *excused + window + SETTLING);
         if self.excused.is_none() && now < self.heard + SILENCE / 2 {
-            let shares =
-                Sample::between([before.due, before.in_time], [shares.due, shares.in_time]);
-            self.judge_shares(now, shares);
-            self.judge.add_probes(now, Sample::between(probes_before, self.probes));
+            self.judge_shares(now, LossSample::between(before.into(), shares.into()));
+            self.judge.add_probes(now, LossSample::between(probes_before, self.probes));
         } else {
             self.unconfirmed = None;
         }
+    }
+
+    /// Logs how well it delivers, and on what evidence, if that has changed.
+    pub(crate) fn log_change(&mut self, tunnel: &str, peer_path_id: PathId) {
+        let delivery = self.delivery();
+        if delivery == self.logged {
+            return;
+        }
+        self.logged = delivery;
+
+        let peer_path = peer_path_id.get();
+        let Some(verdict) = delivery else {
+            return debug!(
+                tunnel,
+                peer_path, "nothing has come on one of the peer's paths for {SILENCE:?}"
+            );
+        };
+
+        let (shares, probes) = self.judge.evidence();
+        debug!(
+            tunnel,
+            peer_path,
+            ?verdict,
+            shares_due = shares.due,
+            shares_lost = shares.lost,
+            probes_due = probes.due,
+            probes_lost = probes.lost,
+            too_late = self.is_late,
+            short_returns = self.short_returns,
+            "judged one of the peer's paths"
+        );
     }
 
     /// Does not hold against the path the shares that it has lost until `now`.
@@ -161,13 +193,13 @@ impl Inbound {
     }
 
     /// Lost shares count only once the path has been heard again. A path that a reload has removed
-    /// has lost none, and must leave a clean record to the next path in its slot.
-    fn judge_shares(&mut self, now: Instant, sample: Sample) {
+    /// has lost none, and must leave a clean record to the next path with its id.
+    fn judge_shares(&mut self, now: Instant, sample: LossSample) {
         if let Some((confirmed, _)) = self.unconfirmed.take_if(|(_, since)| self.heard > *since) {
             self.judge.add_shares(now, confirmed);
         }
 
-        let (unconfirmed, _) = self.unconfirmed.get_or_insert((Sample::default(), now));
+        let (unconfirmed, _) = self.unconfirmed.get_or_insert((LossSample::default(), now));
         *unconfirmed = unconfirmed.plus(sample);
     }
 

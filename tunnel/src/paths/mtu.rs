@@ -21,7 +21,8 @@ const TRUST: Duration = Duration::from_millis(1500);
 /// and given up if the tests fail for this long, and a round trip.
 const DOUBT: Duration = Duration::from_millis(1000);
 
-pub(crate) struct Discovery {
+/// The search for one path's MTU, and what it has found.
+pub(crate) struct MtuDiscovery {
     mtu: u16,
     confirmed: Instant,
     /// What shares show the path to carry, which is as far as a failed MTU need fall.
@@ -31,7 +32,7 @@ pub(crate) struct Discovery {
     next_round: Instant,
 }
 
-impl Discovery {
+impl MtuDiscovery {
     pub(crate) fn new(now: Instant) -> Self {
         Self { mtu: FLOOR, confirmed: now, carried: FLOOR, tried: Vec::new(), next_round: now }
     }
@@ -62,6 +63,7 @@ impl Discovery {
         if self.mtu > FLOOR && now >= self.confirmed + TRUST + DOUBT + round_trip {
             *self = Self { mtu: self.carried.clamp(FLOOR, self.mtu), ..Self::new(now) };
         }
+
         let mut sizes = Vec::new();
         if now >= self.next_round {
             let failed = self.tried.iter().copied().find(|&size| size > self.mtu);
@@ -70,6 +72,7 @@ impl Discovery {
             self.tried = sizes.iter().copied().chain(failed.filter(|_| searching)).collect();
             self.next_round = now + if searching { ROUND + round_trip } else { SEARCH_INTERVAL };
         }
+
         if self.mtu > FLOOR && now >= self.confirmed + TRUST {
             sizes.push(self.mtu);
         }
@@ -86,6 +89,7 @@ impl Discovery {
             None if self.tried.is_empty() => [low + 1].into_iter().chain(COMMON).collect(),
             None => Vec::new(),
         };
+
         sizes.retain(|&size| size > low && size < high.unwrap_or(CEILING + 1));
         sizes.dedup();
         sizes
@@ -96,7 +100,7 @@ impl Discovery {
 mod tests {
     use super::*;
 
-    fn run(discovery: &mut Discovery, now: &mut Instant, true_mtu: u16, seconds: u32) {
+    fn run(discovery: &mut MtuDiscovery, now: &mut Instant, true_mtu: u16, seconds: u32) {
         for _ in 0..seconds * 10 {
             let passed =
                 discovery.poll(*now, Duration::ZERO).into_iter().filter(|&size| size <= true_mtu);
@@ -109,7 +113,7 @@ mod tests {
     fn any_mtu_is_found_exactly_within_two_seconds() {
         for true_mtu in FLOOR..=9000 {
             let mut now = Instant::now();
-            let mut discovery = Discovery::new(now);
+            let mut discovery = MtuDiscovery::new(now);
             run(&mut discovery, &mut now, true_mtu, 2);
             assert_eq!(discovery.mtu(), true_mtu);
         }
@@ -118,7 +122,7 @@ mod tests {
     #[test]
     fn shares_vouch_for_their_own_size_and_no_more() {
         let mut now = Instant::now();
-        let mut discovery = Discovery::new(now);
+        let mut discovery = MtuDiscovery::new(now);
         run(&mut discovery, &mut now, 1500, 2);
         for _ in 0..50 {
             now += Duration::from_millis(100);
@@ -132,7 +136,7 @@ mod tests {
     #[test]
     fn a_change_of_mtu_is_followed_down_and_up() {
         let mut now = Instant::now();
-        let mut discovery = Discovery::new(now);
+        let mut discovery = MtuDiscovery::new(now);
         for (true_mtu, seconds) in [(1500, 3), (1111, 5), (FLOOR, 5), (1500, 11)] {
             run(&mut discovery, &mut now, true_mtu, seconds);
             assert_eq!(discovery.mtu(), true_mtu);

@@ -8,18 +8,18 @@ use braid_codec::PathId;
 use braid_codec::wire::LabelStack;
 
 use super::delivery::Delivery;
-use super::mtu::Discovery;
-use crate::config;
+use super::mtu::MtuDiscovery;
+use crate::config::PathConfig;
 
 /// One path, as this end knows it.
 pub struct Path {
-    pub config: config::PathConfig,
+    pub config: PathConfig,
     pub(crate) stack: LabelStack,
     pub(crate) uplink: Uplink,
-    /// The peer's paths whose probes arrive here, by the peer's slot. That is one path, unless
+    /// The peer's paths whose probes arrive here, by the peer's id for them. That is one path, unless
     /// another has been misrouted or readdressed, and then nothing tells which is the right one.
-    pub(crate) senders: BTreeMap<PathId, Sender>,
-    /// The best that any of the senders delivers; `None` if all are silent.
+    pub(crate) far_ends: BTreeMap<PathId, FarEnd>,
+    /// The best that any of the far ends delivers; `None` if all are silent.
     pub(crate) inbound: Option<Delivery>,
     /// How it delivers to the peer, as the peer last said; `None` if the peer does not hear it.
     pub(crate) outbound: Option<Delivery>,
@@ -28,7 +28,7 @@ pub struct Path {
     /// Whether its route at the peer leads back into the tunnel.
     pub(crate) loops_at_peer: bool,
     pub(crate) round_trip: Option<Duration>,
-    pub(crate) discovery: Discovery,
+    pub(crate) discovery: MtuDiscovery,
     /// Whether the peer has ever heard this path, so that its MTU means something.
     pub(crate) has_reached_peer: bool,
 }
@@ -44,7 +44,7 @@ pub struct Uplink {
 
 /// One of the peer's paths, as it arrives on one of this end's.
 #[derive(Clone, Copy)]
-pub(crate) struct Sender {
+pub(crate) struct FarEnd {
     /// Where its newest probe came from.
     pub(crate) address: SocketAddr,
     /// When one of its probes last came here.
@@ -96,38 +96,38 @@ impl PathFault {
 }
 
 impl Path {
-    pub(crate) fn new(now: Instant, config: config::PathConfig, stack: LabelStack) -> Self {
+    pub(crate) fn new(now: Instant, config: PathConfig, stack: LabelStack) -> Self {
         Self {
             config,
             stack,
             uplink: Uplink::default(),
-            senders: BTreeMap::new(),
+            far_ends: BTreeMap::new(),
             inbound: None,
             outbound: None,
             is_merged_at_peer: false,
             loops_at_peer: false,
             round_trip: None,
-            discovery: Discovery::new(now),
+            discovery: MtuDiscovery::new(now),
             has_reached_peer: false,
         }
     }
 
     /// The configured address, or else the source of authentic probes.
     pub fn remote(&self) -> Option<SocketAddr> {
-        self.config.via.remote().or_else(|| Some(self.main_sender()?.1.address))
+        self.config.via.remote().or_else(|| Some(self.main_far_end()?.1.address))
     }
 
-    /// Where its frames go: to [`remote`](Self::remote), and to each other sender that could be the
+    /// Where its frames go: to [`remote`](Self::remote), and to each other far end that could be the
     /// right one.
     pub(crate) fn destinations(&self) -> impl Iterator<Item = SocketAddr> {
         self.remote().into_iter().chain(self.rivals())
     }
 
-    /// The live senders beside the main one, on a path that learns its address.
+    /// The live far ends beside the main one, on a path that learns its address.
     pub(crate) fn rivals(&self) -> impl Iterator<Item = SocketAddr> {
         let remote = self.remote();
-        let live = self.senders.values().filter(|sender| self.is_learning() && sender.is_alive);
-        live.map(|sender| sender.address).filter(move |&address| Some(address) != remote)
+        let live = self.far_ends.values().filter(|far_end| self.is_learning() && far_end.is_alive);
+        live.map(|far_end| far_end.address).filter(move |&address| Some(address) != remote)
     }
 
     /// Whether it follows the peer to any address.
@@ -199,9 +199,9 @@ impl Path {
         headers + self.stack.as_bytes().len() as u16
     }
 
-    /// The first sender that is alive, or else the one that was last.
-    fn main_sender(&self) -> Option<(&PathId, &Sender)> {
-        let alive = self.senders.iter().find(|(_, sender)| sender.is_alive);
-        alive.or_else(|| self.senders.iter().max_by_key(|(_, sender)| sender.seen))
+    /// The first far end that is alive, or else the one that was last.
+    fn main_far_end(&self) -> Option<(&PathId, &FarEnd)> {
+        let alive = self.far_ends.iter().find(|(_, far_end)| far_end.is_alive);
+        alive.or_else(|| self.far_ends.iter().max_by_key(|(_, far_end)| far_end.seen))
     }
 }

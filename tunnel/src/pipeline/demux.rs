@@ -11,12 +11,12 @@ use super::layout::TunnelLayout;
 #[derive(Default)]
 pub(super) struct Demux {
     /// By the port's number, and then sorted by label.
-    ports: Vec<Vec<Target>>,
+    ports: Vec<Vec<DemuxEntry>>,
 }
 
 /// One path of one tunnel, under one of the tunnel's labels.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Target {
+pub(super) struct DemuxEntry {
     label: Label,
     pub(super) tunnel: usize,
     pub(super) path_id: PathId,
@@ -40,13 +40,13 @@ enum Fit {
 
 impl Demux {
     pub(super) fn new(layouts: &[TunnelLayout]) -> Self {
-        let mut ports: Vec<Vec<Target>> = Vec::new();
+        let mut ports: Vec<Vec<DemuxEntry>> = Vec::new();
 
         for (tunnel, layout) in layouts.iter().enumerate() {
             for path in &layout.paths {
                 for &(port, top) in &path.arrivals {
                     ports.resize_with(ports.len().max(port + 1), Vec::new);
-                    ports[port].extend(layout.labels.iter().map(|&label| Target {
+                    ports[port].extend(layout.labels.iter().map(|&label| DemuxEntry {
                         label,
                         tunnel,
                         path_id: path.id,
@@ -71,8 +71,8 @@ impl Demux {
         port: usize,
         header: &FrameHeader,
         from: SocketAddr,
-        remote: impl Fn(&Target) -> Option<SocketAddr>,
-    ) -> Option<Target> {
+        remote: impl Fn(&DemuxEntry) -> Option<SocketAddr>,
+    ) -> Option<DemuxEntry> {
         let all = self.ports.get(port)?;
         let candidates = match with_label(all, header.label) {
             [only] if only.top.is_none() => return Some(*only),
@@ -87,7 +87,7 @@ impl Demux {
     }
 }
 
-impl Target {
+impl DemuxEntry {
     fn fit(&self, from: SocketAddr, remote: Option<SocketAddr>) -> Fit {
         match remote {
             _ if self.top.is_some() => Fit::TopLabel,
@@ -101,7 +101,7 @@ impl Target {
 }
 
 #[inline]
-fn with_label(sorted: &[Target], label: Label) -> &[Target] {
+fn with_label(sorted: &[DemuxEntry], label: Label) -> &[DemuxEntry] {
     let rest = &sorted[sorted.partition_point(|target| target.label < label)..];
     let count = rest.iter().take_while(|target| target.label == label).count();
     &rest[..count]

@@ -14,8 +14,8 @@ use tracing::warn;
 
 use super::io::{ControlIo, HostIo, Io, PathIo, QueuedFrame, RejectedFrame};
 use super::layout::{self, TunnelId, TunnelLayout};
-use super::limits::{ControlLimits, Sender};
-use super::loops::{self, SentProbes, Steps};
+use super::limits::{ControlLimits, FrameSender};
+use super::loops::{self, LengthSteps, SentProbes};
 use super::scope::Scope;
 use crate::rate_limiter::RateLimiter;
 
@@ -39,7 +39,7 @@ pub(super) struct TunnelLane {
 
     /// For each DSCP, the index of the tunnel that carries it: this one, or one of its classes.
     by_dscp: Vec<usize>,
-    steps: Steps,
+    steps: LengthSteps,
     has_warned_of_loop: bool,
     ingress: Ingress,
     paths: PathSide,
@@ -54,7 +54,7 @@ pub(super) struct TunnelLane {
 
 /// Where a frame has come from.
 #[derive(Clone, Copy)]
-pub(super) struct Origin {
+pub(super) struct FrameOrigin {
     pub(super) path_id: PathId,
     pub(super) from: SocketAddr,
     /// Its bottom label.
@@ -95,7 +95,7 @@ impl TunnelLane {
             name: layout.name.clone(),
             counters: counters.clone(),
             by_dscp: Vec::new(),
-            steps: Steps::default(),
+            steps: LengthSteps::default(),
             has_warned_of_loop: false,
             ingress: Ingress::new(layout.scheme, lane as u8, rng, counters.clone()),
             paths: PathSide::default(),
@@ -217,7 +217,7 @@ impl TunnelLane {
     pub(super) fn pass_to_control_plane(
         &mut self,
         now: Instant,
-        origin: Origin,
+        origin: FrameOrigin,
         payload: &[u8],
         io: &mut impl ControlIo,
     ) {
@@ -236,7 +236,7 @@ impl TunnelLane {
     pub(super) fn check_hopping_labels(
         &mut self,
         now: Instant,
-        origin: Origin,
+        origin: FrameOrigin,
         header: &FrameHeader,
         frame: &[u8],
         io: &mut impl ControlIo,
@@ -247,7 +247,7 @@ impl TunnelLane {
         if let Some(sampling) = &mut self.sampling
             && sampling.admit(now, SAMPLE_SPACING, SAMPLE_BURST)
         {
-            let Origin { path_id, from, .. } = origin;
+            let FrameOrigin { path_id, from, .. } = origin;
             let frame = frame[..frame.len().min(SAMPLE_LEN)].to_vec();
             io.sample_rejected(self.host.index, RejectedFrame { path_id, from, frame });
         }
@@ -258,7 +258,7 @@ impl TunnelLane {
     pub(super) fn pass_to_lane(
         &self,
         lane: usize,
-        origin: Origin,
+        origin: FrameOrigin,
         share: &[u8],
         io: &mut impl ControlIo,
     ) {
@@ -272,7 +272,7 @@ impl TunnelLane {
     pub(super) fn receive_share(
         &mut self,
         now: Instant,
-        origin: Origin,
+        origin: FrameOrigin,
         share: &mut [u8],
         io: &mut impl HostIo,
     ) {
@@ -280,7 +280,7 @@ impl TunnelLane {
         match self.egress.receive(now, path_id, share, &mut |it| self.host.deliver(it, io)) {
             Ok(()) => {}
             // A stranger's forgery says nothing of the path.
-            Err(Reject::Corrupt) if self.sender(origin) == Sender::Peer => {
+            Err(Reject::Corrupt) if self.sender(origin) == FrameSender::Peer => {
                 self.counters.path(path_id).corrupt.add(1);
             }
             Err(_) => self.counters.frames_rejected.add(1),
@@ -302,14 +302,18 @@ impl TunnelLane {
         self.egress.poll(now, &mut |packet| self.host.deliver(packet, io));
     }
 
-    fn sender(&self, origin: Origin) -> Sender {
+    fn sender(&self, origin: FrameOrigin) -> FrameSender {
         match self.remote(origin.path_id) {
-            Some(remote) if remote.ip() == origin.from.ip() => Sender::Peer,
-            _ => Sender::Stranger,
+            Some(remote) if remote.ip() == origin.from.ip() => FrameSender::Peer,
+            _ => FrameSender::Stranger,
         }
     }
 
-    fn queued(&self, Origin { path_id, from, label }: Origin, payload: &[u8]) -> QueuedFrame {
+    fn queued(
+        &self,
+        FrameOrigin { path_id, from, label }: FrameOrigin,
+        payload: &[u8],
+    ) -> QueuedFrame {
         QueuedFrame { tunnel: self.id, path_id, from, label, payload: payload.to_vec() }
     }
 }

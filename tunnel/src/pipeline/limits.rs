@@ -15,7 +15,7 @@ const BURST: u32 = 200;
 
 /// Who has sent a frame, going by its source address.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Sender {
+pub(super) enum FrameSender {
     Peer,
     Stranger,
 }
@@ -35,10 +35,10 @@ struct Allowance {
 
 impl ControlLimits {
     /// Whether `sender` may have one more frame on `channel` now.
-    pub(super) fn admit(&mut self, now: Instant, sender: Sender, channel: Channel) -> bool {
+    pub(super) fn admit(&mut self, now: Instant, sender: FrameSender, channel: Channel) -> bool {
         let allowance = match sender {
-            Sender::Peer => &mut self.peer,
-            Sender::Stranger => &mut self.strangers,
+            FrameSender::Peer => &mut self.peer,
+            FrameSender::Stranger => &mut self.strangers,
         };
 
         match channel {

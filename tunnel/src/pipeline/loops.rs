@@ -27,13 +27,13 @@ const BLOCK_LEN: u16 = 16;
 const MAX_STEP_BLOCKS: u16 = 4;
 
 /// The tags of the probes that the node has lately sent.
-pub struct SentProbes(Box<[Entry; REMEMBERED]>);
+pub struct SentProbes(Box<[SentProbe; REMEMBERED]>);
 
 #[derive(Default)]
-struct Entry {
+struct SentProbe {
     /// 0 if the entry is empty.
     tag: AtomicU64,
-    /// The tunnel's id, and the slot in the low four bits.
+    /// The tunnel's id, and the path's in the low four bits.
     path: AtomicU64,
 }
 
@@ -52,7 +52,7 @@ pub struct Tracer(pub [u16; TRACER_FRAMES]);
 
 /// By how much each of the last eight packets was longer than the one before it.
 #[derive(Default)]
-pub(super) struct Steps {
+pub(super) struct LengthSteps {
     last_len: usize,
     /// A byte for each step.
     history: u64,
@@ -68,7 +68,7 @@ impl Tracer {
     }
 }
 
-impl Steps {
+impl LengthSteps {
     /// Takes the next packet's length, and returns a tag for the last steps, or 0 if it is no longer
     /// than the one before.
     #[inline]
@@ -90,7 +90,7 @@ impl SentProbes {
 
     /// Notes a `tracer` before it is sent.
     pub fn remember_tracer(&self, tunnel: TunnelId, path_id: PathId, tracer: &Tracer) {
-        let mut steps = Steps::default();
+        let mut steps = LengthSteps::default();
         let mut tag = 0;
         for len in tracer.0 {
             tag = steps.push(len.into());
@@ -105,7 +105,7 @@ impl SentProbes {
         &self,
         entered: TunnelId,
         packet: &[u8],
-        steps: &mut Steps,
+        steps: &mut LengthSteps,
     ) -> Option<Returned> {
         let tracer = steps.push(packet.len());
         let path = self.take(last_bytes(packet)).or_else(|| self.take(tracer))?;
@@ -139,14 +139,14 @@ impl SentProbes {
     }
 
     #[inline]
-    fn entry(&self, tag: u64) -> &Entry {
+    fn entry(&self, tag: u64) -> &SentProbe {
         &self.0[tag as usize % REMEMBERED]
     }
 }
 
 impl Default for SentProbes {
     fn default() -> Self {
-        Self(Box::new(std::array::from_fn(|_| Entry::default())))
+        Self(Box::new(std::array::from_fn(|_| SentProbe::default())))
     }
 }
 
@@ -192,7 +192,7 @@ mod tests {
         let probes = SentProbes::default();
         probes.remember_tracer(TunnelId(1), PathId::FIRST, tracer);
 
-        let mut steps = Steps::default();
+        let mut steps = LengthSteps::default();
         lens.filter_map(|len| probes.find(TunnelId(1), &[0; 1500][..len], &mut steps)).count()
     }
 

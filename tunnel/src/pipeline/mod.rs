@@ -25,7 +25,7 @@ use braid_codec::wire::{FrameHeader, Payload, ShareHeader};
 
 use self::demux::Demux;
 pub use self::io::{ControlIo, FromHost, HostIo, Io, PathIo, QueuedFrame, RejectedFrame};
-use self::lane::{Origin, TunnelLane};
+use self::lane::{FrameOrigin, TunnelLane};
 pub use self::layout::{PathLayout, TunnelId, TunnelLayout};
 pub use self::loops::{Returned, SentProbes, Tracer};
 pub use self::scope::Scope;
@@ -136,7 +136,7 @@ impl Pipeline {
 
     /// Takes a share that came to another lane, and passed its checks there.
     pub fn receive_queued(&mut self, now: Instant, mut frame: QueuedFrame, io: &mut impl Io) {
-        let origin = Origin { path_id: frame.path_id, from: frame.from, label: frame.label };
+        let origin = FrameOrigin { path_id: frame.path_id, from: frame.from, label: frame.label };
         if let Some(tunnel) = self.refreshed(now, frame.tunnel, io) {
             tunnel.receive_share(now, origin, &mut frame.payload, io);
         }
@@ -207,13 +207,13 @@ impl Pipeline {
 
     /// The header of `frame`, the index of its tunnel, and where it came from.
     #[inline]
-    fn identify(&self, frame: &Frame<'_>) -> Option<(FrameHeader, usize, Origin)> {
+    fn identify(&self, frame: &Frame<'_>) -> Option<(FrameHeader, usize, FrameOrigin)> {
         let header = FrameHeader::parse(frame.bytes).ok()?;
         let target = self.demux.find(frame.port, &header, frame.from, |target| {
             self.tunnels[target.tunnel].remote(target.path_id)
         })?;
 
-        let origin = Origin { path_id: target.path_id, from: frame.from, label: header.label };
+        let origin = FrameOrigin { path_id: target.path_id, from: frame.from, label: header.label };
         Some((header, target.tunnel, origin))
     }
 

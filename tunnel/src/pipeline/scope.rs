@@ -23,27 +23,39 @@ impl Scope {
     }
 
     /// Counts down the TTL of a packet that is admitted and has one to spare. Returns it without
-    /// padding, with its Ethernet address (RFC 1112, section 6.4; RFC 2464, section 7).
+    /// padding, with its Ethernet address.
     pub fn forward<'a>(&self, packet: &'a mut [u8]) -> Option<(Mac, &'a [u8])> {
-        let word = |at: usize| usize::from(u16::from_be_bytes([packet[at], packet[at + 1]]));
         let to = destination(packet).filter(|_| self.admits(packet))?;
-        let (mac, ttl_at, len) = match to {
-            IpAddr::V4(to) => {
-                let [_, b, c, d] = to.octets();
-                ([1, 0, 0x5e, b & 0x7f, c, d], 8, word(2))
-            }
-            IpAddr::V6(to) => {
-                let [.., a, b, c, d] = to.octets();
-                ([0x33, 0x33, a, b, c, d], 7, 40 + word(4))
-            }
+        let (ttl_at, len) = match to {
+            IpAddr::V4(_) => (8, length_at(packet, 2)),
+            IpAddr::V6(_) => (7, 40 + length_at(packet, 4)),
         };
+
         packet[ttl_at] = packet[ttl_at].checked_sub(1).filter(|&left| left > 0)?;
         if to.is_ipv4() {
             // The sum is mended, not made anew, so that a header that came damaged stays so.
             let sum = checksum::sum(&[packet[10], packet[11], 1, 0], 0);
             packet[10..12].copy_from_slice(&sum.to_be_bytes());
         }
-        Some((mac, packet.get(..len)?))
+        Some((multicast_mac(to), packet.get(..len)?))
+    }
+}
+
+fn length_at(packet: &[u8], at: usize) -> usize {
+    u16::from_be_bytes([packet[at], packet[at + 1]]).into()
+}
+
+/// RFC 1112, section 6.4; RFC 2464, section 7.
+fn multicast_mac(group: IpAddr) -> Mac {
+    match group {
+        IpAddr::V4(group) => {
+            let [_, b, c, d] = group.octets();
+            [1, 0, 0x5e, b & 0x7f, c, d]
+        }
+        IpAddr::V6(group) => {
+            let [.., a, b, c, d] = group.octets();
+            [0x33, 0x33, a, b, c, d]
+        }
     }
 }
 

@@ -4,30 +4,31 @@ use std::time::{Duration, Instant};
 
 use braid_codec::{EgressConfig, IngressConfig, OutgoingPath, ReorderLimits, Threshold};
 
-use super::{Path, Session, Stream};
-use crate::config;
+use super::state::DataStream;
+use super::{Path, Session};
+use crate::config::MAX_WORKERS;
 use crate::paths::delivery::Delivery;
 use crate::pipeline::ForwardingState;
 
-/// For this long after the peer first answers, a path that is not yet heard may just be slow.
-const GRACE: Duration = Duration::from_secs(1);
+/// The skew is given in these steps, so that the forwarding state does not change with every probe.
+const SKEW_STEP_MS: u64 = 4;
 
 impl Session {
     /// What the data plane is to do now.
     pub fn forwarding_state(&self, now: Instant) -> ForwardingState {
-        let mut directive = ForwardingState::default();
+        let mut state = ForwardingState::default();
         for (path_id, path) in self.paths.iter() {
-            directive.remotes[path_id.index()] = path.remote();
-            directive.rivals.extend(path.rivals().map(|address| (path_id, address)));
+            state.remotes[path_id.index()] = path.remote();
+            state.rivals.extend(path.rivals().map(|address| (path_id, address)));
         }
 
         if let Some(stream) = &self.stream {
             let offset = self.paths.peer_clock(now).map_or(0, |(offset, _)| offset);
-            directive.sending = self.sending(now, stream);
-            directive.receiving = self.receiving(now, stream);
-            directive.admission = stream.hopping.admission(self.paths.origin, offset);
+            state.sending = self.ingress_config(now, stream);
+            state.receiving = self.egress_config(now, stream);
+            state.admission = stream.hopping.gate(self.paths.origin, offset);
         }
-        directive
+        state
     }
 
     /// The threshold in force: it follows the paths that take shares to the peer.
@@ -42,22 +43,30 @@ impl Session {
         self.config.threshold.stepped_down(live.len(), self.config.min_threshold)
     }
 
-    fn sending(&self, now: Instant, stream: &Stream) -> Option<IngressConfig> {
-        let usable = self.paths.iter().filter(|(_, path)| !path.uplink.loops);
+    fn ingress_config(&self, now: Instant, stream: &DataStream) -> Option<IngressConfig> {
+        let key = stream.sending.clone()?;
+
+        let mut outlets = Vec::new();
+        for (path_id, path) in self.paths.iter().filter(|(_, path)| !path.uplink.loops) {
+            outlets.push(OutgoingPath { slot: path_id, stack: path.stack.clone() });
+        }
+
         Some(IngressConfig {
-            key: stream.sending.clone()?,
+            key,
             hopper: stream.hopping.hopper(self.paths.origin),
             threshold: self.threshold(now),
             max_payload: self.paths.max_payload(stream.is_young(now)),
-            outlets: usable
-                .map(|(path_id, path)| OutgoingPath { slot: path_id, stack: path.stack.clone() })
-                .collect(),
+            outlets,
         })
     }
 
-    fn receiving(&self, now: Instant, stream: &Stream) -> Option<EgressConfig> {
-        let keys = Some(stream.receiving.keys()).filter(|keys| !keys.is_empty())?;
-        let lanes = usize::from(stream.peer.lanes).clamp(1, config::MAX_WORKERS);
+    fn egress_config(&self, now: Instant, stream: &DataStream) -> Option<EgressConfig> {
+        let keys = stream.receiving.keys();
+        if keys.is_empty() {
+            return None;
+        }
+
+        let lanes = usize::from(stream.peer.lanes).clamp(1, MAX_WORKERS);
         let limits = ReorderLimits {
             skew: self.skew(now, stream).min(self.config.max_wait),
             max_wait: self.config.max_wait,
@@ -68,7 +77,7 @@ impl Session {
     }
 
     /// How much sooner one fragment can be complete than the one before it.
-    fn skew(&self, now: Instant, stream: &Stream) -> Duration {
+    fn skew(&self, now: Instant, stream: &DataStream) -> Duration {
         let is_unmeasured = stream.is_young(now) && !self.paths.are_all_measured();
         if is_unmeasured || self.paths.are_delays_in_doubt(now) {
             return self.config.max_wait;
@@ -81,13 +90,8 @@ impl Session {
         if peer.paths.saturating_sub(peer.threshold) >= peer.min_threshold {
             skew = skew.max(self.paths.longest_delay(now));
         }
-        // In steps of 4 ms, so that the directive does not change with every probe.
-        Duration::from_millis(skew.as_millis() as u64 & !3)
-    }
-}
 
-impl Stream {
-    pub(super) fn is_young(&self, now: Instant) -> bool {
-        now < self.began + GRACE
+        let steps = skew.as_millis() as u64 / SKEW_STEP_MS;
+        Duration::from_millis(steps * SKEW_STEP_MS)
     }
 }

@@ -14,29 +14,31 @@ use rand::rngs::StdRng;
 use ring::hkdf;
 use zeroize::Zeroizing;
 
-use crate::paths::sealed::KeyShare;
+use crate::paths::message::KeyShare;
 
 /// A one-way chain of secrets: what it yields later tells nothing of what it yielded before.
-pub(super) struct Chain(pub(super) Secret);
+pub(super) struct KeyChain(pub(super) Secret);
 
-impl Chain {
+impl KeyChain {
     fn next_key(&mut self, stream: u64, epoch: u16, secret: &[u8]) -> Arc<DataKey> {
         let mixed = hkdf::Salt::new(hkdf::HKDF_SHA256, &*self.0).extract(secret);
-        let expand = |label: &[u8], out: &mut Secret| {
-            let info = [label, &epoch.to_be_bytes()];
-            let filled =
-                mixed.expand(&info, hkdf::HKDF_SHA256).and_then(|okm| okm.fill(&mut **out));
-            filled.expect("SHA-256 gives 32 bytes");
-        };
+
         let mut key = Secret::default();
-        expand(b"braid key", &mut key);
-        expand(b"braid chain", &mut self.0);
+        expand(&mixed, b"braid key", epoch, &mut key);
+        expand(&mixed, b"braid chain", epoch, &mut self.0);
         Arc::new(DataKey::new(stream, epoch, &key))
     }
 }
 
+/// HKDF-Expand (RFC 5869, section 2.3).
+fn expand(mixed: &hkdf::Prk, label: &[u8], epoch: u16, out: &mut Secret) {
+    let info = [label, &epoch.to_be_bytes()];
+    let filled = mixed.expand(&info, hkdf::HKDF_SHA256).and_then(|okm| okm.fill(&mut **out));
+    filled.expect("SHA-256 gives 32 bytes");
+}
+
 /// A secret on its way to the peer.
-pub(super) struct Offer {
+pub(super) struct KeyOffer {
     pub(super) epoch: u16,
     secret: Secret,
     /// For each k at which it has been sent, the polynomial. Shares of two must not be mixed.
@@ -45,7 +47,7 @@ pub(super) struct Offer {
     entrusted: BTreeMap<PathId, PathId>,
 }
 
-impl Offer {
+impl KeyOffer {
     pub(super) fn new(epoch: u16, rng: &mut StdRng) -> Self {
         let mut secret = Secret::default();
         rng.fill_bytes(&mut *secret);
@@ -71,24 +73,32 @@ impl Offer {
             splitter.prepare(&mut blocks, rng);
             blocks
         });
+
         let mut share = Secret::default();
         splitter.share(polynomial, path_id, &mut *share);
         KeyShare { epoch: self.epoch, k: threshold.k() as u8, share }
     }
 
-    pub(super) fn into_key(self, chain: &mut Chain, stream: u64) -> Arc<DataKey> {
+    pub(super) fn into_key(self, chain: &mut KeyChain, stream: u64) -> Arc<DataKey> {
         chain.next_key(stream, self.epoch, &*self.secret)
     }
 }
 
 /// Gathers the shares of the peer's offers during one session.
 pub(super) struct Gatherer {
-    chain: Chain,
+    chain: KeyChain,
     last_epoch: Option<u16>,
     /// The epoch of `gathered`.
     epoch: u16,
     /// By k, since the sender's may change during an offer.
     gathered: BTreeMap<u8, Gathered>,
+}
+
+/// A share of the peer's offer, with the path that it was sent on and the one that it came on.
+pub(super) struct ReceivedShare {
+    pub(super) peer_path_id: PathId,
+    pub(super) path_id: PathId,
+    pub(super) share: KeyShare,
 }
 
 /// Shares of one polynomial, and the local paths that they came on.
@@ -99,29 +109,30 @@ struct Gathered {
 }
 
 impl Gatherer {
-    pub(super) fn new(chain: Chain) -> Self {
+    pub(super) fn new(chain: KeyChain) -> Self {
         Self { chain, last_epoch: None, epoch: 0, gathered: BTreeMap::new() }
     }
 
-    /// Takes the share that the peer sent from its `path_id` and that came on `path`. Returns the key
-    /// once there are k, on at least `min_paths` paths whatever k the sender claims.
+    /// Takes a share. Returns the key once there are k, on at least `min_paths` paths whatever k the
+    /// sender claims.
     pub(super) fn push(
         &mut self,
-        (path_id, path): (PathId, PathId),
-        KeyShare { epoch, k, share }: KeyShare,
+        received: ReceivedShare,
         min_paths: usize,
         stream: u64,
     ) -> Option<Arc<DataKey>> {
+        let KeyShare { epoch, k, share } = received.share;
         if k == 0 || self.last_epoch.is_some_and(|last| epoch != last.wrapping_add(1)) {
             return None;
         }
-        if std::mem::replace(&mut self.epoch, epoch) != epoch {
+        if epoch != self.epoch {
+            self.epoch = epoch;
             self.gathered.clear();
         }
 
         let gathered = self.gathered.entry(k).or_default();
-        gathered.shares.insert(path_id, Box::new(share));
-        gathered.paths.insert(path);
+        gathered.shares.insert(received.peer_path_id, Box::new(share));
+        gathered.paths.insert(received.path_id);
         let k = usize::from(k);
         if gathered.shares.len() < k || gathered.paths.len() < min_paths {
             return None;
@@ -146,30 +157,58 @@ mod tests {
 
     use super::*;
 
+    /// An offer, and the peer that gathers its shares.
+    struct Exchange {
+        rng: StdRng,
+        offer: KeyOffer,
+        gatherer: Gatherer,
+        min_paths: usize,
+    }
+
+    impl Exchange {
+        fn new(min_paths: usize) -> Self {
+            let mut rng = StdRng::seed_from_u64(1);
+            let offer = KeyOffer::new(7, &mut rng);
+            Self { rng, offer, gatherer: Gatherer::new(KeyChain(Secret::default())), min_paths }
+        }
+
+        /// Sends the share of the path `sent_on` at threshold `k`. Returns the epoch that it completes.
+        fn send(&mut self, k: usize, sent_on: u8, came_on: u8) -> Option<u16> {
+            let peer_path_id = PathId::from_nibble(sent_on);
+            let share =
+                self.offer.share(Threshold::new(k, 4).unwrap(), peer_path_id, &mut self.rng);
+
+            let received =
+                ReceivedShare { peer_path_id, path_id: PathId::from_nibble(came_on), share };
+            self.gatherer.push(received, self.min_paths, 0).map(|key| key.epoch())
+        }
+    }
+
     #[test]
     fn a_key_needs_shares_from_as_many_paths_as_this_end_demands() {
-        let mut rng = StdRng::seed_from_u64(1);
-        let mut offer = Offer::new(7, &mut rng);
-        let mut gatherer = Gatherer::new(Chain(Secret::default()));
-        let mut push = |path_id, path| {
-            let (path_id, path) = (PathId::from_nibble(path_id), PathId::from_nibble(path));
-            let share = offer.share(Threshold::new(1, 3).unwrap(), path_id, &mut rng);
-            gatherer.push((path_id, path), share, 2, 0).map(|key| key.epoch())
-        };
-        assert_eq!([push(0, 0), push(1, 0), push(2, 1), push(0, 2)], [None, None, Some(7), None]);
+        let mut exchange = Exchange::new(2);
+        assert_eq!(exchange.send(1, 0, 0), None);
+        assert_eq!(exchange.send(1, 1, 0), None);
+        assert_eq!(exchange.send(1, 2, 1), Some(7));
+        assert_eq!(exchange.send(1, 0, 2), None);
     }
 
     #[test]
     fn a_share_held_back_from_another_threshold_does_not_undo_those_gathered() {
-        let mut rng = StdRng::seed_from_u64(1);
-        let mut offer = Offer::new(7, &mut rng);
-        let mut gatherer = Gatherer::new(Chain(Secret::default()));
+        let mut exchange = Exchange::new(1);
+        assert_eq!(exchange.send(2, 0, 0), None);
+        assert_eq!(exchange.send(3, 3, 3), None);
+        assert_eq!(exchange.send(2, 1, 1), Some(7));
+    }
 
-        let epochs = [(0, 2), (3, 3), (1, 2)].map(|(path_id, k)| {
-            let path_id = PathId::from_nibble(path_id);
-            let share = offer.share(Threshold::new(k, 4).unwrap(), path_id, &mut rng);
-            gatherer.push((path_id, path_id), share, 1, 0).map(|key| key.epoch())
-        });
-        assert_eq!(epochs, [None, None, Some(7)]);
+    #[test]
+    fn each_of_the_peers_paths_is_entrusted_with_one_share() {
+        let mut offer = Exchange::new(1).offer;
+        let second = PathId::from_nibble(1);
+
+        assert!(offer.entrust(PathId::FIRST, PathId::FIRST));
+        assert!(offer.entrust(PathId::FIRST, PathId::FIRST));
+        assert!(!offer.entrust(second, PathId::FIRST));
+        assert!(offer.entrust(second, second));
     }
 }

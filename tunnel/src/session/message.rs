@@ -6,8 +6,8 @@ use braid_codec::hopping::{Parameters, Variant};
 use serde::{Deserialize, Serialize};
 
 use super::Problem;
-use super::naming::TunnelIdentity;
-use crate::config;
+use super::tunnel_identity::TunnelIdentity;
+use crate::config::TunnelConfig;
 use crate::group::{GroupMessage, Hidden};
 
 /// One line of the stream.
@@ -15,15 +15,20 @@ use crate::group::{GroupMessage, Hidden};
 #[serde(tag = "type", rename_all = "snake_case")]
 pub enum Message {
     /// The first message each way.
-    Hello(Hello),
+    Hello(SessionHello),
     /// The sender's settings have changed.
-    Terms(PeerSettings),
+    #[serde(rename = "terms")]
+    Settings(PeerSettings),
     /// The sender can open shares of this epoch.
     KeyReady { epoch: u16 },
     /// The sender now seals with this epoch, so earlier ones may be forgotten.
     KeyInUse { epoch: u16 },
     /// The labels that the sender wants on the shares that it gets; `None` is no hopping.
-    Hop { generation: u64, terms: Option<HopSettings> },
+    Hop {
+        generation: u64,
+        #[serde(rename = "terms")]
+        settings: Option<HopSettings>,
+    },
     /// The sender now labels its shares so.
     HopInUse { generation: u64 },
     /// Between two members of a multicast group.
@@ -36,7 +41,7 @@ pub enum Message {
 
 /// What each end says first.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Hello {
+pub struct SessionHello {
     /// The wire format versions that the sender speaks. The highest in common is used.
     pub versions: Vec<u8>,
     /// Random, and new at each start.
@@ -45,7 +50,8 @@ pub struct Hello {
     pub stream: Option<u64>,
     /// The bottom label of the sender's frames.
     pub label: u32,
-    pub terms: PeerSettings,
+    #[serde(rename = "terms")]
+    pub settings: PeerSettings,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub tunnel: Option<TunnelIdentity>,
 }
@@ -99,7 +105,7 @@ impl HopSettings {
 }
 
 impl PeerSettings {
-    pub(super) fn new(tunnel: &config::TunnelConfig, lanes: u8) -> Self {
+    pub(super) fn new(tunnel: &TunnelConfig, lanes: u8) -> Self {
         Self {
             scheme: tunnel.scheme.to_string(),
             threshold: tunnel.threshold.k(),
@@ -114,25 +120,35 @@ impl PeerSettings {
 
     /// Where the ends differ. Only the scheme stops traffic: shares carry their own k, so that the
     /// other settings can be changed one end at a time.
-    pub(super) fn disagreements(&self, peer: &Self) -> impl Iterator<Item = Problem> + use<> {
-        let floor = |terms: &Self| match terms.min_threshold {
-            floor if floor == terms.threshold => "unset".to_owned(),
-            floor => floor.to_string(),
-        };
-        let scheme = |terms: &Self| terms.scheme.escape_debug().take(32).collect();
-        let hopping = |terms: &Self| {
-            terms.hopping.as_deref().unwrap_or("unset").escape_debug().take(32).collect()
-        };
-        [
-            ("scheme", scheme(self), scheme(peer)),
-            ("threshold", self.threshold.to_string(), peer.threshold.to_string()),
-            ("min_threshold", floor(self), floor(peer)),
-            ("the number of paths", self.paths.to_string(), peer.paths.to_string()),
-            ("mtu", self.mtu.to_string(), peer.mtu.to_string()),
-            ("hopping", hopping(self), hopping(peer)),
-        ]
-        .into_iter()
-        .filter(|(_, ours, theirs)| ours != theirs)
-        .map(|(setting, ours, theirs)| Problem::Setting { setting, ours, theirs })
+    pub(super) fn disagreements(&self, peer: &Self) -> Vec<Problem> {
+        let mut problems = Vec::new();
+        for ((setting, ours), (_, theirs)) in self.shown().into_iter().zip(peer.shown()) {
+            if ours != theirs {
+                problems.push(Problem::Setting { setting, ours, theirs });
+            }
+        }
+        problems
     }
+
+    /// The settings on which the ends should agree, each as a message shows it.
+    fn shown(&self) -> [(&'static str, String); 6] {
+        let min_threshold = match self.min_threshold == self.threshold {
+            true => "unset".to_owned(),
+            false => self.min_threshold.to_string(),
+        };
+
+        [
+            ("scheme", shortened(&self.scheme)),
+            ("threshold", self.threshold.to_string()),
+            ("min_threshold", min_threshold),
+            ("the number of paths", self.paths.to_string()),
+            ("mtu", self.mtu.to_string()),
+            ("hopping", shortened(self.hopping.as_deref().unwrap_or("unset"))),
+        ]
+    }
+}
+
+/// A word from the peer, fit for a message.
+fn shortened(word: &str) -> String {
+    word.escape_debug().take(32).collect()
 }

@@ -6,27 +6,13 @@
 //! tunnel's coming or going can change it.
 
 use braid_codec::wire::Label;
-use ipnet::IpNet;
-use serde::{Deserialize, Serialize};
+use tracing::debug;
 
 use super::Problem;
-use super::message::Hello;
-use crate::config::{self, Naming};
+use super::message::SessionHello;
+use super::tunnel_identity::{TunnelIdentity, is_exact};
+use crate::config::TunnelConfig;
 use crate::identity::PublicKey;
-
-/// A tunnel with more addresses and routes than this does not list them.
-const MAX_NETWORKS: usize = 64;
-
-/// What a hello says of its tunnel. The first release says none of it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct TunnelIdentity {
-    name: String,
-    /// Whether only a tunnel of the same name will do, because it has or had siblings.
-    exact: bool,
-    /// Its interface's networks and its routes, as prefixes.
-    networks: Vec<String>,
-    routes: Vec<String>,
-}
 
 /// What a session has learned of its other end.
 pub(super) struct Pairing {
@@ -47,12 +33,12 @@ impl Pairing {
     }
 
     /// The label of this end's frames.
-    pub(super) fn label(&self, tunnel: &config::TunnelConfig) -> Label {
+    pub(super) fn label(&self, tunnel: &TunnelConfig) -> Label {
         if self.is_by_name { tunnel.label_by_name(self.own_key) } else { self.first_label(tunnel) }
     }
 
     /// The labels with which to call a peer that may have changed since it was last heard.
-    pub(super) fn labels_to_call(&self, tunnel: &config::TunnelConfig) -> Vec<Label> {
+    pub(super) fn labels_to_call(&self, tunnel: &TunnelConfig) -> Vec<Label> {
         let mut labels = vec![self.first_label(tunnel)];
         if self.is_by_name || self.was_refused || is_exact(tunnel) {
             labels.push(tunnel.label_by_name(self.own_key));
@@ -62,7 +48,7 @@ impl Pairing {
     }
 
     /// The label with which to answer a call that came under the label `called`.
-    pub(super) fn label_to_answer(&self, tunnel: &config::TunnelConfig, called: Label) -> Label {
+    pub(super) fn label_to_answer(&self, tunnel: &TunnelConfig, called: Label) -> Label {
         if called == tunnel.label_by_name(tunnel.peer_key) {
             return tunnel.label_by_name(self.own_key);
         }
@@ -70,11 +56,7 @@ impl Pairing {
     }
 
     /// Why the tunnel that said `hello` is not this one's other end, if it is not.
-    pub(super) fn objection(
-        &self,
-        tunnel: &config::TunnelConfig,
-        hello: &Hello,
-    ) -> Option<Problem> {
+    pub(super) fn objection(&self, tunnel: &TunnelConfig, hello: &SessionHello) -> Option<Problem> {
         if tunnel.peer_labels().iter().all(|label| label.get() != hello.label) {
             return Some(Problem::Label);
         }
@@ -93,14 +75,21 @@ impl Pairing {
     }
 
     /// Takes the tunnel that said `hello` for this one's other end.
-    pub(super) fn pair(&mut self, tunnel: &config::TunnelConfig, hello: &Hello) {
+    pub(super) fn pair(&mut self, tunnel: &TunnelConfig, hello: &SessionHello) {
         self.partner = hello.tunnel.as_ref().map(|theirs| theirs.name.clone());
         self.is_by_name = self.partner.as_ref() == Some(&tunnel.name)
             || hello.label == tunnel.label_by_name(tunnel.peer_key).get();
         self.was_refused = false;
+        debug!(
+            tunnel = tunnel.title(),
+            partner = self.partner,
+            by_name = self.is_by_name,
+            "paired with one of the peer's tunnels"
+        );
 
         self.doubt = None;
-        if let (Some(ours), Some(theirs)) = (TunnelIdentity::of(tunnel), &hello.tunnel)
+        if let Some(ours) = TunnelIdentity::of(tunnel)
+            && let Some(theirs) = &hello.tunnel
             && ours.name != theirs.name
             && !ours.meets(theirs)
         {
@@ -119,61 +108,10 @@ impl Pairing {
 
     /// The label that the configuration gives, except that a tunnel does not leave a partner of
     /// another name when it gains a sibling.
-    fn first_label(&self, tunnel: &config::TunnelConfig) -> Label {
+    fn first_label(&self, tunnel: &TunnelConfig) -> Label {
         match &self.partner {
             Some(partner) if *partner != tunnel.name => tunnel.label_by_key(self.own_key),
             _ => tunnel.label(self.own_key),
         }
     }
-}
-
-impl TunnelIdentity {
-    /// `None` for a tunnel whose label is set, since that tells it from all others.
-    pub(super) fn of(tunnel: &config::TunnelConfig) -> Option<Self> {
-        if matches!(tunnel.naming, Naming::Fixed(_) | Naming::Session(_)) {
-            return None;
-        }
-
-        let mut identity = Self {
-            name: tunnel.name.clone(),
-            exact: is_exact(tunnel),
-            networks: Vec::new(),
-            routes: Vec::new(),
-        };
-        if tunnel.addresses.len() + tunnel.routes.len() <= MAX_NETWORKS {
-            identity.networks =
-                tunnel.addresses.iter().map(|net| net.trunc().to_string()).collect();
-            identity.routes = tunnel.routes.iter().map(IpNet::to_string).collect();
-        }
-        Some(identity)
-    }
-
-    /// Whether the two cannot be meant for each other: they are on different subnets, and no `routes`
-    /// could carry a packet there and back. They are then what is left of two different pairs.
-    fn is_apart_from(&self, other: &Self) -> bool {
-        let is_routed = !self.routes.is_empty() && !other.routes.is_empty();
-        self.has_a_subnet() && other.has_a_subnet() && !self.meets(other) && !is_routed
-    }
-
-    fn has_a_subnet(&self) -> bool {
-        parse(&self.networks).any(|net| net.prefix_len() < net.max_prefix_len())
-    }
-
-    /// Whether either end has a way to the other's interface.
-    fn meets(&self, other: &Self) -> bool {
-        self.reaches(other) || other.reaches(self)
-    }
-
-    fn reaches(&self, other: &Self) -> bool {
-        let mut own = parse(&self.networks).chain(parse(&self.routes));
-        own.any(|own| parse(&other.networks).any(|net| own.contains(&net) || net.contains(&own)))
-    }
-}
-
-fn is_exact(tunnel: &config::TunnelConfig) -> bool {
-    matches!(tunnel.naming, Naming::ByName { .. })
-}
-
-fn parse(prefixes: &[String]) -> impl Iterator<Item = IpNet> {
-    prefixes.iter().take(MAX_NETWORKS).filter_map(|text| text.parse().ok())
 }

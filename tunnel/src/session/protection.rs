@@ -20,7 +20,7 @@ pub struct Protection {
 }
 
 /// The paths of one direction. The two ends' LSPs may take other routes, and their k may differ.
-struct Direction {
+struct PathCounts {
     k: usize,
     /// Those that carry shares.
     working: usize,
@@ -68,13 +68,13 @@ impl Session {
         self.stream.as_ref().is_some_and(|it| it.is_young(now) && (learns || it.peer.learns))
     }
 
-    fn outbound(&self, threshold: Threshold) -> Direction {
+    fn outbound(&self, threshold: Threshold) -> PathCounts {
         let working = self.paths.select(|path| path.delivers_outbound(Delivery::Lossy));
         let sound = self.paths.select(|path| path.delivers_outbound(Delivery::Sound));
         let separate_here = sound.without(self.paths.merged()).len();
         let separate_there = self.paths.peer_health().map(|health| health.distinct.into());
 
-        Direction {
+        PathCounts {
             k: threshold.k(),
             working: working.len(),
             sound: sound.len(),
@@ -82,11 +82,11 @@ impl Session {
         }
     }
 
-    fn inbound(&self) -> Direction {
+    fn inbound(&self) -> PathCounts {
         let health = self.paths.peer_health();
         let merged = health.map_or(PathSet::default(), |health| health.merged);
 
-        Direction {
+        PathCounts {
             k: health.map_or_else(|| self.released_peers_k(), |health| health.threshold.into()),
             working: self.paths.count_inbound(Delivery::Lossy, PathSet::default()),
             sound: self.paths.count_inbound(Delivery::Sound, PathSet::default()),
@@ -96,15 +96,15 @@ impl Session {
 
     /// The k of a peer that does not tell it. Such a peer steps down by the paths that are heard.
     fn released_peers_k(&self) -> usize {
-        let Some(terms) = self.stream.as_ref().map(|stream| &stream.peer) else { return 1 };
+        let Some(peer) = self.stream.as_ref().map(|stream| &stream.peer) else { return 1 };
         let heard = self.paths.count_inbound(Delivery::Useless, PathSet::default());
 
-        Threshold::new(terms.threshold, terms.paths)
-            .map_or(terms.threshold, |it| it.stepped_down(heard, terms.min_threshold).k())
+        Threshold::new(peer.threshold, peer.paths)
+            .map_or(peer.threshold, |it| it.stepped_down(heard, peer.min_threshold).k())
     }
 }
 
-impl Direction {
+impl PathCounts {
     fn spare(&self) -> i32 {
         let k = self.k.min(braid_codec::MAX_PATHS + 1) as i32;
         let shortfall = (self.working as i32 - k).min(0);

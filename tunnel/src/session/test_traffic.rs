@@ -17,10 +17,17 @@ const EAGER_TIME: Duration = Duration::from_secs(20);
 const FULL_ONE_IN: u64 = 8;
 const SMALL_SHARE_LEN: usize = 16;
 
+/// The paths whose shares the peer is missing.
+#[derive(Default, PartialEq)]
+pub(super) struct PeerVerdict {
+    pub(super) lossy: PathSet,
+    pub(super) useless: PathSet,
+}
+
 /// Decides how much padding to send.
 pub(super) struct TestTraffic {
-    /// The paths that the peer calls lossy, those that it calls useless, and since when.
-    verdict: [PathSet; 2],
+    verdict: PeerVerdict,
+    /// When the verdict last changed.
     since: Instant,
     packets_before: u64,
     sent: u64,
@@ -28,19 +35,20 @@ pub(super) struct TestTraffic {
 
 impl TestTraffic {
     pub(super) fn new(now: Instant) -> Self {
-        Self { verdict: Default::default(), since: now, packets_before: 0, sent: 0 }
+        Self { verdict: PeerVerdict::default(), since: now, packets_before: 0, sent: 0 }
     }
 
     /// The share length of each fragment to send now. `packets` counts what the users have sent,
     /// which serves as well.
-    pub(super) fn poll(&mut self, now: Instant, verdict: [PathSet; 2], packets: u64) -> Vec<usize> {
+    pub(super) fn poll(&mut self, now: Instant, verdict: PeerVerdict, packets: u64) -> Vec<usize> {
         let new_packets = packets.wrapping_sub(self.packets_before);
         self.packets_before = packets;
+
         if self.verdict != verdict {
             self.verdict = verdict;
             self.since = now;
         }
-        if verdict.iter().all(|paths| paths.is_empty()) {
+        if self.verdict == PeerVerdict::default() {
             return Vec::new();
         }
 

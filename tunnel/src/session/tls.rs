@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
+use quinn_proto::TransportErrorCode;
 use quinn_proto::crypto::rustls::{QuicClientConfig, QuicServerConfig};
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::client::{AlwaysResolvesClientRawPublicKeys, Resumption};
@@ -52,7 +53,7 @@ impl std::fmt::Display for KeyExchange {
 
 /// Accepts the peer's key and no other.
 #[derive(Debug)]
-pub struct Pin {
+pub struct KeyPin {
     own: PublicKey,
     peer: PublicKey,
     algorithms: WebPkiSupportedAlgorithms,
@@ -64,7 +65,7 @@ pub struct Pin {
 pub fn configure(
     identity: &Identity,
     peer: PublicKey,
-) -> (QuicClientConfig, QuicServerConfig, Arc<Pin>) {
+) -> (QuicClientConfig, QuicServerConfig, Arc<KeyPin>) {
     const SOUND: &str = "ring has TLS 1.3, Ed25519 and QUIC's initial cipher suite";
     #[allow(deprecated, reason = "for lacking ML-KEM, which is added here")]
     let provider = Arc::new(CryptoProvider {
@@ -74,12 +75,15 @@ pub fn configure(
         ],
         ..rustls::crypto::ring::default_provider()
     });
+
     let pkcs8 = identity.pkcs8();
     let signer = rustls::crypto::ring::sign::any_eddsa_type(&PrivatePkcs8KeyDer::from(&pkcs8[..]));
     let spki = [SPKI_PREFIX, &identity.public().0].concat();
     let key = Arc::new(CertifiedKey::new(vec![spki.into()], signer.expect(SOUND)));
+
     let algorithms = provider.signature_verification_algorithms;
-    let pin = Arc::new(Pin { own: identity.public(), peer, algorithms, refusal: Mutex::default() });
+    let pin =
+        Arc::new(KeyPin { own: identity.public(), peer, algorithms, refusal: Mutex::default() });
 
     let mut client = rustls::ClientConfig::builder_with_provider(provider.clone())
         .with_protocol_versions(&[&rustls::version::TLS13])
@@ -102,17 +106,18 @@ pub fn configure(
     (client.try_into().expect(SOUND), server.try_into().expect(SOUND), pin)
 }
 
-/// What the peer's [`Pin`] meant by the QUIC error `code`.
-pub(super) fn refusal_by_peer(code: quinn_proto::TransportErrorCode) -> Option<Problem> {
-    let is =
-        |alert: AlertDescription| code == quinn_proto::TransportErrorCode::crypto(alert.into());
-    if is(AlertDescription::AccessDenied) {
-        return Some(Problem::KeyRefused);
+/// What the peer's [`KeyPin`] meant by the QUIC error `code`.
+pub(super) fn refusal_by_peer(code: TransportErrorCode) -> Option<Problem> {
+    if code == TransportErrorCode::crypto(AlertDescription::AccessDenied.into()) {
+        Some(Problem::KeyRefused)
+    } else if code == TransportErrorCode::crypto(AlertDescription::CertificateRevoked.into()) {
+        Some(Problem::SharedKey)
+    } else {
+        None
     }
-    is(AlertDescription::CertificateRevoked).then_some(Problem::SharedKey)
 }
 
-impl Pin {
+impl KeyPin {
     /// Why a key was refused, if one was since the last call.
     pub(super) fn take_refusal(&self) -> Option<Problem> {
         self.refusal.lock().ok()?.take()
@@ -126,6 +131,7 @@ impl Pin {
             key if key == self.own => (Problem::SharedKey, CertificateError::Revoked),
             key => (Problem::WrongKey(key), CertificateError::ApplicationVerificationFailure),
         };
+
         if let Ok(mut refusal) = self.refusal.lock() {
             *refusal = Some(problem);
         }
@@ -169,7 +175,7 @@ macro_rules! signature_methods {
     };
 }
 
-impl ServerCertVerifier for Pin {
+impl ServerCertVerifier for KeyPin {
     fn verify_server_cert(
         &self,
         spki: &CertificateDer<'_>,
@@ -184,7 +190,7 @@ impl ServerCertVerifier for Pin {
     signature_methods!();
 }
 
-impl ClientCertVerifier for Pin {
+impl ClientCertVerifier for KeyPin {
     fn verify_client_cert(
         &self,
         spki: &CertificateDer<'_>,

@@ -1,55 +1,54 @@
 //! Making control frames, and choosing the paths and addresses that they go to.
 
 use std::net::SocketAddr;
+use std::time::Instant;
 
 use braid_codec::PathId;
 use braid_codec::wire::{Channel, ChannelHeader, Label};
 use rand::Rng;
 
-use super::quic::Route;
+use super::quic::DatagramRoute;
 use super::{Session, Transmit, pieces};
 use crate::paths;
-use crate::paths::sealed::{PathMessage, Sealer};
+use crate::paths::message::PathMessage;
+use crate::paths::sealer::Sealer;
 
 impl Session {
-    /// Sends a frame of padding on the path in `path_id`, with `len` bytes after its labels.
+    /// Sends a frame of padding on a path, with `len` bytes after its labels.
     pub fn send_padding(&mut self, path_id: PathId, len: u16) {
-        if let Some(path) = self.paths.get(path_id) {
-            self.send_sealed(path_id, &PathMessage::Padding(len), path.destinations().collect());
+        self.send_on_path(path_id, &PathMessage::Padding(len));
+    }
+
+    pub(super) fn send_probes(&mut self, now: Instant) {
+        let threshold = self.threshold(now).k();
+        let packets_sent = self.total(|counters| &counters.packets_sent);
+
+        for (path_id, message) in self.paths.probes(now, threshold, packets_sent) {
+            self.send_on_path(path_id, &message);
         }
     }
 
-    fn sealer(&mut self) -> Option<&mut Sealer> {
-        let current = self.established.as_mut().map(|established| &mut established.sealer);
-        current.or(self.retired.as_mut().map(|retired| &mut retired.sealer))
-    }
-
+    /// Seals `message` once, and sends it on a path to each of `destinations`.
     pub(super) fn send_sealed(
         &mut self,
         path_id: PathId,
         message: &PathMessage,
-        destinations: Vec<SocketAddr>,
+        destinations: &[SocketAddr],
     ) {
-        let Some(sealed) = self.sealer().map(|sealer| sealer.seal(path_id, message)) else {
-            return;
-        };
+        let Some(sealer) = self.sealer() else { return };
+        let sealed = sealer.seal(path_id, message);
         let Some(path) = self.paths.get(path_id) else { return };
 
-        let frame =
-            [path.stack.as_bytes(), &ChannelHeader::encode(Channel::Sealed), &sealed].concat();
-        for to in destinations {
-            self.transmits.push_back(Transmit {
-                path_id,
-                to,
-                frame: frame.clone(),
-                is_sealed: true,
-            });
+        let header = ChannelHeader::encode(Channel::Sealed);
+        for &to in destinations {
+            let frame = [path.stack.as_bytes(), &header, &sealed].concat();
+            self.transmits.push_back(Transmit { path_id, to, frame, is_sealed: true });
         }
     }
 
     /// Sends a QUIC datagram on every path of its `route`. Until a probe has proved the address of a
     /// peer behind NAT, that includes the connection's own sources, which nothing else trusts.
-    pub(super) fn send_datagram(&mut self, datagram: &[u8], route: &Route) {
+    pub(super) fn send_datagram(&mut self, datagram: &[u8], route: &DatagramRoute) {
         let mut targets = Vec::new();
         for (path_id, path) in self.paths.iter().filter(|(path_id, _)| route.takes(*path_id)) {
             let source = route.sources[path_id.index()].filter(|_| path.is_learning());
@@ -65,8 +64,8 @@ impl Session {
         }
     }
 
-    /// The id is new for each path. One that a hostile path could foresee would let it slip a forged
-    /// piece in among another path's.
+    /// The pieces' id is new for each path. One that a hostile path could foresee would let it slip a
+    /// forged piece in among another path's.
     pub(super) fn queue_pieces(
         &mut self,
         datagram: &[u8],
@@ -79,6 +78,7 @@ impl Session {
         }
     }
 
+    /// Queues one frame, with `label` at the bottom of its stack.
     pub(super) fn queue(
         &mut self,
         path_id: PathId,
@@ -87,15 +87,26 @@ impl Session {
         channel: Channel,
         body: &[u8],
     ) {
-        if let Some(path) = self.paths.get(path_id) {
-            let stack = paths::label_stack(&self.config, &path.config, label);
-            let frame = [stack.as_bytes(), &ChannelHeader::encode(channel), body].concat();
-            self.transmits.push_back(Transmit {
-                path_id,
-                to,
-                frame,
-                is_sealed: channel == Channel::Sealed,
-            });
+        let Some(path) = self.paths.get(path_id) else { return };
+
+        let stack = paths::label_stack(&self.config, &path.config, label);
+        let frame = [stack.as_bytes(), &ChannelHeader::encode(channel), body].concat();
+        let is_sealed = channel == Channel::Sealed;
+        self.transmits.push_back(Transmit { path_id, to, frame, is_sealed });
+    }
+
+    fn send_on_path(&mut self, path_id: PathId, message: &PathMessage) {
+        let Some(path) = self.paths.get(path_id) else { return };
+
+        let destinations: Vec<_> = path.destinations().collect();
+        self.send_sealed(path_id, message, &destinations);
+    }
+
+    /// The key of the session's connection, or else of the one that it has just lost.
+    fn sealer(&mut self) -> Option<&mut Sealer> {
+        match &mut self.established {
+            Some(established) => Some(&mut established.sealer),
+            None => Some(&mut self.retired.as_mut()?.sealer),
         }
     }
 }

@@ -8,7 +8,7 @@ use super::Stream;
 use crate::config;
 use braid_tunnel::config::NO_ADDRESS;
 use braid_tunnel::group::{GroupEvent, GroupMessage, Holder};
-use braid_tunnel::paths::delivery::{Delivery, Judge, Sample};
+use braid_tunnel::paths::delivery::{Delivery, Judge, LossSample};
 use braid_tunnel::pipeline::ForwardingState;
 use braid_tunnel::session::{arrivals, total};
 
@@ -50,7 +50,7 @@ impl TreeRecord {
 
     fn update(&mut self, now: Instant, counts: Arrivals) {
         let before = std::mem::replace(&mut self.before, counts);
-        let sample = Sample::between([before.due, before.in_time], [counts.due, counts.in_time]);
+        let sample = LossSample::between(before.into(), counts.into());
         if now >= self.settled {
             self.judge.add_shares(now, sample);
         }
