@@ -3,6 +3,7 @@
 mod files;
 mod openflow;
 mod pcep;
+mod pipeline;
 mod rsvp;
 mod tunnel;
 
@@ -19,7 +20,8 @@ pub struct Target {
 pub const TARGETS: &[Target] = &[
     Target { name: "frame", run: tunnel::frame, seeds: tunnel::frame_seeds },
     Target { name: "session", run: tunnel::session, seeds: tunnel::session_seeds },
-    Target { name: "egress", run: tunnel::egress, seeds: tunnel::egress_seeds },
+    Target { name: "egress", run: pipeline::egress, seeds: pipeline::egress_seeds },
+    Target { name: "round_trip", run: pipeline::round_trip, seeds: pipeline::round_trip_seeds },
     Target { name: "topology", run: files::topology, seeds: files::topology_seeds },
     Target { name: "rsvp", run: rsvp::router, seeds: rsvp::router_seeds },
     Target { name: "openflow", run: openflow::controller, seeds: openflow::seeds },
@@ -30,18 +32,26 @@ pub const TARGETS: &[Target] = &[
 
 #[cfg(test)]
 mod tests {
+    use std::fs;
+    use std::path::Path;
+
     use rand::rngs::StdRng;
     use rand::{Rng, SeedableRng};
 
     use super::*;
 
+    /// `found/` has the inputs that once failed, and some that reach code which the seeds do not.
     #[test]
     fn what_fuzzing_has_found_stays_mended() {
         for target in TARGETS {
-            let folder =
-                std::fs::read_dir(format!("{}/found/{}", env!("CARGO_MANIFEST_DIR"), target.name));
-            for file in folder.into_iter().flatten() {
-                (target.run)(&std::fs::read(file.unwrap().path()).unwrap());
+            let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("found").join(target.name);
+            let files: Vec<_> = fs::read_dir(&folder).into_iter().flatten().collect();
+            assert!(!files.is_empty(), "{} has no inputs; see fuzz/run", folder.display());
+
+            for file in files {
+                let path = file.unwrap().path();
+                println!("{}", path.display());
+                (target.run)(&fs::read(path).unwrap());
             }
         }
     }
