@@ -206,6 +206,8 @@ fn the_demo_loses_nothing_needs_no_other_program_and_leaves_nothing_behind() {
     let folder = tempfile::tempdir().unwrap();
     let printed =
         succeed(braid(folder.path(), "demo --json").env("TMPDIR", folder.path()).env("PATH", ""));
+    shape::assert_fields_as_released("demo", &printed);
+
     let report: Value = serde_json::from_str(&printed).unwrap();
     assert!(report["sent"].as_u64().unwrap() >= 1000 && report["delivered"] == report["sent"]);
     assert!(["lost", "duplicated", "reordered"].iter().all(|field| report[field] == 0));

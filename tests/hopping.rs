@@ -95,9 +95,10 @@ fn rejects_are_counted_by_cause_and_sampled_to_a_file() {
 fn spoofed_labels_pass_as_predicted_and_none_is_delivered() {
     let _machine = whole_machine();
     let scenario = concat!(env!("CARGO_MANIFEST_DIR"), "/../configs/scenarios/spoofing.toml");
-    let report: serde_json::Value =
-        serde_json::from_str(&succeed(Command::new(BRAID).args(["chaos", "--json", scenario])))
-            .unwrap();
+    let printed = succeed(Command::new(BRAID).args(["chaos", "--json", scenario]));
+    shape::assert_fields_as_released("chaos", &printed);
+
+    let report: serde_json::Value = serde_json::from_str(&printed).unwrap();
     let share = |row: &serde_json::Value| {
         row["passed"].as_f64().unwrap() / row["injected"].as_f64().unwrap()
     };

@@ -223,6 +223,8 @@ fn chaos_strikes_routers_links_and_members_and_counts_for_each_receiver() {
     let line = "--from Frankfurt --to London,Vienna,Zurich --faults 4 --seed 1 --rate 500 --json";
     let report =
         succeed(Command::new(BRAID).args(["chaos", "--topology", europe]).args(line.split(' ')));
+    shape::assert_fields_as_released("chaos-topology", &report);
+
     let report: serde_json::Value = serde_json::from_str(&report).unwrap();
     let each =
         report["receivers"].as_array().unwrap().iter().map(|it| it["delivered"].as_u64().unwrap());

@@ -333,6 +333,8 @@ fn with_tls_only_a_peer_with_a_certificate_for_its_own_address_gets_in() {
 fn the_demo_across_domains_loses_nothing_and_denies_only_the_outsider() {
     let _machine = whole_machine();
     let report = succeed(Command::new(BRAID).args(["demo", "--domains", "--json"]));
+    shape::assert_fields_as_released("demo-domains", &report);
+
     let report: Value = serde_json::from_str(&report).unwrap();
     assert!(report["sent"].as_u64() >= Some(1000) && report["delivered"] == report["sent"]);
     assert!(

@@ -336,6 +336,8 @@ fn the_demo_on_a_topology_restores_a_router_when_no_further_path_exists() {
         "--to",
         "Vienna",
     ]));
+    shape::assert_fields_as_released("demo-topology", &printed);
+
     let report: serde_json::Value = serde_json::from_str(&printed).unwrap();
     assert!(report["sent"].as_u64().unwrap() >= 1000 && report["delivered"] == report["sent"]);
     assert!(

@@ -10,21 +10,15 @@ use serde_json::json;
 use tempfile::TempDir;
 
 use crate::history::pce_folder;
-use crate::network::THREE_HUBS;
+use crate::rig::shape::Shape;
 use crate::rig::*;
-use crate::shape::Shape;
 use crate::{assert_none_broken, command, programs, released};
-
-const SHORT_SCENARIO: &str = "threshold = 2\nhopping = 'seeded'\ndelays_ms = [1, 1, 1]\n\
-    [[fault]]\nkind = 'spoof'\nlabels = 'guessed'\npath = 1\npercent = 10\nat_ms = 0\nfor_ms = 500\n";
 
 fn inputs() -> TempDir {
     let folder = tempfile::tempdir().unwrap();
     let europe = released("source/configs/topologies/europe.txt");
 
     fs::copy(europe, folder.path().join("europe.txt")).unwrap();
-    fs::write(folder.path().join("hubs.txt"), THREE_HUBS).unwrap();
-    fs::write(folder.path().join("short.toml"), SHORT_SCENARIO).unwrap();
     folder
 }
 
@@ -40,22 +34,15 @@ fn printed(child: Child) -> String {
     String::from_utf8(output.stdout).unwrap()
 }
 
-/// Runs each line with both programs, all at once since most of the time is waiting.
-/// Returns the shape of all that the release printed.
+/// Runs each line with both programs. Returns the shape of all that the release printed.
 fn assert_same_fields(lines: &[&str]) -> Shape {
     let folder = inputs();
-    let mut children = Vec::new();
-    for line in lines {
-        children.push(programs().map(|program| spawn(&program, folder.path(), line)));
-    }
-    let outputs: Vec<_> = children.into_iter().map(|pair| pair.map(printed)).collect();
-
     let mut broken = Vec::new();
     let mut all_released = String::new();
-    for (line, [old, new]) in lines.iter().zip(outputs) {
-        // Violations are a matter of chance. They have the form of the timeline's entries.
-        let before = Shape::of(&old).without(".violations[]");
-        for change in before.broken_in(&Shape::of(&new)) {
+
+    for line in lines {
+        let [old, new] = programs().map(|program| printed(spawn(&program, folder.path(), line)));
+        for change in Shape::of(&old).broken_in(&Shape::of(&new)) {
             broken.push(format!("{line}: {change}"));
         }
         all_released += &old;
@@ -84,21 +71,11 @@ fn plans_and_surveys_keep_their_fields() {
     }
 }
 
+/// The tests of the demos and of real chaos check theirs, against `recorded/`.
 #[test]
-fn the_demos_keep_their_fields() {
-    let _machine = whole_machine();
-    assert_same_fields(&["demo", "demo --domains", "demo --topology hubs.txt --from S --to R1"]);
-}
-
-/// The multicast demo prints the same report as chaos on a topology.
-#[test]
-fn chaos_keeps_its_fields() {
-    let _machine = whole_machine();
-    assert_same_fields(&[
-        "chaos short.toml --seed 1",
-        "chaos --simulate --seed 1 --faults 3",
-        "chaos --topology hubs.txt --from S --to R1,R2 --seed 1 --faults 1",
-    ]);
+fn simulated_chaos_keeps_its_fields() {
+    let _machine = share_of_machine();
+    assert_same_fields(&["chaos --simulate --seed 1 --faults 3"]);
 }
 
 #[test]

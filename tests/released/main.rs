@@ -11,7 +11,6 @@ mod libraries;
 mod network;
 mod peer;
 mod settings;
-mod shape;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};

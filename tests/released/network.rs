@@ -9,12 +9,12 @@ use braid_signaling::pcep::{Query, Request};
 use braid_signaling::topology::{NodeId, Topology};
 
 use crate::rig::pce::{Bench, OUTSIDER};
+use crate::rig::shape::Shape;
 use crate::rig::*;
-use crate::shape::Shape;
 use crate::{assert_none_broken, command, programs, released};
 
 /// A sender and two receivers, each joined to three hubs.
-pub const THREE_HUBS: &str = "node S\nnode R1\nnode R2\n\
+const THREE_HUBS: &str = "node S\nnode R1\nnode R2\n\
                               link h1 S\nlink h1 R1\nlink h1 R2\n\
                               link h2 S\nlink h2 R1\nlink h2 R2\n\
                               link h3 S\nlink h3 R1\nlink h3 R2\n";

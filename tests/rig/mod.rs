@@ -1,6 +1,8 @@
 //! Short ways to say what the tests do again and again.
 
 pub mod pce;
+#[allow(dead_code, reason = "the tests of the release use the rest")]
+pub mod shape;
 pub mod shim;
 
 use std::io::{Read, Write};

@@ -8,6 +8,17 @@ use serde_json::{Deserializer, Value};
 #[derive(Debug, Default)]
 pub struct Shape(BTreeMap<String, BTreeSet<&'static str>>);
 
+/// Requires that `printed` has every field of `tests/released/recorded/NAME.json`. The release printed
+/// that for the same command, which takes too long to run twice.
+#[track_caller]
+pub fn assert_fields_as_released(name: &str, printed: &str) {
+    let file = format!("{}/../tests/released/recorded/{name}.json", env!("CARGO_MANIFEST_DIR"));
+    let recorded = std::fs::read_to_string(file).unwrap();
+
+    let broken = Shape::of(&recorded).broken_in(&Shape::of(printed));
+    assert!(broken.is_empty(), "no longer as released: {broken:#?}");
+}
+
 impl Shape {
     /// The shape of one or more JSON values, taken together.
     #[track_caller]
@@ -30,12 +41,6 @@ impl Shape {
         for (name, member) in value.as_object().into_iter().flatten() {
             self.add(&format!("{field}.{name}"), member);
         }
-    }
-
-    /// Leaves out the fields whose names contain `part`.
-    pub fn without(mut self, part: &str) -> Self {
-        self.0.retain(|field, _| !field.contains(part));
-        self
     }
 
     pub fn has(&self, field: &str) -> bool {
