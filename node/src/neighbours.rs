@@ -8,16 +8,20 @@ use braid_signaling::forwarding::Mac;
 
 use crate::sys::netlink::Netlink;
 
-/// A new neighbour is asked after soon, and then less and less often, down to the second of these.
-const INTERVALS: [Duration; 2] = [Duration::from_millis(5), Duration::from_millis(500)];
+/// A new neighbour is asked after soon. The interval doubles from this while it has no address.
+const MIN_INTERVAL: Duration = Duration::from_millis(5);
+/// The longest interval, which is also that of a neighbour whose address is known.
+const MAX_INTERVAL: Duration = Duration::from_millis(500);
 
 /// A neighbour: the number of its interface, and its address.
 pub type Key = (u32, IpAddr);
 
+/// The neighbours to which this node sends frames, each of which is resolved again and again.
 #[derive(Default)]
-pub struct Neighbours(BTreeMap<Key, Known>);
+pub struct Neighbours(BTreeMap<Key, Resolution>);
 
-struct Known {
+/// What is known of one neighbour, and when to ask again.
+struct Resolution {
     /// Kept when resolution fails: sending to an old address can do no worse than not sending.
     mac: Option<Mac>,
     due: Instant,
@@ -25,33 +29,53 @@ struct Known {
 }
 
 impl Neighbours {
+    /// The last Ethernet address that the neighbour was known to have.
     pub fn mac(&self, key: Key) -> Option<Mac> {
         self.0.get(&key)?.mac
     }
 
     /// Follows just these neighbours from now on.
     pub fn follow(&mut self, now: Instant, wanted: impl Iterator<Item = Key>) {
-        let (mut old, new) =
-            (std::mem::take(&mut self.0), || Known { mac: None, due: now, interval: INTERVALS[0] });
+        let mut old = std::mem::take(&mut self.0);
         for key in wanted {
-            self.0.entry(key).or_insert_with(|| old.remove(&key).unwrap_or_else(new));
+            let resolution = old.remove(&key).unwrap_or(Resolution::new(now));
+            self.0.entry(key).or_insert(resolution);
         }
     }
 
-    /// Asks the kernel of those that are due. Returns whether an address has changed.
+    /// Asks the kernel about those that are due. Returns whether an address has changed.
     pub fn poll(&mut self, now: Instant, netlink: &Netlink) -> bool {
-        let mut changed = false;
-        for (&(index, address), known) in self.0.iter_mut().filter(|(_, known)| now >= known.due) {
-            let mac = netlink.resolve(index, address).or(known.mac);
-            changed |= std::mem::replace(&mut known.mac, mac) != mac;
-            known.interval =
-                if mac.is_some() { INTERVALS[1] } else { (2 * known.interval).min(INTERVALS[1]) };
-            known.due = now + known.interval;
+        let mut has_changed = false;
+        for (&(index, address), resolution) in &mut self.0 {
+            if now < resolution.due {
+                continue;
+            }
+
+            let old_mac = resolution.mac;
+            resolution.update(now, netlink.resolve(index, address));
+            has_changed |= resolution.mac != old_mac;
         }
-        changed
+        has_changed
     }
 
+    /// When [`poll`](Self::poll) next has something to do.
     pub fn deadline(&self) -> Option<Instant> {
-        self.0.values().map(|known| known.due).min()
+        self.0.values().map(|resolution| resolution.due).min()
+    }
+}
+
+impl Resolution {
+    fn new(now: Instant) -> Self {
+        Self { mac: None, due: now, interval: MIN_INTERVAL }
+    }
+
+    /// Takes the kernel's `answer`, and sets the time of the next question.
+    fn update(&mut self, now: Instant, answer: Option<Mac>) {
+        self.mac = answer.or(self.mac);
+        self.interval = match self.mac {
+            Some(_) => MAX_INTERVAL,
+            None => (2 * self.interval).min(MAX_INTERVAL),
+        };
+        self.due = now + self.interval;
     }
 }

@@ -9,6 +9,7 @@ mod io;
 mod path;
 pub mod relay;
 mod sockets;
+mod steering;
 mod tunnel;
 mod worker;
 

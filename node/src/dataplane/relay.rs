@@ -7,22 +7,21 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 
 use braid_signaling::forwarding::{ETHER_TYPE_IPV4, ETHER_TYPE_IPV6};
+use braid_tunnel::pipeline::Scope;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::eventfd::{EfdFlags, EventFd};
-use socket2::Socket;
+use socket2::{SockAddr, Socket};
 
-use crate::sys::packet::{self, View, keep};
-use crate::sys::tun;
+use crate::sys::packet::{self, ETHERNET_HEADER_LEN, View};
 use crate::sys::udp::{self, Inbox};
-use braid_tunnel::pipeline::Scope;
-
-const ETHERNET_HEADER_LEN: usize = 14;
+use crate::sys::{bpf, tun};
 
 /// What to relay. Interfaces are named by their numbers.
 #[derive(Clone, PartialEq)]
 pub struct Route {
     pub device: u32,
     pub lan: u32,
+    /// Which packets pass.
     pub scope: Scope,
     /// Whether the LAN's packets go to the group.
     pub sends: bool,
@@ -35,34 +34,44 @@ pub struct Relay {
     thread: Option<JoinHandle<()>>,
 }
 
-/// One direction, for one version of IP.
-struct Way {
-    receiver: Socket,
+/// What the thread owns.
+struct RelayThread {
+    route: Route,
+    inputs: Vec<RelayInput>,
+    sender: Socket,
+    /// Readable once the thread is to end.
+    stop: Arc<EventFd>,
+}
+
+/// The socket that receives for one direction and one version of IP.
+struct RelayInput {
+    socket: Socket,
     ether_type: u16,
-    from_lan: bool,
+    direction: RelayDirection,
+}
+
+#[derive(Clone, Copy)]
+enum RelayDirection {
+    DeviceToLan,
+    LanToDevice,
 }
 
 impl Relay {
-    /// Opens the sockets, and starts.
+    /// Opens the sockets, and starts the thread.
     pub fn start(route: Route) -> io::Result<Self> {
-        let mut ways = Vec::new();
+        let mut inputs = Vec::new();
         for ether_type in [ETHER_TYPE_IPV4, ETHER_TYPE_IPV6] {
-            let receiver =
-                packet::open(route.device, ether_type, View::Payload, Some(&[keep(true)]))?;
-            ways.push(Way { receiver, ether_type, from_lan: false });
+            inputs.push(RelayInput::open(&route, ether_type, RelayDirection::DeviceToLan)?);
             if route.sends {
-                ways.push(Way {
-                    receiver: packet::multicast(route.lan, ether_type)?,
-                    ether_type,
-                    from_lan: true,
-                });
+                inputs.push(RelayInput::open(&route, ether_type, RelayDirection::LanToDevice)?);
             }
         }
-        let (sender, stop) =
-            (packet::sender()?, Arc::new(EventFd::from_flags(EfdFlags::EFD_CLOEXEC)?));
-        let (own_route, own_stop) = (route.clone(), stop.clone());
-        let thread = std::thread::Builder::new().name("braid-relay".to_owned());
-        let thread = thread.spawn(move || run(&own_route, &ways, &sender, &own_stop))?;
+        let sender = packet::sender()?;
+        let stop = Arc::new(EventFd::from_flags(EfdFlags::EFD_CLOEXEC)?);
+
+        let relay = RelayThread { route: route.clone(), inputs, sender, stop: stop.clone() };
+        let builder = std::thread::Builder::new().name("braid-relay".to_owned());
+        let thread = builder.spawn(move || relay.run())?;
         Ok(Self { route, stop, thread: Some(thread) })
     }
 }
@@ -70,34 +79,79 @@ impl Relay {
 impl Drop for Relay {
     fn drop(&mut self) {
         let _ = self.stop.write(1);
-        let _ = self.thread.take().map(JoinHandle::join);
+        if let Some(thread) = self.thread.take() {
+            let _ = thread.join();
+        }
     }
 }
 
-fn run(route: &Route, ways: &[Way], sender: &Socket, stop: &EventFd) {
-    let files = ways.iter().map(|way| way.receiver.as_fd()).chain([stop.as_fd()]);
-    let (mut files, mut inbox) =
-        (Vec::from_iter(files.map(|it| PollFd::new(it, PollFlags::POLLIN))), Inbox::new());
-    while poll(&mut files, PollTimeout::NONE).is_err() || files[ways.len()].any() != Some(true) {
-        for (way, _) in ways.iter().zip(&files).filter(|(_, file)| file.any() == Some(true)) {
-            let count = inbox.receive(&way.receiver, udp::BATCH).unwrap_or(0);
-            let forward = |bytes| {
-                let (packet, out) = match way.from_lan {
-                    true => {
-                        (tun::finish_checksum(bytes)?.get_mut(ETHERNET_HEADER_LEN..)?, route.device)
-                    }
-                    false => (bytes, route.lan),
-                };
-                let (mac, packet) = route.scope.forward(packet)?;
-                Some((packet::address(out, way.ether_type, mac), packet))
-            };
-            let mut rest = &Vec::from_iter(inbox.messages(count).filter_map(forward))[..];
-            while !rest.is_empty() {
-                let sent =
-                    udp::send_each(sender, rest.iter().map(|(to, packet)| (to, *packet)), None);
-                // A packet that is refused, as a long one is, must not take the rest with it.
-                rest = &rest[sent.unwrap_or(1).max(1)..];
+impl RelayThread {
+    fn run(&self) {
+        let mut inbox = Inbox::new();
+
+        // One for each input, and then the signal to stop.
+        let mut watched = Vec::new();
+        for input in &self.inputs {
+            watched.push(PollFd::new(input.socket.as_fd(), PollFlags::POLLIN));
+        }
+        watched.push(PollFd::new(self.stop.as_fd(), PollFlags::POLLIN));
+
+        loop {
+            let polled = poll(&mut watched, PollTimeout::NONE);
+            if polled.is_ok() && is_ready(&watched[self.inputs.len()]) {
+                return;
+            }
+
+            for (input, file) in self.inputs.iter().zip(&watched) {
+                if is_ready(file) {
+                    self.relay_batch(input, &mut inbox);
+                }
             }
         }
     }
+
+    fn relay_batch(&self, input: &RelayInput, inbox: &mut Inbox) {
+        let count = inbox.receive(&input.socket, udp::BATCH).unwrap_or(0);
+        let packets: Vec<_> =
+            inbox.messages(count).filter_map(|bytes| self.forward(input, bytes)).collect();
+
+        let mut rest = &packets[..];
+        while !rest.is_empty() {
+            let messages = rest.iter().map(|(to, packet)| (to, *packet));
+            let sent = udp::send_each(&self.sender, messages, None).unwrap_or(0);
+
+            // A packet that is refused, as a long one is, must not take the rest with it.
+            rest = &rest[sent.max(1)..];
+        }
+    }
+
+    /// Where to send the IP packet in `bytes`, and the packet, unless it is not to pass.
+    fn forward<'a>(&self, input: &RelayInput, bytes: &'a mut [u8]) -> Option<(SockAddr, &'a [u8])> {
+        let (packet, interface) = match input.direction {
+            RelayDirection::DeviceToLan => (bytes, self.route.lan),
+            RelayDirection::LanToDevice => {
+                let frame = tun::finish_checksum(bytes)?;
+                (frame.get_mut(ETHERNET_HEADER_LEN..)?, self.route.device)
+            }
+        };
+
+        let (mac, packet) = self.route.scope.forward(packet)?;
+        Some((packet::address(interface, input.ether_type, mac), packet))
+    }
+}
+
+impl RelayInput {
+    fn open(route: &Route, ether_type: u16, direction: RelayDirection) -> io::Result<Self> {
+        let socket = match direction {
+            RelayDirection::DeviceToLan => {
+                packet::open(route.device, ether_type, View::Payload, Some(&[bpf::KEEP]))?
+            }
+            RelayDirection::LanToDevice => packet::multicast(route.lan, ether_type)?,
+        };
+        Ok(Self { socket, ether_type, direction })
+    }
+}
+
+fn is_ready(file: &PollFd<'_>) -> bool {
+    file.any() == Some(true)
 }

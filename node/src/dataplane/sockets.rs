@@ -2,20 +2,18 @@
 
 use std::io;
 use std::net::SocketAddr;
+use std::sync::Arc;
 
-use braid_codec::wire::{LabelStack, ShareHeader};
 use braid_signaling::forwarding::ETHER_TYPE_MPLS;
-use libc::{
-    BPF_A, BPF_ABS, BPF_ALU, BPF_B, BPF_JEQ, BPF_JMP, BPF_JSET, BPF_K, BPF_LD, BPF_MOD, BPF_RET,
-    sock_filter,
-};
 use socket2::{SockAddr, Socket};
+use tracing::info;
 
+use super::steering;
 use crate::config::Endpoint;
-use crate::sys::packet::{self, View, keep, op};
+use crate::sys::packet::{self, View};
 use crate::sys::udp;
 
-/// Enough for a worker to be off its core for some milliseconds at full speed.
+/// Bytes enough for a worker to be off its core for some milliseconds at full speed.
 const RECEIVE_BUFFER: usize = 8 << 20;
 const SEND_BUFFER: usize = 2 << 20;
 
@@ -33,7 +31,7 @@ pub struct TxSockets {
 /// The way out of a path.
 #[derive(Clone)]
 pub struct PathTx {
-    pub sockets: std::sync::Arc<TxSockets>,
+    pub sockets: Arc<TxSockets>,
     /// The neighbour, on Ethernet. Over UDP it is the session that knows where to send.
     pub neighbour: Option<SockAddr>,
 }
@@ -42,32 +40,35 @@ impl RxSockets {
     /// Binds `endpoint`. That fails if another socket has it, unless `shared` says that this process
     /// is known to have an overlapping one.
     pub fn udp(endpoint: &Endpoint, workers: usize, shared: bool) -> io::Result<Self> {
-        let open = |worker| {
-            let socket = udp::open(endpoint.address, endpoint.interface.as_deref())?;
+        let local = endpoint.address;
+
+        let mut by_lane = Vec::new();
+        for worker in 0..workers {
+            let socket = udp::open(local, endpoint.interface.as_deref())?;
             udp::set_buffers(&socket, RECEIVE_BUFFER, 0)?;
-            if udp::enable_gro(&socket).is_err() && worker == 0 {
-                tracing::info!(local = %endpoint.address, "the kernel has no UDP GRO; receiving singly");
+
+            let has_gro = udp::enable_gro(&socket).is_ok();
+            if !has_gro && worker == 0 {
+                info!(%local, "the kernel has no UDP GRO; receiving singly");
             }
+
+            // The first socket shares the port only once it is bound, so that a port in use is an error.
             socket.set_reuse_port(shared || worker > 0)?;
-            socket.bind(&endpoint.address.into())?;
+            socket.bind(&local.into())?;
             socket.set_reuse_port(true)?;
-            Ok(socket)
-        };
-        Ok(Self { by_lane: (0..workers).map(open).collect::<io::Result<_>>()? })
+            by_lane.push(socket);
+        }
+        Ok(Self { by_lane })
     }
 
     /// Listens for MPLS on the interface numbered `index`. Each worker's filter keeps its own lanes.
     pub fn ethernet(index: u32, workers: usize) -> io::Result<Self> {
-        let open = |worker| {
-            let if_own = [op(BPF_JMP | BPF_JEQ | BPF_K, worker, 0, 1), keep(true), keep(false)];
-            packet::open(
-                index,
-                ETHER_TYPE_MPLS,
-                View::Payload,
-                Some(&lane_filter(workers, keep(worker == 0), &if_own)),
-            )
-        };
-        Ok(Self { by_lane: (0..workers).map(open).collect::<io::Result<_>>()? })
+        let mut by_lane = Vec::new();
+        for worker in 0..workers {
+            let filter = steering::keep_for_worker(worker, workers);
+            by_lane.push(packet::open(index, ETHER_TYPE_MPLS, View::Payload, Some(&filter))?);
+        }
+        Ok(Self { by_lane })
     }
 }
 
@@ -77,34 +78,35 @@ impl TxSockets {
     /// All workers send from that one port. A firewall, a NAT or ECMP could treat a port for each
     /// worker differently, and the probes would test only one of them.
     pub fn udp(endpoint: &Endpoint, workers: usize) -> io::Result<Self> {
-        let Endpoint { address, interface } = endpoint;
-        let first_worker = op(BPF_RET | BPF_K, 0, 0, 0);
-        let mut steering = lane_filter(workers, first_worker, &[op(BPF_RET | BPF_A, 0, 0, 0)]);
+        let local = endpoint.address;
+        let choose_worker = steering::choose_worker(workers);
 
-        let mut sockets = Vec::new();
+        let mut by_lane = Vec::new();
         for _ in 0..workers {
-            let socket = udp::open(*address, interface.as_deref())?;
+            let socket = udp::open(local, endpoint.interface.as_deref())?;
             udp::set_buffers(&socket, 0, SEND_BUFFER)?;
             socket.set_reuse_port(true)?;
-            socket.bind(&(*address).into())?;
+            socket.bind(&local.into())?;
+
             // This never picks a sender, as those were bound after the receivers.
-            udp::steer(&socket, &mut steering)?;
-            sockets.push(socket);
+            udp::steer(&socket, &choose_worker)?;
+            by_lane.push(socket);
         }
-        Ok(Self { local: Some(endpoint.clone()), by_lane: sockets })
+        Ok(Self { local: Some(endpoint.clone()), by_lane })
+    }
+
+    /// Opens the sockets of a native path, which can send out of any interface.
+    pub fn ethernet(workers: usize) -> io::Result<Self> {
+        let mut by_lane = Vec::new();
+        for _ in 0..workers {
+            by_lane.push(packet::sender()?);
+        }
+        Ok(Self { local: None, by_lane })
     }
 
     /// Where the sockets are bound; `None` on Ethernet.
     pub fn endpoint(&self) -> Option<&Endpoint> {
         self.local.as_ref()
-    }
-
-    /// Opens the sockets of a native path, which can send out of any interface.
-    pub fn ethernet(workers: usize) -> io::Result<Self> {
-        Ok(Self {
-            local: None,
-            by_lane: (0..workers).map(|_| packet::sender()).collect::<io::Result<_>>()?,
-        })
     }
 }
 
@@ -118,29 +120,4 @@ impl PathTx {
     pub fn send(&self, frame: &[u8], remote: SocketAddr) -> io::Result<()> {
         self.sockets.by_lane[0].send_to(frame, &self.target(remote)).map(drop)
     }
-}
-
-/// A classic BPF program over a frame. For a share it runs `with_worker`, with `lane % workers` in
-/// its accumulator. For all else, which is the first worker's, it runs `otherwise`.
-fn lane_filter(
-    workers: usize,
-    otherwise: sock_filter,
-    with_worker: &[sock_filter],
-) -> Vec<sock_filter> {
-    let load = |offset| op(BPF_LD | BPF_B | BPF_ABS, offset, 0, 0);
-    let if_bottom_at = |depth: usize| {
-        let payload = 4 * depth;
-        let test = [
-            load(payload - 2),
-            op(BPF_JMP | BPF_JSET | BPF_K, 1, 0, 5 + with_worker.len() as u8),
-            load(payload),
-            op(BPF_JMP | BPF_JSET | BPF_K, 0xf0, 0, 1),
-            otherwise,
-            load(payload + ShareHeader::LANE_OFFSET),
-            op(BPF_ALU | BPF_MOD | BPF_K, workers, 0, 0),
-        ];
-        [&test[..], with_worker].concat()
-    };
-    let depths = if workers > 1 { LabelStack::MAX_DEPTH } else { 0 };
-    (1..=depths).flat_map(if_bottom_at).chain([otherwise]).collect()
 }

@@ -5,19 +5,26 @@ use std::{fs, io};
 
 use braid_codec::wire::Label;
 use braid_signaling::forwarding::{Header, NextHop, Totals};
-use netlink_packet_core::{NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE, NlasIterator};
+use netlink_packet_core::{NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE};
 use netlink_packet_route::route::{
     MplsLabel, RouteAddress, RouteAttribute, RouteHeader, RouteLwEnCapType, RouteLwTunnelEncap,
     RouteMessage, RouteMplsIpTunnel, RouteProtocol, RouteType, RouteVia,
 };
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
 
-use super::netlink::{LOOPBACK, Netlink};
+use super::netlink::{LOOPBACK, Netlink, find_attribute};
 
 /// Marks Braid's routes. No routing daemon in iproute2's list has this number.
 const PROTOCOL: RouteProtocol = RouteProtocol::Other(177);
+/// A route matches all the bits of a label.
+const LABEL_BITS: u8 = 20;
 
-/// What a route does.
+// The netlink crate does not know the statistics of `rtnetlink.h`, `if_link.h` and `mpls.h`.
+const RTM_GETSTATS: u16 = 94;
+const IFLA_STATS_AF_SPEC: u16 = 5;
+const MPLS_STATS_LINK: u16 = 1;
+
+/// What an MPLS route does with a packet that it matches.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Route {
     /// Puts these labels in the place of the matched one, or before the packet, and sends it on.
@@ -26,30 +33,38 @@ pub enum Route {
     Local,
 }
 
+/// One interface's MPLS counters, in packets.
+struct LinkStats {
+    sent: u64,
+    /// Errors and drops, in both directions.
+    dropped: u64,
+}
+
 /// How many labels the kernel has room for. It is an error if it has no MPLS.
 pub fn platform_labels() -> io::Result<u32> {
-    fs::read_to_string("/proc/sys/net/mpls/platform_labels")?
-        .trim()
-        .parse()
-        .map_err(io::Error::other)
+    let text = fs::read_to_string("/proc/sys/net/mpls/platform_labels")?;
+    text.trim().parse().map_err(io::Error::other)
 }
 
 /// Has the kernel switch the labelled frames that come on `interface`, unless it does already.
 pub fn accept_labels(interface: &str) -> io::Result<()> {
     let setting = format!("/proc/sys/net/mpls/conf/{interface}/input");
-    if fs::read(&setting)?.starts_with(b"1") { Ok(()) } else { fs::write(setting, "1") }
+    if fs::read(&setting)?.starts_with(b"1") {
+        return Ok(());
+    }
+    fs::write(setting, "1")
 }
 
 impl Netlink {
     /// Adds a route, which fails if there is one; or replaces one.
     pub fn set_mpls_route(&self, header: Header, route: &Route, replace: bool) -> io::Result<()> {
-        let flags = NLM_F_CREATE | if replace { NLM_F_REPLACE } else { NLM_F_EXCL };
-        self.request(Message::NewRoute(message(header, route)), flags).map(drop)
+        let if_present = if replace { NLM_F_REPLACE } else { NLM_F_EXCL };
+        self.change(Message::NewRoute(encode_route(header, route)), NLM_F_CREATE | if_present)
     }
 
     /// Deletes a route.
     pub fn delete_mpls_route(&self, header: Header, route: &Route) -> io::Result<()> {
-        self.request(Message::DelRoute(message(header, route)), 0).map(drop)
+        self.change(Message::DelRoute(encode_route(header, route)), 0)
     }
 
     /// The label routes that Braid has made, in this run or an earlier one.
@@ -57,12 +72,15 @@ impl Netlink {
         let mut routes = BTreeMap::new();
         for family in [AddressFamily::Mpls, AddressFamily::Inet] {
             let mut query = RouteMessage::default();
-            (query.header.address_family, query.header.protocol) = (family, PROTOCOL);
+            query.header.address_family = family;
+            query.header.protocol = PROTOCOL;
+
             self.dump(Message::GetRoute(query), |message| {
-                if let Message::NewRoute(route) = message {
-                    routes.extend(
-                        Some(route).filter(|it| it.header.protocol == PROTOCOL).and_then(read),
-                    );
+                if let Message::NewRoute(message) = message
+                    && message.header.protocol == PROTOCOL
+                    && let Some((header, route)) = decode_route(message)
+                {
+                    routes.insert(header, route);
                 }
             })?;
         }
@@ -72,98 +90,132 @@ impl Netlink {
     /// The sum of these interfaces' MPLS counters. The kernel counts an expired TTL as a drop.
     pub fn mpls_totals(&self, interfaces: &[u32]) -> Totals {
         let mut totals = Totals::default();
-        for counters in interfaces.iter().filter_map(|&index| self.mpls_counters(index)) {
-            let [_, sent, _, _, errors_in, errors_out, dropped_in, dropped_out] = counters;
-            totals.forwarded += sent;
-            totals.dropped += errors_in + errors_out + dropped_in + dropped_out;
+        for &index in interfaces {
+            if let Some(stats) = self.mpls_link_stats(index) {
+                totals.forwarded += stats.sent;
+                totals.dropped += stats.dropped;
+            }
         }
         totals
     }
 
-    /// The start of `struct mpls_link_stats`. The netlink crate does not know RTM_GETSTATS.
-    fn mpls_counters(&self, index: u32) -> Option<[u64; 8]> {
-        const RTM_GETSTATS: u16 = 94;
-        const IFLA_STATS_AF_SPEC: u16 = 5;
-        const MPLS_STATS_LINK: u16 = 1;
+    fn mpls_link_stats(&self, index: u32) -> Option<LinkStats> {
+        // `struct if_stats_msg`: any family, the interface, and a bit for each attribute wanted.
         let query = [0, index, 1 << (IFLA_STATS_AF_SPEC - 1)].map(u32::to_ne_bytes);
-        let mut inner = self
-            .ask_raw(RTM_GETSTATS, query.as_flattened())
-            .ok()?
-            .get(size_of_val(&query)..)?
-            .to_vec();
-        for kind in [IFLA_STATS_AF_SPEC, libc::AF_MPLS as u16, MPLS_STATS_LINK] {
-            let mut attributes = NlasIterator::new(&inner[..]).map_while(Result::ok);
-            inner = attributes.find(|attribute| attribute.kind() == kind)?.value().to_vec();
-        }
-        Some(inner.as_chunks().0.first_chunk()?.map(u64::from_ne_bytes))
+        let answer = self.query_raw(RTM_GETSTATS, query.as_flattened()).ok()?;
+
+        let attributes = answer.get(size_of_val(&query)..)?;
+        let by_family = find_attribute(attributes, IFLA_STATS_AF_SPEC)?;
+        let mpls = find_attribute(&by_family, libc::AF_MPLS as u16)?;
+        LinkStats::parse(&find_attribute(&mpls, MPLS_STATS_LINK)?)
     }
 }
 
-fn message(header: Header, route: &Route) -> RouteMessage {
-    let mut message = RouteMessage::default();
-    let RouteMessage { header: fields, attributes, .. } = &mut message;
-    (fields.table, fields.protocol, fields.kind) =
-        (RouteHeader::RT_TABLE_MAIN, PROTOCOL, RouteType::Unicast);
-    let destination;
-    (fields.address_family, fields.destination_prefix_length, destination) = match header {
-        Header::Label(label) => (AddressFamily::Mpls, 20, RouteAddress::Mpls(stack(&[label])[0])),
-        Header::Packet(address) => (AddressFamily::Inet, 32, RouteAddress::Inet(address)),
-    };
-    attributes.push(RouteAttribute::Destination(destination));
-    let Route::Via(labels, via) = route else {
-        attributes.push(RouteAttribute::Oif(LOOPBACK));
-        return message;
-    };
-    attributes.push(RouteAttribute::Oif(via.interface));
-    let labels = (!labels.is_empty()).then(|| stack(labels));
-    if let Header::Label(_) = header {
-        attributes.push(RouteAttribute::Via(RouteVia::Inet(via.address)));
-        attributes.extend(labels.map(RouteAttribute::NewDestination));
-    } else {
-        attributes.push(RouteAttribute::Gateway(via.address.into()));
-        attributes.extend(labels.into_iter().flat_map(|labels| {
-            let push = RouteLwTunnelEncap::Mpls(RouteMplsIpTunnel::Destination(labels));
-            [RouteAttribute::EncapType(RouteLwEnCapType::Mpls), RouteAttribute::Encap(vec![push])]
-        }));
+impl LinkStats {
+    /// Reads the start of `struct mpls_link_stats`.
+    fn parse(bytes: &[u8]) -> Option<Self> {
+        let (fields, _) = bytes.as_chunks();
+        let counters: [u64; 8] = fields.first_chunk()?.map(u64::from_ne_bytes);
+
+        let [_, tx_packets, _, _, rx_errors, tx_errors, rx_dropped, tx_dropped] = counters;
+        Some(Self { sent: tx_packets, dropped: rx_errors + tx_errors + rx_dropped + tx_dropped })
     }
+}
+
+fn encode_route(header: Header, route: &Route) -> RouteMessage {
+    let mut message = RouteMessage::default();
+    message.header.table = RouteHeader::RT_TABLE_MAIN;
+    message.header.protocol = PROTOCOL;
+    message.header.kind = RouteType::Unicast;
+
+    let destination = match header {
+        Header::Label(label) => {
+            message.header.address_family = AddressFamily::Mpls;
+            message.header.destination_prefix_length = LABEL_BITS;
+            RouteAddress::Mpls(label_stack(&[label])[0])
+        }
+        Header::Packet(address) => {
+            message.header.address_family = AddressFamily::Inet;
+            message.header.destination_prefix_length = 32;
+            RouteAddress::Inet(address)
+        }
+    };
+    message.attributes.push(RouteAttribute::Destination(destination));
+
+    message.attributes.extend(match (header, route) {
+        (_, Route::Local) => vec![RouteAttribute::Oif(LOOPBACK)],
+        (Header::Label(_), Route::Via(labels, via)) => swap_attributes(labels, via),
+        (Header::Packet(_), Route::Via(labels, via)) => push_attributes(labels, via),
+    });
     message
 }
 
-fn stack(labels: &[Label]) -> Vec<MplsLabel> {
-    let entry = |(depth, label): (usize, &Label)| MplsLabel {
-        label: label.get(),
-        traffic_class: 0,
-        bottom_of_stack: depth == labels.len(),
-        ttl: 0,
-    };
-    (1..).zip(labels).map(entry).collect()
+/// Has a label's route swap it for `labels`, or pop it if there are none.
+fn swap_attributes(labels: &[Label], via: &NextHop) -> Vec<RouteAttribute> {
+    let mut attributes =
+        vec![RouteAttribute::Oif(via.interface), RouteAttribute::Via(RouteVia::Inet(via.address))];
+
+    if !labels.is_empty() {
+        attributes.push(RouteAttribute::NewDestination(label_stack(labels)));
+    }
+    attributes
 }
 
-fn read(route: RouteMessage) -> Option<(Header, Route)> {
-    let (mut header, mut interface, mut address, mut stack) = (None, None, None, Vec::new());
-    for attribute in route.attributes {
+/// Has an IPv4 route push `labels`.
+fn push_attributes(labels: &[Label], via: &NextHop) -> Vec<RouteAttribute> {
+    let mut attributes =
+        vec![RouteAttribute::Oif(via.interface), RouteAttribute::Gateway(via.address.into())];
+
+    if !labels.is_empty() {
+        let push = RouteLwTunnelEncap::Mpls(RouteMplsIpTunnel::Destination(label_stack(labels)));
+        attributes.push(RouteAttribute::EncapType(RouteLwEnCapType::Mpls));
+        attributes.push(RouteAttribute::Encap(vec![push]));
+    }
+    attributes
+}
+
+fn label_stack(labels: &[Label]) -> Vec<MplsLabel> {
+    let mut stack = Vec::new();
+    for (index, label) in labels.iter().enumerate() {
+        let bottom_of_stack = index + 1 == labels.len();
+        stack.push(MplsLabel { label: label.get(), traffic_class: 0, bottom_of_stack, ttl: 0 });
+    }
+    stack
+}
+
+fn decode_route(message: RouteMessage) -> Option<(Header, Route)> {
+    let mut header = None;
+    let mut interface = None;
+    let mut neighbour = None;
+    let mut stack = Vec::new();
+
+    for attribute in message.attributes {
         match attribute {
-            RouteAttribute::Destination(RouteAddress::Mpls(it)) => {
-                header = Label::new(it.label).map(Header::Label)
+            RouteAttribute::Destination(RouteAddress::Mpls(entry)) => {
+                header = Label::new(entry.label).map(Header::Label);
             }
-            RouteAttribute::Destination(RouteAddress::Inet(it)) => {
-                header = Some(Header::Packet(it))
+            RouteAttribute::Destination(RouteAddress::Inet(address)) => {
+                header = Some(Header::Packet(address));
             }
             RouteAttribute::Oif(index) => interface = Some(index),
-            RouteAttribute::Via(RouteVia::Inet(it))
-            | RouteAttribute::Gateway(RouteAddress::Inet(it)) => address = Some(it),
-            RouteAttribute::NewDestination(labels) => stack = labels,
+            RouteAttribute::Via(RouteVia::Inet(address))
+            | RouteAttribute::Gateway(RouteAddress::Inet(address)) => neighbour = Some(address),
+            RouteAttribute::NewDestination(swapped) => stack = swapped,
             RouteAttribute::Encap(parts) => {
-                if let [RouteLwTunnelEncap::Mpls(RouteMplsIpTunnel::Destination(labels)), ..] =
-                    &parts[..]
+                if let Some(RouteLwTunnelEncap::Mpls(RouteMplsIpTunnel::Destination(pushed))) =
+                    parts.first()
                 {
-                    stack = labels.clone();
+                    stack = pushed.clone();
                 }
             }
             _ => {}
         }
     }
+
     let labels = stack.iter().filter_map(|entry| Label::new(entry.label)).collect();
-    let via = interface.zip(address).map(|(interface, address)| NextHop { interface, address });
-    Some((header?, via.map_or(Route::Local, |via| Route::Via(labels, via))))
+    let route = match (interface, neighbour) {
+        (Some(interface), Some(address)) => Route::Via(labels, NextHop { interface, address }),
+        _ => Route::Local,
+    };
+    Some((header?, route))
 }

@@ -5,12 +5,18 @@ use std::io;
 
 use braid_signaling::forwarding::Mac;
 use libc::sock_filter;
-use socket2::{Domain, SockAddr, SockAddrStorage, Socket, Type};
+use socket2::{Domain, Protocol, SockAddr, SockAddrStorage, Socket, Type};
 
-use super::udp::{set_buffers, set_option};
+use super::bpf;
+use super::socket_options::{set_buffers, set_option, set_program};
 
-/// Enough for a burst of frames, or of the refreshes of ten thousand LSPs.
-const BUFFER: usize = 8 << 20;
+/// Bytes enough for a burst of frames, or of the refreshes of ten thousand LSPs.
+const SOCKET_BUFFER: usize = 8 << 20;
+
+/// The length of an Ethernet header, which ends with the EtherType.
+pub(crate) const ETHERNET_HEADER_LEN: usize = 14;
+/// Where an IPv4 header names the protocol that it carries.
+const IPV4_PROTOCOL_OFFSET: usize = 9;
 
 /// What a receiving socket gives of each frame.
 #[derive(Clone, Copy, PartialEq)]
@@ -19,23 +25,14 @@ pub enum View {
     Payload,
     /// All of it.
     Frame,
-    /// All of it, behind a header that tells of offloads.
+    /// All of it, behind a virtio header that tells of offloads.
     FrameAndOffloads,
-}
-
-/// A classic BPF instruction.
-pub fn op(code: u32, k: usize, if_true: u8, if_false: u8) -> sock_filter {
-    sock_filter { code: code as u16, k: k as u32, jt: if_true, jf: if_false }
-}
-
-/// The instruction that keeps a frame, or drops it.
-pub fn keep(frame: bool) -> sock_filter {
-    op(libc::BPF_RET | libc::BPF_K, if frame { u32::MAX as usize } else { 0 }, 0, 0)
 }
 
 /// Where to send a frame of `ether_type`: to `mac`, on the interface numbered `index`.
 pub fn address(index: u32, ether_type: u16, mac: Mac) -> SockAddr {
     let mut storage = SockAddrStorage::zeroed();
+
     // SAFETY: `sockaddr_ll` is one of the address types that the storage is made for.
     let link = unsafe { storage.view_as::<libc::sockaddr_ll>() };
     link.sll_family = libc::AF_PACKET as u16;
@@ -43,30 +40,33 @@ pub fn address(index: u32, ether_type: u16, mac: Mac) -> SockAddr {
     link.sll_ifindex = index as i32;
     link.sll_halen = mac.len() as u8;
     link.sll_addr[..mac.len()].copy_from_slice(&mac);
+
     // SAFETY: the storage now holds a `sockaddr_ll`, of this length.
     unsafe { SockAddr::new(storage, size_of::<libc::sockaddr_ll>() as _) }
 }
 
-/// The same for a whole Ethernet `frame`.
+/// Where to send a whole Ethernet `frame`, which names its own destination.
 pub fn address_of_frame(index: u32, frame: &[u8]) -> SockAddr {
-    let ether_type =
-        frame.first_chunk::<14>().map_or(0, |&[.., high, low]| u16::from_be_bytes([high, low]));
+    let ether_type = match frame.first_chunk::<ETHERNET_HEADER_LEN>() {
+        Some(&[.., high, low]) => u16::from_be_bytes([high, low]),
+        None => 0,
+    };
     address(index, ether_type, Mac::default())
 }
 
 /// A socket that sends payloads to any [`address`], and receives nothing.
 pub fn sender() -> io::Result<Socket> {
-    sender_of(Type::DGRAM)
+    open_sender(Type::DGRAM)
 }
 
-/// The same for whole frames.
+/// A socket that sends whole frames to any [`address_of_frame`], and receives nothing.
 pub fn frame_sender() -> io::Result<Socket> {
-    sender_of(Type::RAW)
+    open_sender(Type::RAW)
 }
 
-fn sender_of(kind: Type) -> io::Result<Socket> {
+fn open_sender(kind: Type) -> io::Result<Socket> {
     let socket = Socket::new(Domain::PACKET, kind.nonblocking(), None)?;
-    set_buffers(&socket, 0, BUFFER / 4)?;
+    set_buffers(&socket, 0, SOCKET_BUFFER / 4)?;
     Ok(socket)
 }
 
@@ -78,20 +78,22 @@ pub fn open(
     view: View,
     filter: Option<&[sock_filter]>,
 ) -> io::Result<Socket> {
+    let kind = match view {
+        View::Payload => Type::DGRAM,
+        View::Frame | View::FrameAndOffloads => Type::RAW,
+    };
+
     // With no protocol it receives nothing until it is bound, and so nothing of other interfaces.
-    let socket = Socket::new(
-        Domain::PACKET,
-        if view == View::Payload { Type::DGRAM } else { Type::RAW },
-        None,
-    )?;
-    set_buffers(&socket, BUFFER, BUFFER)?;
+    let socket = Socket::new(Domain::PACKET, kind, None)?;
+    set_buffers(&socket, SOCKET_BUFFER, SOCKET_BUFFER)?;
     if view == View::FrameAndOffloads {
         set_option(&socket, libc::SOL_PACKET, libc::PACKET_VNET_HDR, 1)?;
     }
     if let Some(filter) = filter {
-        attach(&socket, &mut [&addressed_to(libc::PACKET_HOST)[..], filter].concat())?;
+        set_filter(&socket, &only_packet_type(libc::PACKET_HOST, filter))?;
         socket.set_nonblocking(true)?;
     }
+
     socket.bind(&address(index, ether_type, Mac::default()))?;
     Ok(socket)
 }
@@ -99,23 +101,17 @@ pub fn open(
 /// A socket for all the multicast frames of `ether_type` that come on an Ethernet interface, whether
 /// or not the host has joined their groups. It does not block.
 pub fn multicast(index: u32, ether_type: u16) -> io::Result<Socket> {
-    let socket = open(index, ether_type, View::FrameAndOffloads, Some(&[keep(false)]))?;
-    attach(&socket, &mut [&addressed_to(libc::PACKET_MULTICAST)[..], &[keep(true)]].concat())?;
-    let mr_type = libc::PACKET_MR_ALLMULTI as u16;
-    let all =
-        libc::packet_mreq { mr_ifindex: index as i32, mr_type, mr_alen: 0, mr_address: [0; 8] };
-    set_option(&socket, libc::SOL_PACKET, libc::PACKET_ADD_MEMBERSHIP, all)?;
-    Ok(socket)
-}
+    let socket = open(index, ether_type, View::FrameAndOffloads, Some(&[bpf::DROP]))?;
+    set_filter(&socket, &only_packet_type(libc::PACKET_MULTICAST, &[bpf::KEEP]))?;
 
-/// The start of a filter that drops the frames of any other packet type.
-fn addressed_to(packet_type: u8) -> [sock_filter; 3] {
-    let at = (libc::SKF_AD_OFF + libc::SKF_AD_PKTTYPE) as usize;
-    [
-        op(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, at, 0, 0),
-        op(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, packet_type.into(), 1, 0),
-        keep(false),
-    ]
+    let all_groups = libc::packet_mreq {
+        mr_ifindex: index as i32,
+        mr_type: libc::PACKET_MR_ALLMULTI as u16,
+        mr_alen: 0,
+        mr_address: [0; 8],
+    };
+    set_option(&socket, libc::SOL_PACKET, libc::PACKET_ADD_MEMBERSHIP, all_groups)?;
+    Ok(socket)
 }
 
 /// A socket that sends whole IPv4 packets out of `interface`, to whichever neighbour is named.
@@ -123,10 +119,11 @@ fn addressed_to(packet_type: u8) -> [sock_filter; 3] {
 /// It reads nothing. It exists also to claim `protocol`, so that the kernel neither answers such a
 /// packet with ICMP nor forwards one that has Router Alert.
 pub fn raw_ipv4(interface: &str, protocol: u8) -> io::Result<Socket> {
-    let socket =
-        Socket::new(Domain::IPV4, Type::RAW.nonblocking(), Some(i32::from(protocol).into()))?;
-    attach(&socket, &mut [keep(false)])?;
-    set_buffers(&socket, 0, BUFFER)?;
+    let protocol = Protocol::from(i32::from(protocol));
+    let socket = Socket::new(Domain::IPV4, Type::RAW.nonblocking(), Some(protocol))?;
+
+    set_filter(&socket, &[bpf::DROP])?;
+    set_buffers(&socket, 0, SOCKET_BUFFER)?;
     socket.bind_device(Some(interface.as_bytes()))?;
     socket.set_header_included_v4(true)?;
     set_option(&socket, libc::SOL_IP, libc::IP_ROUTER_ALERT, 1)?;
@@ -135,16 +132,25 @@ pub fn raw_ipv4(interface: &str, protocol: u8) -> io::Result<Socket> {
 
 /// The filter that keeps the IPv4 packets of `protocol`, for a [`View::Payload`].
 pub fn ipv4_protocol(protocol: u8) -> [sock_filter; 4] {
-    let load = op(libc::BPF_LD | libc::BPF_B | libc::BPF_ABS, 9, 0, 0);
     [
-        load,
-        op(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, protocol.into(), 0, 1),
-        keep(true),
-        keep(false),
+        bpf::load_byte(IPV4_PROTOCOL_OFFSET),
+        bpf::jump_if_equal(protocol.into(), 0, 1),
+        bpf::KEEP,
+        bpf::DROP,
     ]
 }
 
-fn attach(socket: &Socket, program: &mut [sock_filter]) -> io::Result<()> {
-    let program = libc::sock_fprog { len: program.len() as u16, filter: program.as_mut_ptr() };
-    set_option(socket, libc::SOL_SOCKET, libc::SO_ATTACH_FILTER, program)
+/// The filter instruction that keeps a frame, or drops it.
+pub fn keep(frame: bool) -> sock_filter {
+    if frame { bpf::KEEP } else { bpf::DROP }
+}
+
+/// A filter that runs `filter` on the frames of `packet_type`, and drops all others.
+fn only_packet_type(packet_type: u8, filter: &[sock_filter]) -> Vec<sock_filter> {
+    let check = [bpf::LOAD_PACKET_TYPE, bpf::jump_if_equal(packet_type.into(), 1, 0), bpf::DROP];
+    [&check, filter].concat()
+}
+
+fn set_filter(socket: &Socket, filter: &[sock_filter]) -> io::Result<()> {
+    set_program(socket, libc::SO_ATTACH_FILTER, filter)
 }

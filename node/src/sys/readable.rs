@@ -8,9 +8,10 @@ use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags};
 use tokio::io::Interest;
 use tokio::io::unix::{AsyncFd, AsyncFdReadyGuard};
 
-/// The set. A socket leaves it by being closed.
+/// A set of sockets to wait for. A socket leaves it by being closed.
 pub struct Readable {
     epoll: Epoll,
+    /// A copy of the descriptor of `epoll`, which is readable when any of the sockets is.
     registered: AsyncFd<OwnedFd>,
 }
 
@@ -18,9 +19,10 @@ impl Readable {
     /// An empty set.
     pub fn new() -> io::Result<Self> {
         let epoll = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?;
-        let own = epoll.0.try_clone()?;
+        let copy = epoll.0.try_clone()?;
+
         // SAFETY: an `OwnedFd` stays open, and the same, for as long as its owner keeps it.
-        let registered = unsafe { AsyncFd::register_with_interest(own, Interest::READABLE) }?;
+        let registered = unsafe { AsyncFd::register_with_interest(copy, Interest::READABLE) }?;
         Ok(Self { epoll, registered })
     }
 

@@ -1,23 +1,23 @@
 //! Asking the kernel which way a packet would take.
 
-use std::io;
-use std::net::{IpAddr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::{fmt, io};
 
 use ipnet::IpNet;
 use netlink_packet_core::DefaultNla;
-use netlink_packet_route::RouteNetlinkMessage as Message;
 use netlink_packet_route::route::{
     RouteAddress, RouteAttribute, RouteFlags, RouteMessage, RouteProtocol,
 };
+use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
 
 use super::netlink::{self, Netlink};
 
-/// Attributes of `rtnetlink.h` that the library has no names for.
+// Attributes of `rtnetlink.h` that the library has no names for.
 const RTA_IP_PROTO: u16 = 27;
 const RTA_SPORT: u16 = 28;
 const RTA_DPORT: u16 = 29;
 
-/// What rules, routes and ECMP can go by.
+/// The facts about a packet by which policy rules, routes and ECMP choose its way.
 #[derive(Clone, Copy)]
 pub struct Flow {
     /// With port 0 if it is not UDP.
@@ -47,17 +47,21 @@ impl Flow {
     }
 
     fn query(&self) -> RouteMessage {
-        let mut query = netlink::route(self.to.ip().into());
+        let mut query = netlink::route_message(self.to.ip().into());
         query.attributes.extend(self.interface.map(RouteAttribute::Oif));
 
         // A bound IPv6 socket is held to its interface, but a query only if it has no source.
-        let source = self.from.map(|from| from.ip()).filter(|ip| !ip.is_unspecified());
-        if let Some(source) = source.filter(|ip| ip.is_ipv4() || self.interface.is_none()) {
+        if let Some(source) = self.from.map(|from| from.ip())
+            && !source.is_unspecified()
+            && (source.is_ipv4() || self.interface.is_none())
+        {
             query.header.source_prefix_length = IpNet::from(source).prefix_len();
             query.attributes.push(RouteAttribute::Source(source.into()));
         }
 
-        if let Some(from) = self.from.filter(|_| self.to.port() != 0) {
+        if let Some(from) = self.from
+            && self.to.port() != 0
+        {
             let fields = [
                 DefaultNla::new(RTA_IP_PROTO, vec![libc::IPPROTO_UDP as u8]),
                 DefaultNla::new(RTA_SPORT, from.port().to_be_bytes().into()),
@@ -85,14 +89,23 @@ impl Netlink {
     }
 
     fn look_up(&self, query: RouteMessage) -> io::Result<Route> {
-        let Some(Message::NewRoute(answer)) = self.request(Message::GetRoute(query), 0)? else {
-            return Err(io::ErrorKind::InvalidData.into());
-        };
+        match self.request(Message::GetRoute(query), 0)? {
+            Some(Message::NewRoute(answer)) => Route::decode(&answer),
+            _ => Err(io::ErrorKind::InvalidData.into()),
+        }
+    }
+}
 
+impl Route {
+    fn decode(answer: &RouteMessage) -> io::Result<Self> {
         let header = &answer.header;
-        let is_ipv4 = header.address_family == netlink_packet_route::AddressFamily::Inet;
-        let mut destination = if is_ipv4 { IpAddr::from([0; 4]) } else { IpAddr::from([0u8; 16]) };
-        let mut route = Route {
+
+        // A default route has no destination attribute.
+        let mut destination = match header.address_family {
+            AddressFamily::Inet => IpAddr::from(Ipv4Addr::UNSPECIFIED),
+            _ => IpAddr::from(Ipv6Addr::UNSPECIFIED),
+        };
+        let mut route = Self {
             prefix: destination.into(),
             interface: None,
             gateway: None,
@@ -100,12 +113,13 @@ impl Netlink {
             table: header.table.into(),
             is_connected: header.protocol == RouteProtocol::Kernel,
         };
+
         for attribute in &answer.attributes {
             match attribute {
                 RouteAttribute::Destination(address) => {
-                    destination = ip(address).unwrap_or(destination);
+                    destination = ip_address(address).unwrap_or(destination);
                 }
-                RouteAttribute::Gateway(address) => route.gateway = ip(address),
+                RouteAttribute::Gateway(address) => route.gateway = ip_address(address),
                 RouteAttribute::Oif(index) => route.interface = Some(*index),
                 RouteAttribute::Priority(metric) => route.metric = *metric,
                 RouteAttribute::Table(table) => route.table = *table,
@@ -120,12 +134,13 @@ impl Netlink {
 }
 
 /// As `ip route` shows it.
-impl std::fmt::Display for Route {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+impl fmt::Display for Route {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.prefix.prefix_len() {
             0 => write!(f, "default")?,
             _ => write!(f, "{}", self.prefix)?,
         }
+
         if let Some(gateway) = self.gateway {
             write!(f, " via {gateway}")?;
         }
@@ -139,7 +154,7 @@ impl std::fmt::Display for Route {
     }
 }
 
-fn ip(address: &RouteAddress) -> Option<IpAddr> {
+fn ip_address(address: &RouteAddress) -> Option<IpAddr> {
     match *address {
         RouteAddress::Inet(address) => Some(address.into()),
         RouteAddress::Inet6(address) => Some(address.into()),

@@ -2,10 +2,9 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use netlink_packet_core::NlasIterator;
 use netlink_packet_route::link::LinkMessageBuffer;
 
-use super::netlink::Netlink;
+use super::netlink::{Netlink, find_attribute};
 use super::route::Flow;
 
 /// Deeper stacks than this are loops.
@@ -22,26 +21,25 @@ impl Netlink {
     /// The interface by which packets leave in the end, if they are sent on the one numbered `index`.
     pub fn lowest_interface(&self, mut index: u32) -> u32 {
         for _ in 0..MAX_DEPTH {
-            match self.outer_flow(index).and_then(|flow| self.next_hop(flow).ok()) {
-                Some((lower, _)) => index = lower,
-                None => break,
-            }
+            let Some(flow) = self.outer_flow(index) else { break };
+            let Ok((lower, _gateway)) = self.next_hop(flow) else { break };
+            index = lower;
         }
         index
     }
 
     /// The packets that the interface makes, if it is a tunnel to one far address.
     fn outer_flow(&self, index: u32) -> Option<Flow> {
-        let answer = self.link_message(index).ok()?;
+        let answer = self.raw_link_message(index).ok()?;
         let link = LinkMessageBuffer::new_checked(&answer[..]).ok()?;
         let info = link.attributes().flatten().find(|it| it.kind() == libc::IFLA_LINKINFO)?;
 
-        let names = TunnelAttributes::of(&attribute(info.value(), libc::IFLA_INFO_KIND)?)?;
-        let data = attribute(info.value(), libc::IFLA_INFO_DATA)?;
-        let remote = names.remote.iter().find_map(|&name| address(&attribute(&data, name)?))?;
-        let lower = attribute(&data, names.link).and_then(|bytes| bytes.try_into().ok());
+        let kind = find_attribute(info.value(), libc::IFLA_INFO_KIND)?;
+        let attributes = TunnelAttributes::of(&kind)?;
+        let settings = find_attribute(info.value(), libc::IFLA_INFO_DATA)?;
 
-        let interface = lower.map(u32::from_ne_bytes).filter(|&index| index != 0);
+        let remote = attributes.remote_address(&settings)?;
+        let interface = attributes.lower_interface(&settings);
         Some(Flow { to: SocketAddr::new(remote, 0), from: None, interface })
     }
 }
@@ -55,15 +53,24 @@ impl TunnelAttributes {
             _ => None,
         }
     }
+
+    fn remote_address(&self, settings: &[u8]) -> Option<IpAddr> {
+        self.remote.iter().find_map(|&kind| specified_address(&find_attribute(settings, kind)?))
+    }
+
+    /// The interface to which the tunnel is bound, if it is bound.
+    fn lower_interface(&self, settings: &[u8]) -> Option<u32> {
+        let bytes = find_attribute(settings, self.link)?;
+        let index = u32::from_ne_bytes(bytes.try_into().ok()?);
+        (index != 0).then_some(index)
+    }
 }
 
-fn attribute(list: &[u8], kind: u16) -> Option<Vec<u8>> {
-    let found = NlasIterator::new(list).flatten().find(|attribute| attribute.kind() == kind)?;
-    Some(found.value().to_vec())
-}
-
-fn address(bytes: &[u8]) -> Option<IpAddr> {
-    let ipv4 = <[u8; 4]>::try_from(bytes).map(IpAddr::from);
-    let address = ipv4.or_else(|_| <[u8; 16]>::try_from(bytes).map(IpAddr::from)).ok()?;
+/// The address in `bytes`, unless it is all zeros.
+fn specified_address(bytes: &[u8]) -> Option<IpAddr> {
+    let address = match <[u8; 4]>::try_from(bytes) {
+        Ok(ipv4) => IpAddr::from(ipv4),
+        Err(_) => IpAddr::from(<[u8; 16]>::try_from(bytes).ok()?),
+    };
     (!address.is_unspecified()).then_some(address)
 }

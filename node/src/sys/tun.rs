@@ -1,24 +1,25 @@
 //! TUN and TAP devices.
-#![allow(unsafe_code, reason = "ioctl wrappers")]
+//!
+//! These three ioctls are not left to `tun-rs`. It can neither detach a queue, which keeps flows in
+//! order, nor refuse a device that exists already, and it fails on a kernel that refuses offloads.
+#![allow(unsafe_code, reason = "wraps ioctls")]
 
 use std::fs::File;
 use std::io::{self, IoSlice, Read, Write};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::os::unix::fs::OpenOptionsExt;
 
-use braid_codec::{Packet, Train, Transport, checksum};
-use libc::c_int;
+use braid_codec::Packet;
+use libc::{c_int, c_uint};
+
+use super::virtio;
+pub use super::virtio::finish_checksum;
 
 /// The size of a buffer for [`Queue::read`].
-pub const BUFFER_LEN: usize = HEADER_LEN + Packet::MAX_LEN;
+pub const BUFFER_LEN: usize = virtio::HEADER_LEN + Packet::MAX_LEN;
 
-/// `struct virtio_net_hdr`, which precedes each packet.
-const HEADER_LEN: usize = 10;
-const NEEDS_CHECKSUM: u8 = 1;
-const GSO_NONE: u8 = 0;
-const GSO_TCPV4: u8 = 1;
-const GSO_TCPV6: u8 = 4;
-const GSO_UDP_L4: u8 = 5;
+const TCP_OFFLOADS: c_uint = libc::TUN_F_CSUM | libc::TUN_F_TSO4 | libc::TUN_F_TSO6;
+const UDP_OFFLOADS: c_uint = libc::TUN_F_USO4 | libc::TUN_F_USO6;
 
 /// A TUN device, which disappears when its last queue is dropped.
 pub struct Device {
@@ -28,7 +29,7 @@ pub struct Device {
     pub offloads: Offloads,
 }
 
-/// Which trains a device takes and gives.
+/// Which trains, or GSO packets, a device takes and gives.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Offloads {
     pub tcp: bool,
@@ -46,29 +47,40 @@ pub struct Queue {
 impl Device {
     /// Creates the device `name`, which must not exist, with whatever `offloads` the kernel has, or
     /// with none.
-    pub fn create(name: &str, queues: usize, offloads: bool) -> io::Result<Self> {
-        let several = queues > 1;
-        let flags =
-            libc::IFF_TUN | libc::IFF_VNET_HDR | if several { libc::IFF_MULTI_QUEUE } else { 0 };
-        let queue = |number| {
-            let reader = attach(name, flags | if number == 0 { libc::IFF_TUN_EXCL } else { 0 })?;
-            let writer = several.then(|| attach(name, flags)).transpose()?;
-            if let Some(writer) = &writer {
-                configure(writer, libc::TUNSETQUEUE, "", libc::IFF_DETACH_QUEUE)?;
-            }
-            Ok(Queue { reader, writer })
-        };
-        let queues = (0..queues).map(queue).collect::<io::Result<Vec<_>>>()?;
+    pub fn create(name: &str, queue_count: usize, offloads: bool) -> io::Result<Self> {
+        let is_multi_queue = queue_count > 1;
+        let mut flags = libc::IFF_TUN | libc::IFF_VNET_HDR;
+        if is_multi_queue {
+            flags |= libc::IFF_MULTI_QUEUE;
+        }
 
-        let offer = |offloads: libc::c_uint| {
-            let fd = queues[0].reader.as_raw_fd();
-            // SAFETY: this ioctl takes its argument by value.
-            unsafe { libc::ioctl(fd, libc::TUNSETOFFLOAD, libc::c_ulong::from(offloads)) == 0 }
-        };
-        let tcp = libc::TUN_F_CSUM | libc::TUN_F_TSO4 | libc::TUN_F_TSO6;
-        let udp = offloads && offer(tcp | libc::TUN_F_USO4 | libc::TUN_F_USO6);
-        let offloads = Offloads { tcp: udp || offloads && offer(tcp), udp };
+        let mut queues = Vec::new();
+        for number in 0..queue_count {
+            let exclusive = if number == 0 { libc::IFF_TUN_EXCL } else { 0 };
+            let reader = open_queue(name, flags | exclusive)?;
+            let writer =
+                if is_multi_queue { Some(open_detached_queue(name, flags)?) } else { None };
+            queues.push(Queue { reader, writer });
+        }
+
+        let offloads =
+            if offloads { Offloads::negotiate(&queues[0].reader) } else { Offloads::NONE };
         Ok(Self { queues, offloads })
+    }
+}
+
+impl Offloads {
+    const NONE: Self = Self { tcp: false, udp: false };
+
+    /// Turns on as many as the kernel has, for the device of `queue`.
+    fn negotiate(queue: &File) -> Self {
+        if set_offloads(queue, TCP_OFFLOADS | UDP_OFFLOADS).is_ok() {
+            Self { tcp: true, udp: true }
+        } else if set_offloads(queue, TCP_OFFLOADS).is_ok() {
+            Self { tcp: true, udp: false }
+        } else {
+            Self::NONE
+        }
     }
 }
 
@@ -77,24 +89,12 @@ impl Queue {
     /// kernel was not asked to send.
     pub fn read<'a>(&self, buffer: &'a mut [u8]) -> io::Result<Option<Packet<'a>>> {
         let len = (&self.reader).read(buffer)?;
-        Ok(buffer.get_mut(..len).and_then(parse))
+        Ok(buffer.get_mut(..len).and_then(virtio::parse))
     }
 
     /// Writes a packet or a train.
     pub fn write(&self, packet: Packet<'_>) -> io::Result<()> {
-        let mut header = [0; HEADER_LEN];
-        if let Some((train, header_len)) = packet.train.zip(packet.header_len()) {
-            header[0] = NEEDS_CHECKSUM;
-            header[1] = match (train.transport, packet.bytes[0] >> 4) {
-                (Transport::Udp, _) => GSO_UDP_L4,
-                (Transport::Tcp, 4) => GSO_TCPV4,
-                (Transport::Tcp, _) => GSO_TCPV6,
-            };
-            let checksum_offset = train.transport.checksum_offset() as u16;
-            let words =
-                [header_len as u16, train.segment_len, train.transport_offset, checksum_offset];
-            header[2..].copy_from_slice(words.map(u16::to_ne_bytes).as_flattened());
-        }
+        let header = virtio::header_for(packet);
         let mut file = self.writer.as_ref().unwrap_or(&self.reader);
         file.write_vectored(&[IoSlice::new(&header), IoSlice::new(packet.bytes)]).map(drop)
     }
@@ -106,58 +106,49 @@ impl AsFd for Queue {
     }
 }
 
-fn parse(buffer: &mut [u8]) -> Option<Packet<'_>> {
-    let transport = match *buffer.first_chunk()? {
-        [_, GSO_NONE] => return finish_checksum(buffer).map(|bytes| Packet::single(bytes)),
-        [NEEDS_CHECKSUM, GSO_TCPV4 | GSO_TCPV6] => Transport::Tcp,
-        [NEEDS_CHECKSUM, GSO_UDP_L4] => Transport::Udp,
-        _ => return None,
-    };
-    let (header, bytes) = buffer.split_first_chunk()?;
-    let [segment_len, transport_offset, _] = offload_fields(header);
-    Some(Packet { bytes, train: Some(Train { transport, transport_offset, segment_len }) })
-}
-
-/// What follows an offload header, with its checksum finished if the header says that it is not.
-pub fn finish_checksum(buffer: &mut [u8]) -> Option<&mut [u8]> {
-    let (header, bytes) = buffer.split_first_chunk_mut()?;
-    let [_, start, offset] = offload_fields(header);
-    if header[0] & NEEDS_CHECKSUM != 0 {
-        checksum::finish(bytes, start.into(), offset.into())?;
-    }
-    Some(bytes)
-}
-
-/// The segment length, and where the checksum starts and lies.
-fn offload_fields(header: &[u8; HEADER_LEN]) -> [u16; 3] {
-    [4, 6, 8].map(|at| u16::from_ne_bytes([header[at], header[at + 1]]))
-}
-
 /// Creates the TAP device `name`, without offloads. Reads and writes are Ethernet frames.
 pub fn create_tap(name: &str) -> io::Result<File> {
-    attach(name, libc::IFF_TAP | libc::IFF_TUN_EXCL)
+    open_queue(name, libc::IFF_TAP | libc::IFF_TUN_EXCL)
 }
 
-fn attach(name: &str, flags: c_int) -> io::Result<File> {
-    let file = File::options()
+/// Opens a queue of the device `name`. The first one creates the device.
+fn open_queue(name: &str, flags: c_int) -> io::Result<File> {
+    let queue = File::options()
         .read(true)
         .write(true)
         .custom_flags(libc::O_NONBLOCK)
         .open("/dev/net/tun")?;
-    configure(&file, libc::TUNSETIFF, name, flags | libc::IFF_NO_PI)?;
-    Ok(file)
+
+    interface_ioctl(&queue, libc::TUNSETIFF, name, flags | libc::IFF_NO_PI)?;
+    Ok(queue)
 }
 
-fn configure(file: &File, request: libc::Ioctl, name: &str, flags: c_int) -> io::Result<()> {
+/// Opens a queue that can be written, but to which the kernel sends nothing.
+fn open_detached_queue(name: &str, flags: c_int) -> io::Result<File> {
+    let queue = open_queue(name, flags)?;
+    interface_ioctl(&queue, libc::TUNSETQUEUE, "", libc::IFF_DETACH_QUEUE)?;
+    Ok(queue)
+}
+
+fn set_offloads(queue: &File, offloads: c_uint) -> io::Result<()> {
+    let offloads = libc::c_ulong::from(offloads);
+    // SAFETY: this ioctl takes its argument by value.
+    check(unsafe { libc::ioctl(queue.as_raw_fd(), libc::TUNSETOFFLOAD, offloads) })
+}
+
+/// Makes a `request` whose argument is an interface's name and flags.
+fn interface_ioctl(queue: &File, request: libc::Ioctl, name: &str, flags: c_int) -> io::Result<()> {
     // SAFETY: `ifreq` is plain data, for which all zeros are valid.
     let mut ifreq: libc::ifreq = unsafe { std::mem::zeroed() };
     for (to, from) in ifreq.ifr_name[..libc::IFNAMSIZ - 1].iter_mut().zip(name.bytes()) {
         *to = from as libc::c_char;
     }
     ifreq.ifr_ifru.ifru_flags = flags as libc::c_short;
-    // SAFETY: both requests that this module makes take a pointer to an `ifreq`.
-    match unsafe { libc::ioctl(file.as_raw_fd(), request, &raw mut ifreq) } {
-        0 => Ok(()),
-        _ => Err(io::Error::last_os_error()),
-    }
+
+    // SAFETY: both requests that this module passes in take a pointer to an `ifreq`.
+    check(unsafe { libc::ioctl(queue.as_raw_fd(), request, &raw mut ifreq) })
+}
+
+fn check(result: c_int) -> io::Result<()> {
+    if result == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
 }

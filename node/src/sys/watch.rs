@@ -4,7 +4,7 @@ use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 
 /// The most notices that are read at once.
-const TURN: usize = 4096;
+const MAX_NOTICES: usize = 4096;
 
 /// A netlink socket that only listens. It tells that something has changed, and not what.
 pub struct Watch(netlink_sys::Socket);
@@ -24,6 +24,7 @@ impl Watch {
             libc::RTNLGRP_IPV6_RULE,
             libc::RTNLGRP_IPV6_IFADDR,
         ])?;
+
         // A kernel before 5.3 has no next-hop objects.
         let _ = watch.0.add_membership(libc::RTNLGRP_NEXTHOP);
         Ok(watch)
@@ -32,8 +33,10 @@ impl Watch {
     /// Whether there was a change since the last call. An overflow, which is an error, is one too.
     pub fn has_changed(&self) -> bool {
         let mut has_changed = false;
-        for _ in 0..TURN {
-            match self.0.recv(&mut &mut [0; 16][..], 0) {
+        for _ in 0..MAX_NOTICES {
+            // The kernel discards the part of a notice that does not fit.
+            let mut start = [0; 16];
+            match self.0.recv(&mut &mut start[..], 0) {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => break,
                 _ => has_changed = true,
             }
@@ -45,6 +48,7 @@ impl Watch {
         let mut socket = netlink_sys::Socket::new(netlink_sys::protocols::NETLINK_ROUTE)?;
         socket.bind_auto()?;
         socket.set_non_blocking(true)?;
+
         for &group in groups {
             socket.add_membership(group)?;
         }
