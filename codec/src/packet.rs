@@ -3,6 +3,9 @@
 //! A *train* is what Linux calls a GSO packet: many segments of one flow behind one set of headers.
 //! It crosses the tunnel whole and is handed to the far kernel whole, so neither gateway pays
 //! for each segment. It is cut up only when part of it is lost or the kernel refuses it.
+//!
+//! No library does this work: `etherparse` knows nothing of trains, and `tun-rs` only cuts one into
+//! single packets, whereas a loss calls for shorter trains.
 
 use std::ops::Range;
 
