@@ -1,11 +1,15 @@
-//! What a node says of a multicast group.
+//! The status of a multicast group.
 
-use std::fmt;
-
+use braid_tunnel::TunnelState;
 use serde::{Deserialize, Serialize};
 
-use super::{LspStatus, PathState, Shares, TunnelState};
-use crate::output::table::{Table, Tone, paint};
+use super::lsp::LspStatus;
+use super::path::{PathState, Shares};
+
+/// The role of a member that this router sends to.
+const RECEIVER: &str = "receiver";
+/// The role of a member that this router receives from.
+pub(super) const SENDER: &str = "sender";
 
 /// A group, as one of its routers sees it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -15,6 +19,7 @@ pub struct GroupStatus {
     pub state: TunnelState,
     pub threshold: usize,
     pub trees: usize,
+    /// The least `spare` of any member.
     pub spare: Option<i32>,
     pub scheme: String,
     pub packets_sent: u64,
@@ -30,8 +35,11 @@ pub struct GroupStatus {
 pub struct MemberStatus {
     pub name: String,
     pub state: TunnelState,
+    /// How many trees can be cut with no loss. A rendezvous point cannot know.
     pub spare: Option<i32>,
+    /// Whether the session with the member is up.
     pub connected: bool,
+    /// Whether the receiver has the key that is in use.
     pub has_key: bool,
     pub problems: Vec<String>,
     pub packets_received: u64,
@@ -41,7 +49,7 @@ pub struct MemberStatus {
     pub trees: Vec<TreeStatus>,
 }
 
-/// One tree's part in that.
+/// One tree's part in the stream to or from a member.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct TreeStatus {
@@ -53,59 +61,10 @@ pub struct TreeStatus {
 }
 
 impl GroupStatus {
-    /// Each receiver and each sender, with that word.
+    /// Each member with its role, which is `receiver` or `sender`.
     pub fn members(&self) -> impl Iterator<Item = (&'static str, &MemberStatus)> {
-        let receivers = self.receivers.iter().map(|member| ("receiver", member));
-        receivers.chain(self.senders.iter().map(|member| ("sender", member)))
-    }
-}
-
-impl fmt::Display for GroupStatus {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { name, scheme, threshold, trees, packets_sent, .. } = self;
-        writeln!(
-            f,
-            "{name}: {}, {scheme}, any {threshold} of {trees} trees",
-            super::painted(self.state)
-        )?;
-        writeln!(f, "  {packets_sent} packets sent\n")?;
-        let mut table =
-            Table::new(["member", "role", "state", "spare", "received", "lost", "corrupt"], 3);
-        let mut notes = Vec::new();
-        for (role, member) in self.members() {
-            let MemberStatus {
-                name, state, spare, packets_received, fragments_lost, trees, ..
-            } = member;
-            let corrupt: u64 = trees.iter().map(|tree| tree.shares.shares_corrupt).sum();
-            let figures = [*packets_received, *fragments_lost, corrupt];
-            let [received, lost, corrupt] =
-                figures.map(|it| if role == "sender" { it.to_string() } else { "-".into() });
-            let shown = spare.map_or("-".to_owned(), |spare| spare.to_string());
-            table.row([name, &role, &super::painted(*state), &shown, &received, &lost, &corrupt]);
-            let lacks = [
-                (!member.connected, "no session"),
-                (!member.has_key, "no key"),
-                (*spare == Some(0), "no spare tree: unprotected"),
-            ];
-            let lacks = lacks.into_iter().filter(|(applies, _)| *applies && spare.is_some());
-            let lacks = lacks.map(|(_, what)| paint(what, Tone::Warning));
-            let trees = trees.iter().filter_map(|tree| match (&tree.lsp, tree.state) {
-                (Some(lsp), PathState::Down) if lsp.state == "up" => {
-                    Some(format!("{}: not heard; {lsp}", tree.name))
-                }
-                (Some(lsp), _) => Some(format!("{}: {lsp}", tree.name)),
-                (None, PathState::Down) => Some(format!("{}: down", tree.name)),
-                (None, PathState::Up) => None,
-            });
-            notes.extend(
-                lacks
-                    .chain(member.problems.clone())
-                    .chain(trees)
-                    .map(|note| format!("{name}: {note}")),
-            );
-        }
-        table.to_string().lines().try_for_each(|line| writeln!(f, "  {line}"))?;
-        writeln!(f)?;
-        notes.iter().try_for_each(|note| writeln!(f, "  {note}"))
+        let receivers = self.receivers.iter().map(|member| (RECEIVER, member));
+        let senders = self.senders.iter().map(|member| (SENDER, member));
+        receivers.chain(senders)
     }
 }

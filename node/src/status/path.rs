@@ -1,0 +1,60 @@
+//! The status of a path.
+
+use std::net::SocketAddr;
+
+use serde::{Deserialize, Serialize};
+
+use super::lsp::LspStatus;
+
+/// One of a tunnel's paths.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct PathStatus {
+    pub name: String,
+    pub state: PathState,
+    /// Why it is down or no spare, as a sentence.
+    pub problem: Option<String>,
+    /// The same in one word, for programs.
+    pub cause: Option<String>,
+    pub remote: Option<SocketAddr>,
+    /// The device by which it really leaves, if it has a route.
+    pub interface: Option<String>,
+    pub rtt_ms: Option<f64>,
+    /// The largest IP packet known to reach the peer.
+    pub mtu: u16,
+    pub lsp: Option<LspStatus>,
+    #[serde(flatten)]
+    pub shares: Shares,
+}
+
+/// Whether a path works both ways.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum PathState {
+    Up,
+    #[default]
+    Down,
+}
+
+/// What has become of a path's shares.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Shares {
+    pub shares_sent: u64,
+    pub shares_dropped: u64,
+    pub shares_received: u64,
+    pub shares_lost: u64,
+    pub shares_corrupt: u64,
+    pub shares_late: u64,
+    pub shares_replayed: u64,
+    pub labels_missing: u64,
+    pub labels_stale: u64,
+    pub labels_wrong: u64,
+}
+
+impl Shares {
+    /// The frames that failed the label check, for any cause.
+    pub fn labels_refused(&self) -> u64 {
+        self.labels_missing + self.labels_stale + self.labels_wrong
+    }
+}
