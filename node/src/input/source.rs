@@ -21,7 +21,9 @@ const MAX_FILE_LEN: u64 = 4 << 20;
 #[error("{}", printable::line(.0))]
 pub struct BadInput(pub String);
 
-/// A file's name and text.
+/// A TOML file's name and text, with the means to check its settings.
+///
+/// Each check takes the setting's name, and puts that and the setting's line into its error.
 pub struct Source {
     name: String,
     text: Zeroizing<String>,
@@ -117,13 +119,14 @@ impl Source {
         name: &str,
         value: Option<&Spanned<f64>>,
     ) -> Result<Option<f64>, BadInput> {
-        let check = |value: &Spanned<f64>| match *value.get_ref() {
-            fraction if (0.0..=1.0).contains(&fraction) => Ok(fraction),
-            other => {
-                Err(self.error(value.span(), format!("{name} is {other}; it must be from 0 to 1")))
-            }
-        };
-        value.map(check).transpose()
+        let Some(value) = value else { return Ok(None) };
+
+        let fraction = *value.get_ref();
+        if !(0.0..=1.0).contains(&fraction) {
+            let why = format!("{name} is {fraction}; it must be from 0 to 1");
+            return Err(self.error(value.span(), why));
+        }
+        Ok(Some(fraction))
     }
 
     /// Checks that the setting `name` lies in `range`.
@@ -133,10 +136,16 @@ impl Source {
         value: &Spanned<i64>,
         range: RangeInclusive<u64>,
     ) -> Result<u64, BadInput> {
-        let (&number, (low, high)) = (value.get_ref(), (range.start(), range.end()));
-        u64::try_from(number).ok().filter(|number| range.contains(number)).ok_or_else(|| {
-            self.error(value.span(), format!("{name} is {number}; it must be from {low} to {high}"))
-        })
+        let written = *value.get_ref();
+        if let Ok(number) = u64::try_from(written)
+            && range.contains(&number)
+        {
+            return Ok(number);
+        }
+
+        let (low, high) = range.into_inner();
+        Err(self
+            .error(value.span(), format!("{name} is {written}; it must be from {low} to {high}")))
     }
 }
 
@@ -144,28 +153,36 @@ impl Source {
 pub fn choose<T: Copy>(
     text: &str,
     choices: &[T],
-    name: impl Fn(T) -> &'static str,
+    name_of: impl Fn(T) -> &'static str,
 ) -> Result<T, String> {
-    let names = || choices.iter().map(|&choice| name(choice));
-    let found = choices.iter().find(|&&choice| name(choice).eq_ignore_ascii_case(text));
-    found.copied().ok_or_else(|| format!("\"{text}\" is unknown; {}", suggest(text, names())))
+    for &choice in choices {
+        if name_of(choice).eq_ignore_ascii_case(text) {
+            return Ok(choice);
+        }
+    }
+
+    let names: Vec<_> = choices.iter().map(|&choice| name_of(choice)).collect();
+    Err(format!("\"{text}\" is unknown; {}", suggest(text, &names)))
 }
 
-fn suggest<'a>(wrong: &str, names: impl Iterator<Item = &'a str> + Clone) -> String {
-    match text::nearest(wrong, names.clone()) {
+/// The remedy for a `wrong` name: the nearest of `names`, or else all of them.
+fn suggest(wrong: &str, names: &[&str]) -> String {
+    match text::nearest(wrong, names.iter().copied()) {
         Some(name) => format!("did you mean \"{name}\"?"),
-        None => format!("use one of {}", names.collect::<Vec<_>>().join(", ")),
+        None => format!("use one of {}", names.join(", ")),
     }
 }
 
 /// Puts serde's words into a user's.
 fn reword(message: &str) -> String {
-    let mut quoted = message.split('`').skip(1).step_by(2);
-    match quoted.next() {
-        Some(wrong) if message.starts_with("unknown field") => {
-            format!("unknown setting \"{wrong}\"; {}", suggest(wrong, quoted))
+    // serde has the field in backquotes, and after it those that it expected.
+    let quoted: Vec<_> = message.split('`').skip(1).step_by(2).collect();
+
+    match quoted.split_first() {
+        Some((wrong, expected)) if message.starts_with("unknown field") => {
+            format!("unknown setting \"{wrong}\"; {}", suggest(wrong, expected))
         }
-        Some(name) if message.starts_with("missing field") => {
+        Some((name, _)) if message.starts_with("missing field") => {
             format!("the setting \"{name}\" is missing; add it")
         }
         _ => message

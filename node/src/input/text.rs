@@ -5,7 +5,12 @@ use std::io::{self, Read};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
+use encoding_rs::{Encoding, UTF_8};
+use nix::fcntl::{F_SETFL, OFlag, fcntl};
 use zeroize::Zeroizing;
+
+/// How alike two names must be, from 0 to 1, for one to be offered in place of the other.
+const MIN_SIMILARITY: f64 = 0.75;
 
 /// Why a file gave no text.
 #[derive(Debug, thiserror::Error)]
@@ -22,91 +27,137 @@ pub enum TextError {
 pub fn read(path: &Path, limit: u64) -> Result<Zeroizing<String>, TextError> {
     // Opening a named pipe that nobody writes to would otherwise block for ever.
     let file = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)?;
-    nix::fcntl::fcntl(&file, nix::fcntl::F_SETFL(nix::fcntl::OFlag::empty()))
-        .map_err(io::Error::from)?;
-    let stated = file.metadata()?.len();
-    if stated > limit {
+    fcntl(&file, F_SETFL(OFlag::empty())).map_err(io::Error::from)?;
+
+    let stated_len = file.metadata()?.len();
+    if stated_len > limit {
         return Err(TextError::TooLarge(limit));
     }
-    let mut bytes = Zeroizing::new(Vec::with_capacity(stated as usize + 64));
-    if file.take(limit + 1).read_to_end(&mut bytes)? as u64 > limit {
+
+    // A pipe or a device holds more than its stated length.
+    let mut bytes = Zeroizing::new(Vec::with_capacity(stated_len as usize + 64));
+    let len = file.take(limit + 1).read_to_end(&mut bytes)?;
+    if len as u64 > limit {
         return Err(TextError::TooLarge(limit));
     }
+
     decode(&bytes)
 }
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, or what XML declares.
-/// Every line end becomes `\n`, every
-/// kind of space but the tab becomes a plain one, and invisible marks go.
+///
+/// Every line end becomes `\n`, every kind of space but the tab becomes a plain one, and invisible
+/// marks go.
 pub fn decode(bytes: &[u8]) -> Result<Zeroizing<String>, TextError> {
-    let mut text =
-        Tidy { text: Zeroizing::new(String::with_capacity(2 * bytes.len())), after_cr: false };
-    let unit: fn([u8; 2]) -> u16 = match bytes {
-        [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => u16::from_le_bytes,
-        [0xfe, 0xff, ..] | [0, 1..=0xff, ..] => u16::from_be_bytes,
-        _ => {
-            let declared = declared_encoding(bytes).map(|encoding| encoding.decode(bytes).0);
-            for chunk in declared.as_deref().map_or(bytes, str::as_bytes).utf8_chunks() {
-                chunk.valid().chars().try_for_each(|c| text.push(Some(c)))?;
-                if !chunk.invalid().is_empty() {
-                    text.push(None)?;
-                }
+    let mut normalizer = Normalizer::with_capacity(2 * bytes.len());
+
+    // Without a byte-order mark, UTF-16 shows in the zero byte of its first character.
+    match bytes {
+        [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => normalizer.push_utf16(bytes, u16::from_le_bytes)?,
+        [0xfe, 0xff, ..] | [0, 1..=0xff, ..] => normalizer.push_utf16(bytes, u16::from_be_bytes)?,
+        _ => match declared_encoding(bytes) {
+            Some(encoding) => {
+                let (text, _, _) = encoding.decode(bytes);
+                normalizer.push_utf8(text.as_bytes())?;
             }
-            return Ok(text.text);
-        }
-    };
-    let (units, odd) = bytes.as_chunks();
-    char::decode_utf16(units.iter().copied().map(unit)).try_for_each(|c| text.push(c.ok()))?;
-    if !odd.is_empty() {
-        text.push(None)?;
+            None => normalizer.push_utf8(bytes)?,
+        },
     }
-    Ok(text.text)
+    Ok(normalizer.text)
 }
 
 /// The encoding that an XML declaration names, unless the bytes are UTF-8 whatever it says, as they
 /// are once a modern editor has saved them.
-fn declared_encoding(bytes: &[u8]) -> Option<&'static encoding_rs::Encoding> {
-    let declaration = bytes.strip_prefix(b"<?xml").filter(|_| str::from_utf8(bytes).is_err())?;
-    let declaration = str::from_utf8(declaration.split(|&byte| byte == b'>').next()?).ok()?;
-    let label = declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)?;
-    encoding_rs::Encoding::for_label(label.as_bytes())
-        .filter(|&encoding| encoding.output_encoding() != encoding_rs::UTF_8)
+fn declared_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
+    let rest = bytes.strip_prefix(b"<?xml")?;
+    if str::from_utf8(bytes).is_ok() {
+        return None;
+    }
+
+    let declaration = rest.split(|&byte| byte == b'>').next()?;
+    let (_, value) = str::from_utf8(declaration).ok()?.split_once("encoding")?;
+    let label = value.split(['"', '\'']).nth(1)?;
+
+    Encoding::for_label(label.as_bytes()).filter(|encoding| encoding.output_encoding() != UTF_8)
 }
 
 /// The line, from 1, on which the byte at `offset` stands.
-pub fn line_of(text: &str, offset: usize) -> usize {
+pub(super) fn line_of(text: &str, offset: usize) -> usize {
     1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
 }
 
 /// The candidate that `wrong` most likely stands for, if any is close.
-pub fn nearest<'a>(wrong: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+pub(super) fn nearest<'a>(
+    wrong: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+) -> Option<&'a str> {
     let wrong: String = wrong.to_lowercase().chars().take(64).collect();
-    let scored = candidates.into_iter().map(|name| (strsim::jaro_winkler(&wrong, name), name));
-    scored
-        .filter(|(score, _)| *score > 0.75)
-        .max_by(|a, b| a.0.total_cmp(&b.0))
+
+    candidates
+        .into_iter()
+        .map(|name| (strsim::jaro_winkler(&wrong, name), name))
+        .filter(|(similarity, _)| *similarity > MIN_SIMILARITY)
+        .max_by(|(one, _), (other, _)| one.total_cmp(other))
         .map(|(_, name)| name)
 }
 
-struct Tidy {
+/// Collects decoded text, with one kind of line end and of space, and no invisible marks.
+struct Normalizer {
     text: Zeroizing<String>,
+    /// Whether the last character was a carriage return, which a line feed may follow.
     after_cr: bool,
 }
 
-impl Tidy {
-    /// Adds a character; `None` stands for bytes that were not one.
-    fn push(&mut self, c: Option<char>) -> Result<(), TextError> {
-        match c {
-            None | Some('\0') => return Err(TextError::Encoding(line_of(&self.text, usize::MAX))),
-            Some('\n') if self.after_cr => {}
-            Some('\r' | '\n') => self.text.push('\n'),
-            // Byte-order mark, zero-width space, and the end-of-file mark of DOS.
-            Some('\u{feff}' | '\u{200b}' | '\u{1a}') => {}
-            Some(space) if space.is_whitespace() && space != '\t' => self.text.push(' '),
-            Some(other) => self.text.push(other),
+impl Normalizer {
+    fn with_capacity(capacity: usize) -> Self {
+        Self { text: Zeroizing::new(String::with_capacity(capacity)), after_cr: false }
+    }
+
+    fn push_utf8(&mut self, bytes: &[u8]) -> Result<(), TextError> {
+        for chunk in bytes.utf8_chunks() {
+            for c in chunk.valid().chars() {
+                self.push(c)?;
+            }
+            if !chunk.invalid().is_empty() {
+                return Err(self.encoding_error());
+            }
         }
-        self.after_cr = c == Some('\r');
         Ok(())
+    }
+
+    /// `code_unit` reads two bytes in the text's byte order.
+    fn push_utf16(&mut self, bytes: &[u8], code_unit: fn([u8; 2]) -> u16) -> Result<(), TextError> {
+        let (pairs, odd_byte) = bytes.as_chunks();
+
+        for decoded in char::decode_utf16(pairs.iter().copied().map(code_unit)) {
+            let c = decoded.map_err(|_| self.encoding_error())?;
+            self.push(c)?;
+        }
+
+        if !odd_byte.is_empty() {
+            return Err(self.encoding_error());
+        }
+        Ok(())
+    }
+
+    fn push(&mut self, c: char) -> Result<(), TextError> {
+        match c {
+            '\0' => return Err(self.encoding_error()),
+            '\n' if self.after_cr => {}
+            '\r' | '\n' => self.text.push('\n'),
+            // Byte-order mark, zero-width space, and the end-of-file mark of DOS.
+            '\u{feff}' | '\u{200b}' | '\u{1a}' => {}
+            space if space.is_whitespace() && space != '\t' => self.text.push(' '),
+            other => self.text.push(other),
+        }
+
+        self.after_cr = c == '\r';
+        Ok(())
+    }
+
+    /// The error for bytes that are no character, on the line that the text has reached.
+    fn encoding_error(&self) -> TextError {
+        TextError::Encoding(line_of(&self.text, self.text.len()))
     }
 }
 

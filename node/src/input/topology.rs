@@ -10,7 +10,9 @@ use super::text;
 use crate::output;
 
 /// The most that a topology file may hold: about a hundred times the largest published one.
-pub const MAX_FILE_LEN: u64 = 64 << 20;
+pub(crate) const MAX_FILE_LEN: u64 = 64 << 20;
+/// The most parts, between commas, that one name in a list may have.
+const MAX_NAME_PARTS: usize = 3;
 
 /// Reads a topology file, and warns on standard error of the likely mistakes in it.
 pub fn load(path: &Path) -> Result<Topology, BadInput> {
@@ -32,31 +34,50 @@ pub fn find(topology: &Topology, flag: &str, name: &str) -> Result<NodeId, BadIn
 
 /// The nodes that the option `flag` lists. A name that has a comma in it is taken whole.
 pub fn find_all(topology: &Topology, flag: &str, names: &str) -> Result<Vec<NodeId>, BadInput> {
-    let (mut parts, mut nodes) = (&Vec::from_iter(names.split(','))[..], Vec::new());
+    let parts: Vec<_> = names.split(',').collect();
     if parts.len() > MAX_MEMBERS {
         return Err(BadInput(format!("{flag}: a group has at most {MAX_MEMBERS} of them")));
     }
-    while let Some(first) = parts.first() {
-        let longer = (2..=parts.len().min(3))
-            .rev()
-            .find_map(|len| Some((len, topology.find(&parts[..len].join(",")).ok()?)));
-        let (len, node) =
-            longer.map_or_else(|| find(topology, flag, first).map(|node| (1, node)), Ok)?;
+
+    let mut nodes = Vec::new();
+    let mut rest = parts.as_slice();
+    while !rest.is_empty() {
+        let (node, part_count) = find_first(topology, flag, rest)?;
         if nodes.contains(&node) {
             return Err(BadInput(format!("{flag} names {} twice", topology[node].name)));
         }
+
         nodes.push(node);
-        parts = &parts[len..];
+        rest = &rest[part_count..];
     }
     Ok(nodes)
 }
 
+/// The node with the longest name that `parts` starts with, and how many parts that name has.
+fn find_first(
+    topology: &Topology,
+    flag: &str,
+    parts: &[&str],
+) -> Result<(NodeId, usize), BadInput> {
+    for part_count in (2..=parts.len().min(MAX_NAME_PARTS)).rev() {
+        if let Ok(node) = topology.find(&parts[..part_count].join(",")) {
+            return Ok((node, part_count));
+        }
+    }
+
+    let node = find(topology, flag, parts[0])?;
+    Ok((node, 1))
+}
+
 /// The senders and the receivers that `--from` and `--to` list. A sole sender is no receiver.
 pub fn find_ends(topology: &Topology, from: &str, to: &str) -> Result<[Vec<NodeId>; 2], BadInput> {
-    match [find_all(topology, "--from", from)?, find_all(topology, "--to", to)?] {
-        [from, to] if from.len() == 1 && to.contains(&from[0]) => {
-            Err(BadInput("--from and --to name the same node; name two".to_owned()))
-        }
-        ends => Ok(ends),
+    let senders = find_all(topology, "--from", from)?;
+    let receivers = find_all(topology, "--to", to)?;
+
+    if let [sole_sender] = senders.as_slice()
+        && receivers.contains(sole_sender)
+    {
+        return Err(BadInput("--from and --to name the same node; name two".to_owned()));
     }
+    Ok([senders, receivers])
 }

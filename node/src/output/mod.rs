@@ -25,12 +25,15 @@ pub use say;
 
 /// Writes `text`, which may have several lines, and ends the last.
 pub fn write_text(out: &mut impl Write, text: &str) -> io::Result<()> {
-    out.write_all((printable::for_terminal(text) + "\n").as_bytes())
+    let safe = printable::for_terminal(text) + "\n";
+    out.write_all(safe.as_bytes())
 }
 
 /// Writes `value` as one line of JSON.
 pub fn write_json_line(out: &mut impl Write, value: &impl Serialize) -> io::Result<()> {
-    out.write_all((printable::json(&serde_json::to_string(value)?) + "\n").as_bytes())
+    let json = serde_json::to_string(value)?;
+    let safe = printable::json(&json) + "\n";
+    out.write_all(safe.as_bytes())
 }
 
 /// Prints `value` as JSON.
@@ -42,8 +45,10 @@ pub fn json(value: &impl Serialize) {
 /// The text for people of a report that another process has sent. No string in the report can
 /// start a line of its own.
 pub fn describe<T: Serialize + DeserializeOwned + Display>(report: &T) -> anyhow::Result<String> {
-    let json = printable::map_strings(&serde_json::to_string(report)?, printable::line);
-    Ok(serde_json::from_str::<T>(&json)?.to_string())
+    let json = serde_json::to_string(report)?;
+    let safe_json = printable::map_strings(&json, printable::line);
+    let safe_report: T = serde_json::from_str(&safe_json)?;
+    Ok(safe_report.to_string())
 }
 
 /// Prints one line on standard error.

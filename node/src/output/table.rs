@@ -7,11 +7,12 @@ use crate::output::printable::{self, own_code, width};
 
 /// Rows under headings. The first columns are aligned left, the rest right.
 pub struct Table {
+    /// The headings are the first row.
     rows: Vec<Vec<String>>,
-    left: usize,
+    left_aligned_columns: usize,
 }
 
-/// What a colour says.
+/// What a colour says. Each value is the terminal's code for it: red, green and yellow.
 #[derive(Clone, Copy)]
 pub enum Tone {
     Bad = 31,
@@ -27,16 +28,22 @@ pub fn is_fancy() -> bool {
 /// `text` as one line, in colour where that is welcome. Only `output` can print the colour.
 pub fn paint(text: &str, tone: Tone) -> String {
     let text = printable::line(text);
-    match is_fancy() && std::env::var_os("NO_COLOR").is_none() {
-        true => format!("{}{text}{}", own_code(&format!("{}m", tone as u8)), own_code("0m")),
-        false => text,
+    if !is_fancy() || std::env::var_os("NO_COLOR").is_some() {
+        return text;
     }
+
+    let colour = own_code(&format!("{}m", tone as u8));
+    let reset = own_code("0m");
+    format!("{colour}{text}{reset}")
 }
 
 impl Table {
-    /// A table whose first `left` columns hold words.
-    pub fn new(headings: impl IntoIterator<Item = impl Display>, left: usize) -> Self {
-        let mut table = Self { rows: Vec::new(), left };
+    /// A table whose first `left_aligned_columns` hold words, and whose others hold figures.
+    pub fn new(
+        headings: impl IntoIterator<Item = impl Display>,
+        left_aligned_columns: usize,
+    ) -> Self {
+        let mut table = Self { rows: Vec::new(), left_aligned_columns };
         table.push(headings.into_iter().map(|heading| heading.to_string()).collect());
         table
     }
@@ -50,24 +57,32 @@ impl Table {
     pub fn push(&mut self, cells: Vec<String>) {
         self.rows.push(cells.iter().map(|cell| printable::line(cell)).collect());
     }
+
+    /// The width of the widest cell in `column`, or `None` if no row is that long.
+    fn column_width(&self, column: usize) -> Option<usize> {
+        self.rows.iter().filter_map(|row| row.get(column)).map(|cell| width(cell)).max()
+    }
+
+    fn pad(&self, cell: &str, column: usize, column_width: usize) -> String {
+        let padding = " ".repeat(column_width - width(cell));
+        if column < self.left_aligned_columns {
+            format!("{cell}{padding}")
+        } else {
+            format!("{padding}{cell}")
+        }
+    }
 }
 
 impl Display for Table {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let widest = |column| {
-            self.rows.iter().filter_map(|row| row.get(column)).map(|c: &String| width(c)).max()
-        };
-        let widths: Vec<_> = (0..).map_while(widest).collect();
+        let widths: Vec<_> = (0..).map_while(|column| self.column_width(column)).collect();
+
         for row in &self.rows {
-            let cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, widest))| {
-                let padding = " ".repeat(widest - width(cell));
-                if column < self.left {
-                    format!("{cell}{padding}")
-                } else {
-                    format!("{padding}{cell}")
-                }
-            });
-            writeln!(f, "{}", cells.collect::<Vec<_>>().join("  ").trim_end())?;
+            let mut cells = Vec::new();
+            for (column, cell) in row.iter().enumerate() {
+                cells.push(self.pad(cell, column, widths[column]));
+            }
+            writeln!(f, "{}", cells.join("  ").trim_end())?;
         }
         Ok(())
     }

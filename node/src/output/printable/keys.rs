@@ -17,6 +17,7 @@ const BEFORE_PEERS_KEY: &str = "the peer's key is ";
 const KEY_LEN: usize = 43;
 /// The shortest piece of a key that can be told from a name.
 const MIN_PIECE_LEN: usize = 32;
+
 /// `text`, with a placeholder for each key that may be private.
 pub(super) fn hide(text: &str) -> String {
     let mut safe = String::with_capacity(text.len());

@@ -21,7 +21,7 @@ enum Breaks {
 }
 
 /// A terminal code of Braid's own, such as `31m` for red or `K` to clear the line. Only
-/// [`for_terminal`] turns it into the real thing.
+/// printing through `output` turns it into the real thing.
 pub fn own_code(code: &str) -> String {
     format!("{}[{code}", *OWN_ESCAPE)
 }
@@ -33,12 +33,12 @@ pub fn line(text: &str) -> String {
 }
 
 /// The same for text of several lines, with Braid's own codes made ready for the terminal.
-pub fn for_terminal(text: &str) -> String {
+pub(super) fn for_terminal(text: &str) -> String {
     clean(text, Breaks::Kept, "\x1b")
 }
 
 /// How many characters of `text` take up room, which Braid's own codes do not.
-pub fn width(text: &str) -> usize {
+pub(super) fn width(text: &str) -> usize {
     pieces(text).map(|(_, words)| words.chars().count()).sum()
 }
 
@@ -60,7 +60,7 @@ pub fn json(json: &str) -> String {
 }
 
 /// The JSON text `json`, with `change` applied to each string in it.
-pub fn map_strings(json: &str, change: fn(&str) -> String) -> String {
+pub(super) fn map_strings(json: &str, change: fn(&str) -> String) -> String {
     let mut changed = String::with_capacity(json.len());
     let mut rest = json;
     while let Some(start) = rest.find('"') {
@@ -101,10 +101,14 @@ fn pieces(text: &str) -> impl Iterator<Item = (Option<&str>, &str)> {
     let mut parts = text.split(OWN_ESCAPE.as_str());
     let first = parts.next().map(|words| (None, words));
 
-    first.into_iter().chain(parts.map(|part| {
-        let len = part.find(|c: char| c.is_ascii_alphabetic()).map_or(0, |last| last + 1);
-        (Some(&part[..len]), &part[len..])
-    }))
+    first.into_iter().chain(parts.map(split_code))
+}
+
+/// Splits what follows an escape into the code, which ends at its first letter, and the words.
+fn split_code(part: &str) -> (Option<&str>, &str) {
+    let len = part.find(|c: char| c.is_ascii_alphabetic()).map_or(0, |last| last + 1);
+    let (code, words) = part.split_at(len);
+    (Some(code), words)
 }
 
 /// Whether `c` steers a terminal, breaks a line, reorders text or hides in it.
