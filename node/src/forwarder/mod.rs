@@ -1,140 +1,127 @@
-//! What makes the forwarding model real: the built-in forwarder, an OpenFlow switch, or the kernel.
+//! Installs a router's forwarding table in something that switches frames: the built-in forwarder,
+//! an OpenFlow switch, or the kernel.
 
 mod builtin;
 mod kernel;
 mod openflow;
+mod switch;
 
-use std::collections::BTreeMap;
 use std::io;
 use std::net::{IpAddr, Ipv4Addr};
 use std::os::fd::BorrowedFd;
 use std::time::Instant;
 
 use braid_signaling::forwarding::{
-    self, Attachment, DesiredEntry, Header, Key, Mac, NextHop, Punt, Table, Totals,
+    self, Attachment, DesiredEntry, Header, Key, Mac, NextHop, Punt, Rule, Table, Totals,
 };
+use nix::ifaddrs::{InterfaceAddress, getifaddrs};
 use socket2::Socket;
+use tracing::debug;
 
-use self::builtin::Builtin;
-use self::kernel::Kernel;
-use self::openflow::OpenFlow;
+use self::builtin::BuiltinSwitch;
+use self::kernel::KernelSwitch;
+use self::openflow::OpenFlowSwitch;
+use self::switch::{Interfaces, LabelSwitch};
 use crate::config::{self, ForwarderKind};
 use crate::neighbours::Neighbours;
 use crate::sys::netlink::{LOOPBACK, Netlink, interface_index};
 use crate::sys::packet;
 use crate::sys::route::Flow;
 
-/// The host's Ethernet interfaces, by their numbers.
-type Interfaces = BTreeMap<u32, Attachment>;
-
-/// One of the three.
-trait Switch: Send {
-    fn set_interfaces(&mut self, now: Instant, interfaces: &Interfaces);
-
-    /// Takes up the table's changes and answers for them. Returns when more is due.
-    fn poll(&mut self, now: Instant, table: &mut Table, punts: &mut Vec<Punt>) -> Instant;
-
-    /// Whether it can send on this interface now.
-    fn carries(&self, _interface: &Attachment) -> bool {
-        true
-    }
-
-    /// Why it cannot take entries now.
-    fn problem(&self) -> Option<String> {
-        None
-    }
-
-    fn totals(&self) -> Totals;
-
-    /// Becomes readable when it is to be polled early.
-    fn waker(&self) -> Option<BorrowedFd<'_>>;
-
-    /// Removes all of Braid's entries that would outlast the process.
-    fn withdraw(&mut self, table: &mut Table);
-}
-
-/// A forwarder, and what all of them need of the host: its interfaces, neighbours and routes.
+/// A label switch, and what every kind needs from the host: its interfaces, neighbours and routes.
 pub struct Forwarder {
-    switch: Box<dyn Switch>,
+    switch: Box<dyn LabelSwitch>,
     settings: config::Forwarder,
     interfaces: Interfaces,
     neighbours: Neighbours,
     netlink: Netlink,
-    /// For the frames that the controller sends on itself.
+    /// Sends on the frames that the switch has punted.
     sender: Socket,
 }
 
 impl Forwarder {
-    /// Starts one, with no interfaces yet.
+    /// Starts the kind of forwarder that `settings` names, with no interfaces yet.
     pub fn start(now: Instant, settings: &config::Forwarder) -> anyhow::Result<Self> {
-        let switch: Box<dyn Switch> = match settings.kind {
-            ForwarderKind::Builtin => Box::new(Builtin::start(now)?),
-            ForwarderKind::OpenFlow => Box::new(OpenFlow::listen(settings)?),
-            ForwarderKind::Kernel => Box::new(Kernel::open(now)?),
+        let switch: Box<dyn LabelSwitch> = match settings.kind {
+            ForwarderKind::Builtin => Box::new(BuiltinSwitch::start(now)?),
+            ForwarderKind::OpenFlow => Box::new(OpenFlowSwitch::listen(settings)?),
+            ForwarderKind::Kernel => Box::new(KernelSwitch::open(now)?),
         };
-        let (settings, netlink, sender) =
-            (settings.clone(), Netlink::open()?, packet::frame_sender()?);
-        let (interfaces, neighbours) = Default::default();
-        Ok(Self { switch, settings, interfaces, neighbours, netlink, sender })
+        let netlink = Netlink::open()?;
+        let sender = packet::frame_sender()?;
+
+        debug!(kind = settings.kind.name(), "the forwarder has started");
+        Ok(Self {
+            switch,
+            settings: settings.clone(),
+            interfaces: Interfaces::new(),
+            neighbours: Neighbours::default(),
+            netlink,
+            sender,
+        })
     }
 
-    /// Looks at the host's interfaces again. Frames are switched if they come by one that `admits`.
+    /// Lists the host's interfaces again. A frame is switched only if `admits` is true of the name
+    /// of the interface by which it came.
     pub fn survey(&mut self, now: Instant, admits: impl Fn(&str) -> bool) {
-        let describe = |entry: nix::ifaddrs::InterfaceAddress| {
-            let (mac, name) = (entry.address?.as_link_addr()?.addr()?, entry.interface_name);
-            let index = interface_index(&name).ok().filter(|&index| index != LOOPBACK)?;
-            let port = self
-                .settings
-                .ports
-                .get(&name)
-                .filter(|_| self.settings.kind == ForwarderKind::OpenFlow);
-            Some((
-                index,
-                Attachment { admits: admits(&name), name: port.cloned().unwrap_or(name), mac },
-            ))
-        };
-        self.interfaces =
-            nix::ifaddrs::getifaddrs().into_iter().flatten().filter_map(describe).collect();
+        let interfaces: Interfaces = getifaddrs()
+            .into_iter()
+            .flatten()
+            .filter_map(|address| self.attachment(address, &admits))
+            .collect();
+
+        if interfaces != self.interfaces {
+            let admitted = switch::admitted(&interfaces).map(|(_, interface)| &interface.name);
+            debug!(
+                count = interfaces.len(),
+                admitted = ?Vec::from_iter(admitted),
+                "the host's interfaces have changed"
+            );
+        }
+
+        self.interfaces = interfaces;
         self.switch.set_interfaces(now, &self.interfaces);
     }
 
-    /// Brings the forwarder up to `table`, and answers for its entries. Returns when more is due.
+    /// Applies the changes in `table`, and tells it which entries were installed or refused.
+    /// Returns when to poll next.
     pub fn poll(&mut self, now: Instant, table: &mut Table) -> Instant {
-        let key = |via: NextHop| (via.interface, via.address.into());
-        self.neighbours.follow(now, table.next_hops().map(key));
+        self.neighbours.follow(now, table.next_hops().map(neighbour_key));
         self.neighbours.poll(now, &self.netlink);
-        table.resolve(|via| {
-            Some([self.neighbours.mac(key(via))?, self.interfaces.get(&via.interface)?.mac])
-        });
+        table.resolve(|via| self.mac_addresses(via));
 
         let mut punts = Vec::new();
-        let due = self.switch.poll(now, table, &mut punts);
-        let due = if punts.is_empty() { due } else { now };
-        punts.into_iter().for_each(|punt| self.take_punt(now, table, punt));
-        self.neighbours.deadline().map_or(due, |other| other.min(due))
+        let mut due = self.switch.poll(now, table, &mut punts);
+        for punt in punts {
+            self.on_punt(now, table, punt);
+            // The punt may have added a flow, which the next poll installs.
+            due = now;
+        }
+
+        self.neighbours.deadline().map_or(due, |deadline| deadline.min(due))
     }
 
-    /// Whether frames can leave by the interface of this number.
+    /// Whether frames can leave by the interface with this index.
     pub fn carries(&self, index: u32) -> bool {
         self.interfaces.get(&index).is_none_or(|interface| self.switch.carries(interface))
     }
 
-    /// What it was started with.
+    /// The settings that the forwarder was started with.
     pub fn settings(&self) -> &config::Forwarder {
         &self.settings
     }
 
-    /// Why it cannot take entries now.
+    /// Why the forwarder cannot take entries now, and what the operator can do about it.
     pub fn problem(&self) -> Option<String> {
         self.switch.problem()
     }
 
-    /// What it has done.
+    /// How many frames have been forwarded and dropped.
     pub fn totals(&self) -> Totals {
         self.switch.totals()
     }
 
-    /// Becomes readable when it is to be polled early.
+    /// Becomes readable when the forwarder is to be polled early.
     pub fn waker(&self) -> Option<BorrowedFd<'_>> {
         self.switch.waker()
     }
@@ -144,30 +131,75 @@ impl Forwarder {
         self.switch.withdraw(table);
     }
 
+    /// The index and description of the interface, if `address` is an Ethernet interface's.
+    fn attachment(
+        &self,
+        address: InterfaceAddress,
+        admits: impl Fn(&str) -> bool,
+    ) -> Option<(u32, Attachment)> {
+        let mac = address.address?.as_link_addr()?.addr()?;
+        let name = address.interface_name;
+        let index = interface_index(&name).ok().filter(|&index| index != LOOPBACK)?;
+
+        Some((index, Attachment { admits: admits(&name), name: self.port_name(name), mac }))
+    }
+
+    /// The switch's name for one of the host's interfaces.
+    fn port_name(&self, interface: String) -> String {
+        match self.settings.ports.get(&interface) {
+            Some(port) if self.settings.kind == ForwarderKind::OpenFlow => port.clone(),
+            _ => interface,
+        }
+    }
+
+    /// The destination and source addresses of a frame to `via`, once both are known.
+    fn mac_addresses(&self, via: NextHop) -> Option<[Mac; 2]> {
+        let destination = self.neighbours.mac(neighbour_key(via))?;
+        let source = self.interfaces.get(&via.interface)?.mac;
+        Some([destination, source])
+    }
+
     /// Sends on a frame that has left a tunnel, and adds the flow that will take the next like it.
-    fn take_punt(&mut self, now: Instant, table: &mut Table, mut punt: Punt) {
-        match punt.header() {
-            Some(inner @ Header::Label(_)) if table.demand(now, punt.label, inner, None) => {
-                let rules = |key: Key| match table.wish(key) {
-                    DesiredEntry::Present(_, rule) => Some(rule),
-                    _ => None,
-                };
-                let (mut out, mut ends) = (Vec::new(), vec![(0, 0)]);
-                forwarding::switch(&mut punt.frame, rules, &mut out, |at, end| {
-                    ends.push((at, end))
-                });
-                for pair in ends.windows(2) {
-                    let _ = self.send(pair[1].0, &out[pair[0].1..pair[1].1]);
+    fn on_punt(&self, now: Instant, table: &mut Table, mut punt: Punt) {
+        let Some(inner) = punt.header() else { return };
+
+        match inner {
+            Header::Label(_) => {
+                let has_flow = table.demand(now, punt.label, inner, None);
+                if has_flow {
+                    self.switch_in_software(table, &mut punt.frame);
                 }
             }
-            Some(inner @ Header::Packet(destination)) => {
+            Header::Packet(destination) => {
                 table.demand(now, punt.label, inner, self.route(destination));
-                // The host routes it, or takes it, as the kernel's own MPLS would have it do.
-                punt.frame[..size_of::<Mac>()].fill(0);
-                let _ = self.send(LOOPBACK, &punt.frame);
+                self.deliver_to_host(&mut punt.frame);
             }
-            _ => {}
         }
+    }
+
+    /// Does with one frame what the switch will do once it has the flow.
+    fn switch_in_software(&self, table: &Table, frame: &mut [u8]) {
+        let mut copies = Vec::new();
+        let mut ends = Vec::new();
+        forwarding::switch(
+            frame,
+            |key| resolved_rule(table, key),
+            &mut copies,
+            |interface, end| ends.push((interface, end)),
+        );
+
+        let mut start = 0;
+        for (interface, end) in ends {
+            let _ = self.send(interface, &copies[start..end]);
+            start = end;
+        }
+    }
+
+    /// The host routes the packet, or takes it, as the kernel's own MPLS would have it do.
+    fn deliver_to_host(&self, frame: &mut [u8]) {
+        // The loopback interface's Ethernet address is all zeros.
+        frame[..size_of::<Mac>()].fill(0);
+        let _ = self.send(LOOPBACK, frame);
     }
 
     fn send(&self, interface: u32, frame: &[u8]) -> io::Result<usize> {
@@ -176,13 +208,30 @@ impl Forwarder {
 
     /// Where the host would forward a packet for `destination`, if the switch can send there.
     fn route(&self, destination: Ipv4Addr) -> Option<NextHop> {
-        let forwards =
-            std::fs::read("/proc/sys/net/ipv4/ip_forward").is_ok_and(|text| text.starts_with(b"1"));
-        let (interface, gateway) =
-            self.netlink.next_hop(Flow::to(destination.into())).ok().filter(|_| forwards)?;
+        if destination.is_multicast() || destination.is_broadcast() || !host_forwards_ipv4() {
+            return None;
+        }
+
+        let (interface, gateway) = self.netlink.next_hop(Flow::to(destination.into())).ok()?;
         let IpAddr::V4(address) = gateway.unwrap_or(destination.into()) else { return None };
-        let is_unicast = !destination.is_multicast() && !destination.is_broadcast();
-        (is_unicast && self.switch.carries(self.interfaces.get(&interface)?))
-            .then_some(NextHop { interface, address })
+
+        let attachment = self.interfaces.get(&interface)?;
+        self.switch.carries(attachment).then_some(NextHop { interface, address })
     }
+}
+
+fn neighbour_key(via: NextHop) -> (u32, IpAddr) {
+    (via.interface, via.address.into())
+}
+
+/// The rule for `key`, if the Ethernet addresses of all its next hops are known.
+fn resolved_rule(table: &Table, key: Key) -> Option<&Rule> {
+    match table.wish(key) {
+        DesiredEntry::Present(_, rule) => Some(rule),
+        DesiredEntry::Absent | DesiredEntry::Unchanged => None,
+    }
+}
+
+fn host_forwards_ipv4() -> bool {
+    std::fs::read("/proc/sys/net/ipv4/ip_forward").is_ok_and(|text| text.starts_with(b"1"))
 }

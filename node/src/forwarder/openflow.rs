@@ -1,164 +1,192 @@
-//! The controller's sockets. It serves one switch at a time.
+//! An OpenFlow switch as the forwarder: the controller's sockets. It serves one switch at a time.
 
 use std::io::{self, Read};
+use std::net::TcpListener;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::time::{Duration, Instant};
 
-use anyhow::Context;
+use anyhow::{Context, bail};
 use braid_signaling::forwarding::{Attachment, Punt, Table, Totals};
 use braid_signaling::openflow::Controller;
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags};
-use socket2::Socket;
-use tracing::{info, warn};
+use socket2::{SockAddr, Socket};
+use tracing::{debug, field, info, warn};
 
-use super::{Interfaces, Switch};
+use super::switch::{self, Interfaces, LabelSwitch};
 use crate::config::{self, Listen};
 use crate::sys::unix;
 
-/// The most reads, and the most new connections, before all else has its turn.
-const TURN: usize = 16;
-/// How long the switch gets, when Braid stops, to take the deletions.
-const FAREWELL: Duration = Duration::from_secs(2);
+/// The most reads, and the most new connections, in one poll. Then all else has its turn.
+const POLL_BUDGET: usize = 16;
+const READ_BUFFER_LEN: usize = 1 << 16;
+/// How often to poll while no switch is connected.
+const IDLE_INTERVAL: Duration = Duration::from_secs(1);
+/// How soon to try again while waiting for the switch to take what is sent.
+const RETRY_INTERVAL: Duration = Duration::from_millis(1);
+/// How long the switch gets, when Braid stops, to confirm the deletions.
+const WITHDRAWAL_TIMEOUT: Duration = Duration::from_secs(2);
 
-pub(super) struct OpenFlow {
+/// Listens for a switch, and keeps its flows the same as the forwarding table.
+pub(super) struct OpenFlowSwitch {
     listener: Socket,
-    listen: Listen,
+    address: Listen,
+    /// Readable when the listener or the channel is.
     epoll: Epoll,
-    connection: Option<(Socket, Controller)>,
+    channel: Option<ControlChannel>,
     max_labels: usize,
     interfaces: Interfaces,
-    /// Why the last connection ended.
-    fault: Option<String>,
-    announced: bool,
+    /// Why the last channel ended.
+    last_fault: Option<String>,
     totals: Totals,
     buffer: Vec<u8>,
 }
 
-impl OpenFlow {
+/// The connection with a switch.
+struct ControlChannel {
+    stream: Socket,
+    controller: Controller,
+    /// Whether the switch has shaken hands, and its tables have been read.
+    is_established: bool,
+}
+
+impl OpenFlowSwitch {
     pub(super) fn listen(settings: &config::Forwarder) -> anyhow::Result<Self> {
-        let listen = settings.listen.clone();
-        let listener = match &listen {
-            Listen::Tcp(address) => {
-                std::net::TcpListener::bind(address).map(Socket::from).map_err(Into::into)
-            }
-            Listen::Unix(path) => unix::listen(path, "listen").map(Socket::from),
-        };
+        let address = settings.listen.clone();
         let listener =
-            listener.with_context(|| format!("cannot listen for the switch on {listen}"))?;
+            bind(&address).with_context(|| format!("cannot listen for the switch on {address}"))?;
         listener.set_nonblocking(true)?;
+
         let epoll = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?;
         epoll.add(&listener, EpollEvent::new(EpollFlags::EPOLLIN, 0))?;
-        let (connection, interfaces, fault, announced, totals) = Default::default();
-        let (max_labels, buffer) = (settings.max_labels, vec![0; 1 << 16]);
+        debug!(%address, "listening for the switch");
+
         Ok(Self {
             listener,
-            listen,
+            address,
             epoll,
-            connection,
-            max_labels,
-            interfaces,
-            fault,
-            announced,
-            totals,
-            buffer,
+            channel: None,
+            max_labels: settings.max_labels,
+            interfaces: Interfaces::new(),
+            last_fault: None,
+            totals: Totals::default(),
+            buffer: vec![0; READ_BUFFER_LEN],
         })
     }
 
+    /// Takes the connections that wait. Returns whether more may be waiting.
+    fn accept_all(&mut self, now: Instant) -> bool {
+        for _ in 0..POLL_BUDGET {
+            let Err(error) = self.accept(now) else { continue };
+
+            if error.kind() != io::ErrorKind::WouldBlock {
+                debug!(%error, "cannot accept a switch's connection");
+            }
+            return false;
+        }
+        true
+    }
+
     fn accept(&mut self, now: Instant) -> io::Result<()> {
-        let (stream, _) = self.listener.accept()?;
-        // One that has not shaken hands gives way, so that it cannot keep the switch out.
-        if self.announced {
+        let (stream, from) = self.listener.accept()?;
+        if self.controller().is_some() {
+            debug!(peer = peer_field(&from), "connection refused: a switch is connected already");
             warn!("a second switch is refused; give each bridge its own node");
             return Ok(());
         }
+
         stream.set_nonblocking(true)?;
-        if let Listen::Tcp(_) = self.listen {
+        if let Listen::Tcp(_) = self.address {
             stream.set_tcp_nodelay(true)?;
         }
         self.epoll.add(&stream, EpollEvent::new(EpollFlags::EPOLLIN, 0))?;
+
+        // A peer that has not shaken hands gives way, so that it cannot keep the switch out.
+        if self.channel.is_some() {
+            debug!("connection closed: its handshake is unfinished, and a newer one has come");
+        }
+        debug!(peer = peer_field(&from), "connection accepted");
+
         let mut controller = Controller::new(now, self.max_labels);
         controller.set_interfaces(now, &self.interfaces);
-        self.connection = Some((stream, controller));
+        self.channel = Some(ControlChannel { stream, controller, is_established: false });
         Ok(())
     }
 
-    fn converse(&mut self, now: Instant, table: &mut Table) -> anyhow::Result<Option<Instant>> {
-        let Some((stream, controller)) = &mut self.connection else { return Ok(None) };
-        let mut drained = false;
-        for _ in 0..TURN {
-            match stream.read(&mut self.buffer) {
-                Ok(0) => anyhow::bail!("it closed the connection"),
-                Ok(len) => controller.receive(now, table, &self.buffer[..len])?,
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
-                    drained = true;
-                    break;
-                }
-                Err(error) => return Err(error.into()),
-            }
-        }
-        let due = controller.poll(now, table)?;
-        flush(stream, controller.outbox())?;
-        Ok(Some(match controller.outbox().is_empty() {
-            _ if !drained => now,
-            true => due,
-            false => due.min(now + Duration::from_millis(1)),
-        }))
+    /// Exchanges messages with the switch. Returns when to poll next, unless no switch is left.
+    fn poll_channel(&mut self, now: Instant, table: &mut Table) -> Option<Instant> {
+        let channel = self.channel.as_mut()?;
+        let fault = match channel.exchange(now, table, &mut self.buffer) {
+            Ok(due) => return Some(due),
+            Err(fault) => fault,
+        };
+
+        warn!("the switch is gone: {fault}");
+        // The switch may yet learn why.
+        let _ = channel.flush();
+        debug!(was_established = channel.is_established, %fault, "connection closed");
+
+        self.channel = None;
+        self.last_fault = Some(fault.to_string());
+        None
     }
 
+    /// The controller, if its channel is established.
     fn controller(&self) -> Option<&Controller> {
-        self.connection.as_ref().map(|(_, controller)| controller).filter(|_| self.announced)
+        let channel = self.channel.as_ref()?;
+        channel.is_established.then_some(&channel.controller)
     }
 }
 
-impl Switch for OpenFlow {
+impl LabelSwitch for OpenFlowSwitch {
     fn set_interfaces(&mut self, now: Instant, interfaces: &Interfaces) {
         self.interfaces = interfaces.clone();
-        self.connection
-            .iter_mut()
-            .for_each(|(_, controller)| controller.set_interfaces(now, interfaces));
+        if let Some(channel) = &mut self.channel {
+            channel.controller.set_interfaces(now, interfaces);
+        }
     }
 
     fn poll(&mut self, now: Instant, table: &mut Table, punts: &mut Vec<Punt>) -> Instant {
-        let accepted = (0..TURN).take_while(|_| self.accept(now).is_ok()).count();
-        let due = self.converse(now, table).unwrap_or_else(|fault| {
-            warn!("the switch is gone: {fault}");
-            // It may yet learn why.
-            self.connection.take().map(|(stream, mut it)| flush(&stream, it.outbox()));
-            (self.fault, self.announced) = (Some(fault.to_string()), false);
-            None
-        });
-        match &mut self.connection {
-            // The survey of the next connection covers them.
-            None => drop(table.changes()),
-            Some((_, controller)) => {
-                punts.extend(controller.punts());
-                if let Some(datapath) = controller.datapath() {
-                    self.totals = controller.totals();
-                    if !std::mem::replace(&mut self.announced, true) {
-                        info!(datapath = format!("{datapath:016x}"), "the switch is connected");
-                    }
-                }
+        let has_backlog = self.accept_all(now);
+        let due = self.poll_channel(now, table).unwrap_or(now + IDLE_INTERVAL);
+
+        if let Some(channel) = &mut self.channel {
+            punts.extend(channel.controller.punts());
+            if let Some(datapath) = channel.controller.datapath() {
+                self.totals = channel.controller.totals();
+                channel.establish(datapath);
+            }
+        } else {
+            // The audit of the next connection covers them.
+            let count = table.changes().len();
+            if count > 0 {
+                debug!(count, "changed entries must wait: no switch is connected");
             }
         }
-        if accepted == TURN { now } else { due.unwrap_or(now + Duration::from_secs(1)) }
+
+        if has_backlog { now } else { due }
     }
 
     /// While the switch is away its entries may well be forwarding, so nothing is given up.
     fn carries(&self, interface: &Attachment) -> bool {
-        self.controller().is_none_or(|it| it.port_is_up(&interface.name) == Some(true))
+        self.controller()
+            .is_none_or(|controller| controller.port_is_up(&interface.name) == Some(true))
     }
 
     fn problem(&self) -> Option<String> {
         let Some(controller) = self.controller() else {
-            let last = self.fault.as_ref().map(|fault| format!(" ({fault})")).unwrap_or_default();
+            let cause = match &self.last_fault {
+                Some(fault) => format!(" ({fault})"),
+                None => String::new(),
+            };
             return Some(format!(
-                "no switch is connected{last}; set the bridge's controller to {}",
-                self.listen
+                "no switch is connected{cause}; set the bridge's controller to {}",
+                self.address
             ));
         };
-        let mut admitted = self.interfaces.values().filter(|it| it.admits);
-        let Attachment { name, .. } =
-            admitted.find(|it| controller.port_is_up(&it.name).is_none())?;
+
+        let name = switch::admitted(&self.interfaces)
+            .map(|(_, interface)| &interface.name)
+            .find(|name| controller.port_is_up(name).is_none())?;
         Some(format!(
             "the switch has no port {name}; add it to the bridge, or name its port in `ports`"
         ))
@@ -173,15 +201,23 @@ impl Switch for OpenFlow {
     }
 
     fn withdraw(&mut self, table: &mut Table) {
-        let deadline = Instant::now() + FAREWELL;
-        while let Some((_, controller)) =
-            self.connection.as_mut().filter(|_| Instant::now() < deadline)
+        let deadline = Instant::now() + WITHDRAWAL_TIMEOUT;
+
+        while let Some(channel) = &mut self.channel
+            && Instant::now() < deadline
         {
-            if controller.withdraw(Instant::now()) {
+            let is_confirmed = channel.controller.withdraw(Instant::now());
+            if is_confirmed {
+                debug!("the switch has confirmed that all entries are removed");
                 return;
             }
-            std::thread::sleep(Duration::from_millis(1));
+            std::thread::sleep(RETRY_INTERVAL);
             self.poll(Instant::now(), table, &mut Vec::new());
+        }
+
+        match self.channel {
+            Some(_) => debug!(timeout = ?WITHDRAWAL_TIMEOUT, "the withdrawal has timed out"),
+            None => debug!("the withdrawal has failed: no switch is connected"),
         }
         warn!(
             "the switch did not confirm that Braid's entries are gone; the next start removes them"
@@ -189,22 +225,83 @@ impl Switch for OpenFlow {
     }
 }
 
-impl Drop for OpenFlow {
+impl Drop for OpenFlowSwitch {
     fn drop(&mut self) {
-        if let Listen::Unix(path) = &self.listen {
+        if let Listen::Unix(path) = &self.address {
             let _ = std::fs::remove_file(path);
         }
     }
 }
 
-/// Sends what the socket takes without waiting.
-fn flush(stream: &Socket, outbox: &mut Vec<u8>) -> io::Result<()> {
-    while !outbox.is_empty() {
-        match stream.send_with_flags(outbox, libc::MSG_NOSIGNAL) {
-            Ok(sent) => drop(outbox.drain(..sent)),
-            Err(error) if error.kind() == io::ErrorKind::WouldBlock => break,
-            Err(error) => return Err(error),
+impl ControlChannel {
+    /// Reads what has come, runs the controller, and sends its output. Returns when to poll next.
+    fn exchange(
+        &mut self,
+        now: Instant,
+        table: &mut Table,
+        buffer: &mut [u8],
+    ) -> anyhow::Result<Instant> {
+        let has_backlog = self.receive(now, table, buffer)?;
+        let due = self.controller.poll(now, table)?;
+        self.flush()?;
+
+        if has_backlog {
+            Ok(now)
+        } else if self.controller.outbox().is_empty() {
+            Ok(due)
+        } else {
+            Ok(due.min(now + RETRY_INTERVAL))
         }
     }
-    Ok(())
+
+    /// Gives the controller what the switch has sent. Returns whether more may be waiting.
+    fn receive(
+        &mut self,
+        now: Instant,
+        table: &mut Table,
+        buffer: &mut [u8],
+    ) -> anyhow::Result<bool> {
+        for _ in 0..POLL_BUDGET {
+            match self.stream.read(buffer) {
+                Ok(0) => bail!("it closed the connection"),
+                Ok(len) => self.controller.receive(now, table, &buffer[..len])?,
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => return Ok(false),
+                Err(error) => return Err(error.into()),
+            }
+        }
+        Ok(true)
+    }
+
+    /// Sends as much as the socket takes without waiting.
+    fn flush(&mut self) -> io::Result<()> {
+        let outbox = self.controller.outbox();
+        while !outbox.is_empty() {
+            let sent = match self.stream.send_with_flags(outbox, libc::MSG_NOSIGNAL) {
+                Ok(sent) => sent,
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => break,
+                Err(error) => return Err(error),
+            };
+            outbox.drain(..sent);
+        }
+        Ok(())
+    }
+
+    fn establish(&mut self, datapath: u64) {
+        if !self.is_established {
+            self.is_established = true;
+            info!(datapath = format!("{datapath:016x}"), "the switch is connected");
+        }
+    }
+}
+
+fn bind(address: &Listen) -> anyhow::Result<Socket> {
+    Ok(match address {
+        Listen::Tcp(address) => TcpListener::bind(address)?.into(),
+        Listen::Unix(path) => unix::listen(path, "listen")?.into(),
+    })
+}
+
+/// A peer's address for the log. One on a Unix socket has none.
+fn peer_field(address: &SockAddr) -> impl tracing::Value {
+    address.as_socket().map(field::display)
 }
