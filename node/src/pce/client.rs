@@ -1,117 +1,194 @@
-//! A thread that keeps a session with one PCE, and puts queries to it in turn. A router has one, and
-//! a PCE has one for each neighbouring domain.
+//! A path computation client: a thread that keeps a session with one PCE, and puts queries to it in
+//! turn. A router has one, and a PCE has one for each neighbouring domain.
 
+use std::io;
 use std::sync::mpsc::{self, RecvTimeoutError, TrySendError};
 use std::sync::{Arc, Mutex};
+use std::thread;
 use std::time::{Duration, Instant};
 
 use braid_signaling::pcep::{Answer, Query};
+use tracing::debug;
 
-use super::server::lock;
+use super::mutex::lock;
 use crate::config::PceClient;
-use crate::pcep::{Connection, PATIENCE};
+use crate::pcep::{Connection, IO_TIMEOUT};
 
-/// The most queries that wait.
+/// The most queries that may wait for the thread.
 const BACKLOG: usize = 1024;
-/// How often an idle session is looked after.
-const IDLE: Duration = Duration::from_millis(250);
-
-/// How long a PCE waits for the next, which leaves its own client the time to hear of that.
-const ONWARD: Duration = Duration::from_secs(4);
-/// How long it then asks no more, unless the answer still comes.
+/// How often an idle session is read, and its timers are run.
+const IDLE_INTERVAL: Duration = Duration::from_millis(250);
+/// How long a PCE waits for the next domain's, which leaves its own client the time to hear of that.
+const NEIGHBOUR_TIMEOUT: Duration = Duration::from_secs(4);
+/// How long after such a timeout it asks that PCE no more, unless the answer still comes.
 const HOLD_DOWN: Duration = Duration::from_secs(20);
 
 /// The PCE's answer, or why there is none.
 pub type Outcome = Result<Answer, String>;
 
-struct Job {
+/// The handle of a client's thread, which ends when this is dropped.
+pub struct Client {
+    /// Which PCE it asks, and how.
+    pub config: PceClient,
+    queue: mpsc::SyncSender<QueuedQuery>,
+    /// When a wait last timed out, if nothing has been answered since.
+    stalled_since: Arc<Mutex<Option<Instant>>>,
+}
+
+struct QueuedQuery {
     query: Query,
-    since: Instant,
+    queued_at: Instant,
     done: Box<dyn FnOnce(Outcome) + Send>,
 }
 
-/// The way to the thread, which ends when this is dropped.
-pub struct Client {
-    pub config: PceClient,
-    jobs: mpsc::SyncSender<Job>,
-    /// When a wait last ran out, if nothing has been answered since.
-    stalled: Arc<Mutex<Option<Instant>>>,
+/// What the client's thread owns.
+struct ClientThread {
+    config: PceClient,
+    connection: Option<Connection>,
 }
 
 impl Client {
-    /// It connects when there is first something to ask.
-    pub fn start(config: &PceClient) -> std::io::Result<Self> {
-        let ((jobs, queue), own) = (mpsc::sync_channel(BACKLOG), config.clone());
-        std::thread::Builder::new()
-            .name("braid-pcc".to_owned())
-            .spawn(move || run(&own, &queue))?;
-        Ok(Self { config: config.clone(), jobs, stalled: Arc::default() })
+    /// Starts the thread. It connects when there is first something to ask.
+    pub fn start(config: &PceClient) -> io::Result<Self> {
+        let (queue, queries) = mpsc::sync_channel(BACKLOG);
+        let client = ClientThread { config: config.clone(), connection: None };
+        thread::Builder::new().name("braid-pcc".to_owned()).spawn(move || client.run(&queries))?;
+
+        Ok(Self { config: config.clone(), queue, stalled_since: Arc::default() })
     }
 
-    /// Has `done` called with the outcome, once, on any thread.
+    /// Queues a query. `done` is called with the outcome, once, on any thread.
     pub fn ask(&self, query: Query, done: impl FnOnce(Outcome) + Send + 'static) {
-        let job = Job { query, since: Instant::now(), done: Box::new(done) };
-        if let Err(TrySendError::Full(job) | TrySendError::Disconnected(job)) =
-            self.jobs.try_send(job)
-        {
-            (job.done)(Err(busy(&self.config)));
-        }
+        let pce = self.config.address;
+        let queued = QueuedQuery { query, queued_at: Instant::now(), done: Box::new(done) };
+
+        let refused = match self.queue.try_send(queued) {
+            Ok(()) => return,
+            Err(TrySendError::Full(refused)) => {
+                debug!(%pce, backlog = BACKLOG, "query refused: the queue is full");
+                refused
+            }
+            Err(TrySendError::Disconnected(refused)) => {
+                debug!(%pce, "query refused: the client's thread has ended");
+                refused
+            }
+        };
+        (refused.done)(Err(busy_error(&self.config)));
     }
 
-    /// Waits for the outcome, but not for a PCE that is known to stall: the session that waits has other
-    /// queries, which need no such PCE.
-    pub fn wait_for(&self, query: Query) -> Outcome {
-        let stalls = || Err(format!("the PCE at {} does not answer in time", self.config.address));
-        if lock(&self.stalled).is_some_and(|since| since.elapsed() < HOLD_DOWN) {
-            return stalls();
+    /// Asks, and waits for the outcome. A PCE that is known to stall is not asked: the session that
+    /// waits has other queries, which need no such PCE.
+    pub(super) fn wait_for(&self, query: Query) -> Outcome {
+        let pce = self.config.address;
+        if self.is_held_down() {
+            debug!(%pce, hold_down = ?HOLD_DOWN, "query refused: the PCE has timed out lately");
+            return Err(stalled_error(&self.config));
         }
-        let ((sender, outcome), stalled) = (mpsc::channel(), self.stalled.clone());
-        self.ask(query, move |outcome: Outcome| {
-            let mut stalled = lock(&stalled);
-            stalled.take_if(|_| outcome.is_ok());
+
+        let (sender, receiver) = mpsc::channel();
+        let stalled_since = self.stalled_since.clone();
+        self.ask(query, move |outcome| {
+            // Held while sending, so that an answer cannot come just before a hold-down begins.
+            let mut stalled_since = lock(&stalled_since);
+            if outcome.is_ok() && stalled_since.is_some() {
+                debug!(%pce, "the PCE answers again");
+                *stalled_since = None;
+            }
             let _ = sender.send(outcome);
         });
-        outcome.recv_timeout(ONWARD).unwrap_or_else(|_| {
-            let mut stalled = lock(&self.stalled);
-            outcome.try_recv().unwrap_or_else(|_| {
-                *stalled = Some(Instant::now());
-                stalls()
-            })
-        })
+
+        if let Ok(outcome) = receiver.recv_timeout(NEIGHBOUR_TIMEOUT) {
+            return outcome;
+        }
+
+        let mut stalled_since = lock(&self.stalled_since);
+        if let Ok(outcome) = receiver.try_recv() {
+            return outcome;
+        }
+
+        debug!(%pce, timeout = ?NEIGHBOUR_TIMEOUT, "query timed out: holding the PCE down");
+        *stalled_since = Some(Instant::now());
+        Err(stalled_error(&self.config))
+    }
+
+    fn is_held_down(&self) -> bool {
+        lock(&self.stalled_since).is_some_and(|since| since.elapsed() < HOLD_DOWN)
     }
 }
 
-fn busy(config: &PceClient) -> String {
+impl ClientThread {
+    /// Runs until the [`Client`] is dropped.
+    fn run(mut self, queries: &mpsc::Receiver<QueuedQuery>) {
+        loop {
+            let next = queries.recv_timeout(IDLE_INTERVAL);
+            // This also finds that the PCE has gone, before a query is lost to it.
+            self.maintain_session();
+
+            match next {
+                Ok(queued) => self.serve(queued),
+                Err(RecvTimeoutError::Timeout) => {}
+                Err(RecvTimeoutError::Disconnected) => break,
+            }
+        }
+
+        debug!(pce = %self.config.address, "the client stops: it is no longer needed");
+        if let Some(connection) = &mut self.connection {
+            connection.end(None);
+        }
+    }
+
+    /// Reads what has come and runs the timers. A session that has ended is dropped.
+    fn maintain_session(&mut self) {
+        let Some(connection) = &mut self.connection else { return };
+
+        if let Err(error) = connection.receive(Instant::now()) {
+            debug!(pce = %self.config.address, %error, "idle session lost: the next query reconnects");
+            self.connection = None;
+        }
+    }
+
+    fn serve(&mut self, QueuedQuery { query, queued_at, done }: QueuedQuery) {
+        let pce = self.config.address;
+
+        let waited = queued_at.elapsed();
+        if waited > IO_TIMEOUT {
+            debug!(%pce, ?waited, "query dropped: it has been in the queue too long");
+            return done(Err(busy_error(&self.config)));
+        }
+
+        match self.ask(query) {
+            Ok(answer) => {
+                debug!(%pce, %answer, "query answered");
+                done(Ok(answer));
+            }
+            Err(error) => {
+                debug!(%pce, error = format_args!("{error:#}"), "query failed: the next reconnects");
+                done(Err(format!("the PCE at {pce}: {error:#}")));
+            }
+        }
+    }
+
+    /// Opens a session if there is none, and asks. After any error there is no session.
+    fn ask(&mut self, query: Query) -> anyhow::Result<Answer> {
+        let PceClient { address, local, settings } = &self.config;
+        let mut connection = match self.connection.take() {
+            Some(connection) => connection,
+            None => {
+                debug!(pce = %address, "opening a session for a query");
+                Connection::open(*address, *local, settings)?
+            }
+        };
+
+        let answer = connection.ask(query)?;
+        self.connection = Some(connection);
+        Ok(answer)
+    }
+}
+
+fn busy_error(config: &PceClient) -> String {
     format!("too many requests wait for the PCE at {}", config.address)
 }
 
-fn run(config: &PceClient, queue: &mpsc::Receiver<Job>) {
-    let mut session = None::<Connection>;
-    loop {
-        let job = queue.recv_timeout(IDLE);
-        // This also finds that the PCE has gone, before a query is lost to it.
-        let is_idle = |connection: &mut Connection| connection.step(Instant::now()).is_ok();
-        session = session.take().and_then(|mut it| is_idle(&mut it).then_some(it));
-        match job {
-            Ok(Job { since, done, .. }) if since.elapsed() > PATIENCE => done(Err(busy(config))),
-            Ok(Job { query, done, .. }) => {
-                let open = || Connection::open(config.address, config.local, &config.settings);
-                let asked = session
-                    .take()
-                    .map_or_else(open, Ok)
-                    .and_then(|mut it| Ok((it.ask(query)?, it)));
-                done(match asked {
-                    Ok((answer, connection)) => {
-                        session = Some(connection);
-                        Ok(answer)
-                    }
-                    Err(error) => Err(format!("the PCE at {}: {error:#}", config.address)),
-                });
-            }
-            Err(RecvTimeoutError::Timeout) => {}
-            Err(RecvTimeoutError::Disconnected) => {
-                return session.iter_mut().for_each(|it| it.end(None));
-            }
-        }
-    }
+fn stalled_error(config: &PceClient) -> String {
+    format!("the PCE at {} does not answer in time", config.address)
 }

@@ -1,7 +1,11 @@
 //! A PCEP session over TCP, with or without TLS. The PCE and its clients both use it.
 
 mod connection;
+mod role;
+mod socket;
+mod stream;
 mod tls;
 
-pub use self::connection::{Connection, PATIENCE, Settings};
+pub(crate) use self::connection::IO_TIMEOUT;
+pub use self::connection::{Connection, Settings};
 pub use self::tls::Tls;

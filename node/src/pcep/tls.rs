@@ -1,5 +1,6 @@
-//! TLS for PCEP (RFC 8253). Both ends show a certificate from the one authority, for their IP address.
+//! TLS for PCEP (RFC 8253). Each end shows a certificate for its IP address, from the one authority.
 
+use std::fmt;
 use std::io::{self, Read, Write};
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -9,92 +10,85 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::{ParsedCertificate, WebPkiClientVerifier};
 use rustls::{
-    ClientConfig, ClientConnection, RootCertStore, ServerConfig, ServerConnection, StreamOwned,
+    ClientConfig, ClientConnection, ConnectionCommon, RootCertStore, ServerConfig,
+    ServerConnection, StreamOwned,
 };
+use tracing::{debug, field};
 
-/// A certificate, its key, and the authority.
+/// This end's certificate and key, and the authority that it trusts.
 #[derive(Clone)]
 pub struct Tls {
     client: Arc<ClientConfig>,
     server: Arc<ServerConfig>,
-    /// Of the certificates, to tell whether a reload has changed them.
+    /// A hash of the certificates, to tell whether a reload has changed them.
     fingerprint: Vec<u8>,
 }
 
-/// A stream whose handshake is done.
-pub(super) enum Secure<S: Read + Write> {
-    Client(StreamOwned<ClientConnection, S>),
-    Server(StreamOwned<ServerConnection, S>),
-}
-
 impl Tls {
-    /// From the text of three PEM files.
+    /// Takes the text of three PEM files. An error names the setting that is at fault.
     pub fn new(certificate: &str, key: &str, authority: &str) -> Result<Self, String> {
-        let certificates = |name, text: &str| {
-            let all =
-                CertificateDer::pem_slice_iter(text.as_bytes()).collect::<Result<Vec<_>, _>>();
-            all.ok()
-                .filter(|all| !all.is_empty())
-                .ok_or(format!("`{name}` holds no certificate in PEM form"))
-        };
-        let (chain, mut roots) =
-            (certificates("certificate", certificate)?, RootCertStore::empty());
+        let chain = parse_certificates("certificate", certificate)?;
         let key = PrivateKeyDer::from_pem_slice(key.as_bytes())
             .map_err(|_| "`key` holds no private key in PEM form, without a password")?;
-        certificates("ca", authority)?
-            .into_iter()
-            .try_for_each(|it| roots.add(it))
-            .map_err(|why| format!("`ca`: {why}"))?;
-        let (roots, unfit) =
-            (Arc::new(roots), |why| format!("the certificate and the key cannot be used: {why}"));
+        let roots = Arc::new(parse_roots(authority)?);
+
         #[allow(deprecated, reason = "no post-quantum exchange, as the threat model says")]
         let provider = Arc::new(rustls::crypto::ring::default_provider());
         let verifier = WebPkiClientVerifier::builder_with_provider(roots.clone(), provider.clone())
             .build()
             .map_err(|why| format!("`ca`: {why}"))?;
-        let server = ServerConfig::builder_with_provider(provider.clone())
+
+        let client = ClientConfig::builder_with_provider(provider.clone())
             .with_safe_default_protocol_versions()
-            .map_err(unfit)?
-            .with_client_cert_verifier(verifier)
-            .with_single_cert(chain.clone(), key.clone_key());
-        let client = ClientConfig::builder_with_provider(provider)
-            .with_safe_default_protocol_versions()
-            .map_err(unfit)?
+            .map_err(unusable_key_pair)?
             .with_root_certificates(roots)
-            .with_client_auth_cert(chain, key);
-        let fingerprint =
-            digest(&SHA256, [certificate, authority].concat().as_bytes()).as_ref().to_vec();
+            .with_client_auth_cert(chain.clone(), key.clone_key())
+            .map_err(unusable_key_pair)?;
+        let server = ServerConfig::builder_with_provider(provider)
+            .with_safe_default_protocol_versions()
+            .map_err(unusable_key_pair)?
+            .with_client_cert_verifier(verifier)
+            .with_single_cert(chain, key)
+            .map_err(unusable_key_pair)?;
+
+        let fingerprint = digest(&SHA256, [certificate, authority].concat().as_bytes());
         Ok(Self {
-            client: client.map_err(unfit)?.into(),
-            server: server.map_err(unfit)?.into(),
-            fingerprint,
+            client: Arc::new(client),
+            server: Arc::new(server),
+            fingerprint: fingerprint.as_ref().to_vec(),
         })
     }
 
-    /// Shakes hands with the peer at `address`, whose certificate must be for that.
-    pub(super) fn secure<S: Read + Write>(
+    /// Shakes hands as the client. The server's certificate must be for the address `peer`.
+    pub(super) fn connect<S: Read + Write>(
         &self,
-        mut stream: S,
-        is_server: bool,
-        address: IpAddr,
-    ) -> io::Result<Secure<S>> {
-        if !is_server {
-            let mut connection = ClientConnection::new(self.client.clone(), address.into())
-                .map_err(io::Error::other)?;
-            connection.complete_io(&mut stream)?;
-            return Ok(Secure::Client(StreamOwned::new(connection, stream)));
-        }
+        mut socket: S,
+        peer: IpAddr,
+    ) -> io::Result<StreamOwned<ClientConnection, S>> {
+        let mut connection =
+            ClientConnection::new(self.client.clone(), peer.into()).map_err(io::Error::other)?;
+        shake_hands(&mut connection, &mut socket, peer)?;
+
+        Ok(StreamOwned::new(connection, socket))
+    }
+
+    /// Shakes hands as the server. The client's certificate must be for the address `peer`.
+    pub(super) fn accept<S: Read + Write>(
+        &self,
+        mut socket: S,
+        peer: IpAddr,
+    ) -> io::Result<StreamOwned<ServerConnection, S>> {
         let mut connection =
             ServerConnection::new(self.server.clone()).map_err(io::Error::other)?;
-        connection.complete_io(&mut stream)?;
-        let certificate = connection
-            .peer_certificates()
-            .and_then(<[_]>::first)
-            .ok_or(io::ErrorKind::UnexpectedEof)?;
-        ParsedCertificate::try_from(certificate)
-            .and_then(|it| rustls::client::verify_server_name(&it, &address.into()))
-            .map_err(io::Error::other)?;
-        Ok(Secure::Server(StreamOwned::new(connection, stream)))
+        shake_hands(&mut connection, &mut socket, peer)?;
+
+        // The handshake has checked who signed the certificate, but not whose it is.
+        if let Err(error) = verify_client_address(&connection, peer) {
+            debug!(%peer, %error, "refused: the peer has shown no certificate for its address");
+            return Err(error);
+        }
+
+        Ok(StreamOwned::new(connection, socket))
     }
 }
 
@@ -104,8 +98,64 @@ impl PartialEq for Tls {
     }
 }
 
-impl std::fmt::Debug for Tls {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+impl fmt::Debug for Tls {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Tls").finish_non_exhaustive()
     }
+}
+
+fn shake_hands<Side>(
+    connection: &mut ConnectionCommon<Side>,
+    socket: &mut (impl Read + Write),
+    peer: IpAddr,
+) -> io::Result<()> {
+    if let Err(error) = connection.complete_io(socket) {
+        let timed_out = error.kind() == io::ErrorKind::WouldBlock;
+        debug!(%peer, %error, timed_out, "the TLS handshake has failed");
+        return Err(error);
+    }
+
+    // A handshake that runs out of time after some progress is not reported as an error.
+    if connection.is_handshaking() {
+        debug!(%peer, "the TLS handshake has not finished in time");
+        return Ok(());
+    }
+
+    debug!(
+        %peer,
+        version = connection.protocol_version().map(field::debug),
+        cipher_suite = connection.negotiated_cipher_suite().map(field::debug),
+        "the TLS handshake is done"
+    );
+    Ok(())
+}
+
+fn verify_client_address(connection: &ServerConnection, address: IpAddr) -> io::Result<()> {
+    let chain = connection.peer_certificates().unwrap_or_default();
+    let certificate = chain.first().ok_or(io::ErrorKind::UnexpectedEof)?;
+
+    let certificate = ParsedCertificate::try_from(certificate).map_err(io::Error::other)?;
+    rustls::client::verify_server_name(&certificate, &address.into()).map_err(io::Error::other)
+}
+
+/// The one or more certificates in `pem`, which is the text of the file that `setting` names.
+fn parse_certificates(setting: &str, pem: &str) -> Result<Vec<CertificateDer<'static>>, String> {
+    let parsed: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(pem.as_bytes()).collect();
+
+    match parsed {
+        Ok(certificates) if !certificates.is_empty() => Ok(certificates),
+        _ => Err(format!("`{setting}` holds no certificate in PEM form")),
+    }
+}
+
+fn parse_roots(pem: &str) -> Result<RootCertStore, String> {
+    let mut roots = RootCertStore::empty();
+    for certificate in parse_certificates("ca", pem)? {
+        roots.add(certificate).map_err(|why| format!("`ca`: {why}"))?;
+    }
+    Ok(roots)
+}
+
+fn unusable_key_pair(why: rustls::Error) -> String {
+    format!("the certificate and the key cannot be used: {why}")
 }
