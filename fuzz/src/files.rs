@@ -6,16 +6,26 @@ use braid_signaling::plan::trees::{self, Roots, TreeRequest};
 use braid_signaling::plan::{self, Disjoint, Metric, Request};
 use braid_signaling::topology::{NodeId, Topology};
 
-/// Any bytes as a configuration, a scenario and a key. A refusal always has its place.
+/// Paths are planned only on topologies up to this size, so that each run stays short.
+const MAX_NODES: usize = 30;
+const MAX_LINKS: usize = 47;
+
+/// Any bytes as a configuration, a scenario and a key. An error always names its place in the file,
+/// and no text is both a private and a public key.
 pub fn settings(bytes: &[u8]) {
     let Ok(text) = decode_text(bytes) else { return };
     let source = Source::new("file", &text);
-    for refusal in [Config::parse(&source, "file".as_ref()).err(), scenario::parse(&source).err()] {
-        assert!(refusal.is_none_or(|refusal| refusal.to_string().starts_with("file:")));
+
+    let config_error = Config::parse(&source, "file".as_ref()).err();
+    let scenario_error = scenario::parse(&source).err();
+    for error in [config_error, scenario_error].into_iter().flatten() {
+        assert!(error.to_string().starts_with("file:"));
     }
+
     assert!(text.parse::<Identity>().is_err() || text.parse::<PublicKey>().is_err());
 }
 
+/// The example files, one of them also in UTF-16, and a key of all zeros.
 pub fn settings_seeds() -> Vec<Vec<u8>> {
     let gateway = include_str!("../../configs/gateway.toml");
     vec![
@@ -31,36 +41,63 @@ pub fn settings_seeds() -> Vec<Vec<u8>> {
     ]
 }
 
-/// Any bytes as a topology. One that is read can be planned on and surveyed.
+/// Any bytes as a topology. An error names a line of the file, and a topology that is read can be
+/// planned on and surveyed.
 pub fn topology(bytes: &[u8]) {
     let Ok(text) = decode_text(bytes) else { return };
     let topology = match Topology::parse(&text) {
         Ok(topology) => topology,
-        Err(error) => return assert!(error.line <= text.lines().count().max(1)),
-    };
-    if let (last @ 1..30, ..12) = (topology.nodes().len() - 1, topology.links().len() / 4) {
-        let request = Request::new(NodeId(0), NodeId(last), Threshold::new(1, 2).unwrap());
-        let request =
-            Request { disjoint: Disjoint::Srlg, metric: Metric::ALL[bytes.len() % 3], ..request };
-        assert_eq!(
-            plan::plan(&topology, &request).is_ok(),
-            plan::max_disjoint(&topology, &request).0 > 0
-        );
-        for roots in [Roots::Source, Roots::Chosen] {
-            let (senders, receivers) =
-                (vec![NodeId(0)], (1..=last).step_by(3).map(NodeId).collect());
-            let group = TreeRequest { senders, receivers, roots, terms: request.clone() };
-            let failed = trees::plan(&topology, &group).map(|it| it.unprotected(&topology, &group));
-            assert!(failed.unwrap_or_default().len() <= group.receivers.len());
+        Err(error) => {
+            assert!(error.line <= text.lines().count().max(1));
+            return;
         }
-        assert!(
-            plan::survey(&topology, Disjoint::Node)
-                .at_least
-                .is_sorted_by(|more, fewer| more >= fewer)
-        );
+    };
+
+    let last_node = topology.nodes().len() - 1;
+    if !(1..MAX_NODES).contains(&last_node) || topology.links().len() > MAX_LINKS {
+        return;
+    }
+
+    let request = Request {
+        disjoint: Disjoint::Srlg,
+        metric: Metric::ALL[bytes.len() % 3],
+        ..Request::new(NodeId(0), NodeId(last_node), Threshold::new(1, 2).unwrap())
+    };
+    check_paths(&topology, &request);
+    check_trees(&topology, &request, last_node);
+    check_survey(&topology);
+}
+
+/// There is a plan exactly if there is a path.
+fn check_paths(topology: &Topology, request: &Request) {
+    let has_plan = plan::plan(topology, request).is_ok();
+    let (disjoint_paths, _) = plan::max_disjoint(topology, request);
+    assert_eq!(has_plan, disjoint_paths > 0);
+}
+
+/// Trees from the first node to every third leave no more receivers unprotected than there are.
+fn check_trees(topology: &Topology, terms: &Request, last_node: usize) {
+    for roots in [Roots::Source, Roots::Chosen] {
+        let request = TreeRequest {
+            senders: vec![NodeId(0)],
+            receivers: (1..=last_node).step_by(3).map(NodeId).collect(),
+            roots,
+            terms: terms.clone(),
+        };
+
+        if let Ok(trees) = trees::plan(topology, &request) {
+            assert!(trees.unprotected(topology, &request).len() <= request.receivers.len());
+        }
     }
 }
 
+/// The more disjoint paths are asked for, the fewer pairs of nodes have them.
+fn check_survey(topology: &Topology) {
+    let survey = plan::survey(topology, Disjoint::Node);
+    assert!(survey.at_least.is_sorted_by(|more, fewer| more >= fewer));
+}
+
+/// A topology in each format: Braid's own, FRR's OSPF database, GML, GraphML, node-link JSON, SNDlib.
 pub fn topology_seeds() -> Vec<Vec<u8>> {
     let seeds = [
         include_str!("../../configs/topologies/europe.txt"),
