@@ -4,24 +4,23 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use braid_codec::wire::{FrameHeader, Label, LabelStack};
+use braid_node::datagram::Datagram;
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
-use super::Datagram;
-
 /// The longest queue at a rate limit; what would wait longer is dropped.
-pub const RATE_QUEUE: Duration = Duration::from_millis(100);
+pub(crate) const RATE_QUEUE: Duration = Duration::from_millis(100);
 /// How far a reordered datagram falls behind.
-pub const REORDER_LAG: Duration = Duration::from_millis(8);
+const REORDER_LAG: Duration = Duration::from_millis(8);
 /// How many datagrams, from any time in the past, are kept for replay.
 const RECORDING: usize = 512;
-
 /// How old a stale copy is: three of the usual time slots.
 const STALE_AFTER: Duration = Duration::from_secs(3);
 
 /// The labels on a copy that a wire makes of a share.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Spoof {
+    /// Random ones.
     Guessed,
     /// The share's own, some time slots later.
     Stale,
@@ -35,7 +34,11 @@ impl Spoof {
 
     /// The name in scenario files and reports.
     pub fn name(self) -> &'static str {
-        ["guessed", "stale", "replayed"][self as usize]
+        match self {
+            Self::Guessed => "guessed",
+            Self::Stale => "stale",
+            Self::Replayed => "replayed",
+        }
     }
 }
 
@@ -72,84 +75,77 @@ impl Faults {
     }
 }
 
-/// Datagrams go in, and come out as the faults allow.
+/// One direction of a path: datagrams go in, and come out as the faults allow.
 pub struct Line {
     pub faults: Faults,
     /// How many spoofed copies it has made.
     pub spoofed: u64,
     rng: StdRng,
+    /// By the time of arrival, and then by the order in which they were scheduled.
     under_way: BTreeMap<(Instant, u64), Datagram>,
-    count: u64,
-    /// When the last datagram that keeps its order is due, and when the rate limit is free again.
+    /// How many datagrams have been scheduled.
+    scheduled: u64,
+    /// When the last datagram that keeps its order is due.
     last_due: Option<Instant>,
+    /// When the rate limit is free again.
     busy_until: Option<Instant>,
+    /// Past datagrams, for replay.
     recording: Vec<Datagram>,
 }
 
 impl Line {
     /// A line with no faults yet, whose chances follow `seed`.
     pub fn new(seed: u64) -> Self {
-        let (faults, under_way, recording) = Default::default();
-        let rng = StdRng::seed_from_u64(seed);
         Self {
-            faults,
+            faults: Faults::default(),
             spoofed: 0,
-            rng,
-            under_way,
-            count: 0,
+            rng: StdRng::seed_from_u64(seed),
+            under_way: BTreeMap::new(),
+            scheduled: 0,
             last_due: None,
             busy_until: None,
-            recording,
+            recording: Vec::new(),
         }
     }
 
     /// Takes a datagram that is sent at `now`.
     pub fn push(&mut self, now: Instant, mut datagram: Datagram) {
-        let faults = self.faults;
-        if faults.cut
-            || faults.mtu.is_some_and(|mtu| datagram.ip_len() > mtu)
-            || self.chance(faults.loss)
-        {
+        if self.loses(&datagram) {
             return;
         }
-        let mut sent = now;
-        if let Some(rate) = faults.bits_per_second {
-            let start = self.busy_until.map_or(now, |busy| busy.max(now));
-            if start > now + RATE_QUEUE {
-                return;
-            }
-            sent = start + Duration::from_secs_f64(8.0 * datagram.ip_len() as f64 / rate as f64);
-            self.busy_until = Some(sent);
-        }
-        let due = sent + faults.delay + faults.jitter.mul_f64(self.rng.random());
-        let mut due = *self.last_due.insert(self.last_due.map_or(due, |last| last.max(due)));
-        if self.chance(faults.reorder) {
-            due += REORDER_LAG.mul_f64(self.rng.random());
-        }
+        let Some(sent) = self.pass_rate_limit(now, &datagram) else { return };
+        let due = self.arrival_time(sent);
 
         self.record(&datagram);
-        if self.chance(faults.corrupt) && !datagram.payload.is_empty() {
-            let bit = self.rng.random_range(0..8 * datagram.payload.len());
-            datagram.payload[bit / 8] ^= 1 << (bit % 8);
+        if self.chance(self.faults.corrupt) {
+            self.flip_a_bit(&mut datagram);
         }
-        if self.chance(faults.duplicate) {
+        if self.chance(self.faults.duplicate) {
             self.schedule(due, datagram.clone());
         }
-        let spoof = faults.spoof.filter(|&(_, chance)| self.chance(chance));
-        let spoof = spoof.map(|(spoof, _)| (spoof, datagram.clone()));
-        self.schedule(due, datagram);
-        if let Some((spoof, copy)) = spoof {
-            self.spoof(due, spoof, copy);
+
+        if let Some((spoof, probability)) = self.faults.spoof
+            && self.chance(probability)
+        {
+            self.schedule(due, datagram.clone());
+            self.spoof(due, spoof, datagram);
+        } else {
+            self.schedule(due, datagram);
         }
-        if self.chance(faults.replay) {
-            let old = self.recording[self.rng.random_range(0..self.recording.len())].clone();
-            self.schedule(due, old);
+
+        if self.chance(self.faults.replay) {
+            self.replay(due);
         }
     }
 
     /// The next datagram that has arrived by `now`.
     pub fn pop(&mut self, now: Instant) -> Option<Datagram> {
-        Some(self.under_way.first_entry().filter(|entry| entry.key().0 <= now)?.remove())
+        let first = self.under_way.first_entry()?;
+        let &(due, _) = first.key();
+        if due > now {
+            return None;
+        }
+        Some(first.remove())
     }
 
     /// When the next datagram arrives.
@@ -157,11 +153,63 @@ impl Line {
         self.under_way.keys().next().map(|(due, _)| *due)
     }
 
+    /// Whether a cut, the MTU or random loss takes `datagram`.
+    fn loses(&mut self, datagram: &Datagram) -> bool {
+        let is_too_long = self.faults.mtu.is_some_and(|mtu| datagram.ip_len() > mtu);
+        if self.faults.cut || is_too_long {
+            return true;
+        }
+        self.chance(self.faults.loss)
+    }
+
+    /// Queues `datagram` at the rate limit. Returns when it leaves, or `None` if the queue is full.
+    fn pass_rate_limit(&mut self, now: Instant, datagram: &Datagram) -> Option<Instant> {
+        let Some(rate) = self.faults.bits_per_second else { return Some(now) };
+        let start = self.busy_until.map_or(now, |busy| busy.max(now));
+        if start > now + RATE_QUEUE {
+            return None;
+        }
+
+        let bits = 8.0 * datagram.ip_len() as f64;
+        let sent = start + Duration::from_secs_f64(bits / rate as f64);
+        self.busy_until = Some(sent);
+        Some(sent)
+    }
+
+    /// Draws the time at which a datagram that leaves at `sent` arrives.
+    fn arrival_time(&mut self, sent: Instant) -> Instant {
+        let jitter = self.faults.jitter.mul_f64(self.rng.random());
+        let earliest = sent + self.faults.delay + jitter;
+        let mut due = self.last_due.map_or(earliest, |last| last.max(earliest));
+        self.last_due = Some(due);
+
+        if self.chance(self.faults.reorder) {
+            due += REORDER_LAG.mul_f64(self.rng.random());
+        }
+        due
+    }
+
+    fn flip_a_bit(&mut self, datagram: &mut Datagram) {
+        if datagram.payload.is_empty() {
+            return;
+        }
+        let bit = self.rng.random_range(0..8 * datagram.payload.len());
+        datagram.payload[bit / 8] ^= 1 << (bit % 8);
+    }
+
+    /// Sends a recorded datagram again.
+    fn replay(&mut self, due: Instant) {
+        let index = self.rng.random_range(0..self.recording.len());
+        self.schedule(due, self.recording[index].clone());
+    }
+
+    /// Sends `copy` with spoofed labels, if it is a frame that has hopping labels.
     fn spoof(&mut self, mut due: Instant, spoof: Spoof, mut copy: Datagram) {
         let Ok(FrameHeader { hops: Some(_), offset, .. }) = FrameHeader::parse(&copy.payload)
         else {
             return;
         };
+
         match spoof {
             Spoof::Guessed => {
                 let guess = self.rng.random::<[u32; 2]>().map(Label::unreserved);
@@ -170,6 +218,7 @@ impl Line {
             Spoof::Stale => due += STALE_AFTER,
             Spoof::Replayed => {}
         }
+
         self.spoofed += 1;
         self.schedule(due, copy);
     }
@@ -179,8 +228,8 @@ impl Line {
     }
 
     fn schedule(&mut self, due: Instant, datagram: Datagram) {
-        self.count += 1;
-        self.under_way.insert((due, self.count), datagram);
+        self.scheduled += 1;
+        self.under_way.insert((due, self.scheduled), datagram);
     }
 
     /// Keeps a sample in which the recent past weighs most, and earlier sessions still appear.

@@ -5,14 +5,19 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
-use anyhow::Context;
-use nix::sys::signal::{Signal, kill};
-use nix::unistd::Pid;
-
-use super::Host;
+use anyhow::{Context, ensure};
 use braid_node::pce::admin;
 use braid_node::status::{Status, TunnelStatus};
 use braid_tunnel::identity::{Identity, PublicKey};
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use tempfile::TempDir;
+
+use crate::host::Host;
+use crate::interrupt::pause;
+
+/// How long a process has to reach a state that is waited for.
+const WAIT_LIMIT: Duration = Duration::from_secs(20);
 
 /// A gateway's host, files and process. Dropping it kills the process.
 pub struct Gateway {
@@ -33,17 +38,17 @@ pub struct Gateway {
 impl Gateway {
     /// Makes the key `name.key` in `folder`. The configuration must name `name.sock` as its socket.
     pub fn new(host: Host, program: &Path, folder: &Path, name: &str) -> anyhow::Result<Self> {
-        let (stem, identity) = (folder.join(name), Identity::generate());
+        let stem = folder.join(name);
+        let identity = Identity::generate();
         braid_node::key_file::save(&identity, &stem.with_extension("key"))?;
-        let (config, environment) = Default::default();
-        let (public_key, program) = (identity.public(), program.to_owned());
+
         Ok(Self {
             host,
-            public_key,
-            config,
-            environment,
+            public_key: identity.public(),
+            config: String::new(),
+            environment: Vec::new(),
+            program: program.to_owned(),
             subcommand: "run",
-            program,
             stem,
             child: None,
         })
@@ -57,18 +62,25 @@ impl Gateway {
     /// Writes the configuration, and returns the command `braid SUBCOMMAND CONFIG`.
     pub fn command(&self, subcommand: &str) -> anyhow::Result<Command> {
         self.write_config()?;
+
         let mut command = self.host.namespace.command(&self.program);
-        command.arg(subcommand).arg(self.file("toml")).env_remove("NOTIFY_SOCKET");
-        command.envs(self.environment.iter().cloned()).stdin(Stdio::null());
+        command.arg(subcommand).arg(self.file("toml"));
+        command.env_remove("NOTIFY_SOCKET").envs(self.environment.iter().cloned());
+        command.stdin(Stdio::null());
         Ok(command)
     }
 
     /// Starts the process, killing the one before.
     pub fn start(&mut self) -> anyhow::Result<()> {
         self.kill();
+
         let log = File::options().create(true).append(true).open(self.file("log"))?;
-        let child = self.command(self.subcommand)?.stdout(Stdio::null()).stderr(log).spawn();
-        self.child = Some(child.with_context(|| format!("cannot run {}", self.program.display()))?);
+        let mut command = self.command(self.subcommand)?;
+        command.stdout(Stdio::null()).stderr(log);
+
+        let child =
+            command.spawn().with_context(|| format!("cannot run {}", self.program.display()))?;
+        self.child = Some(child);
         Ok(())
     }
 
@@ -80,13 +92,15 @@ impl Gateway {
 
     /// Sends the process a signal.
     pub fn signal(&self, signal: Signal) -> anyhow::Result<()> {
-        Ok(kill(Pid::from_raw(self.pid()? as i32), signal)?)
+        let pid = Pid::from_raw(self.pid()? as i32);
+        Ok(kill(pid, signal)?)
     }
 
     /// Ends the process with `signal`, and waits for it.
     pub fn stop(&mut self, signal: Signal) -> anyhow::Result<ExitStatus> {
         self.signal(signal)?;
-        Ok(self.child.take().context("the gateway is not running")?.wait()?)
+        let mut child = self.child.take().context("the gateway is not running")?;
+        Ok(child.wait()?)
     }
 
     /// Ends the process as a crash would.
@@ -99,7 +113,11 @@ impl Gateway {
 
     /// Whether it was started and has not ended.
     pub fn is_running(&mut self) -> bool {
-        self.child.take_if(|child| !matches!(child.try_wait(), Ok(None)));
+        if let Some(child) = &mut self.child
+            && !matches!(child.try_wait(), Ok(None))
+        {
+            self.child = None;
+        }
         self.child.is_some()
     }
 
@@ -121,9 +139,14 @@ impl Gateway {
     /// Starts it as a PCE with the configuration that it has, and waits until that answers.
     pub fn start_pce(&mut self) -> anyhow::Result<()> {
         self.subcommand = "pce";
-        let starts = self.log().matches("listening").count();
+        let earlier_starts = self.times_listening();
         self.start()?;
-        self.wait("the PCE listens", |pce| pce.log().matches("listening").count() > starts)
+        self.wait("the PCE listens", |pce| pce.times_listening() > earlier_starts)
+    }
+
+    /// How often the log says that a PCE has begun to listen.
+    fn times_listening(&self) -> usize {
+        self.log().matches("listening").count()
     }
 
     /// What it says of its peers, as a PCE.
@@ -132,15 +155,14 @@ impl Gateway {
     }
 
     fn wait(&mut self, what: &str, goal: impl Fn(&Self) -> bool) -> anyhow::Result<()> {
-        const LIMIT: Duration = Duration::from_secs(20);
-        let deadline = Instant::now() + LIMIT;
+        let deadline = Instant::now() + WAIT_LIMIT;
         while !goal(self) {
-            anyhow::ensure!(
+            ensure!(
                 self.is_running() && Instant::now() < deadline,
-                "not within {LIMIT:?}: {what}\n{}",
+                "not within {WAIT_LIMIT:?}: {what}\n{}",
                 self.log()
             );
-            super::pause(Duration::from_millis(10))?;
+            pause(Duration::from_millis(10))?;
         }
         Ok(())
     }
@@ -171,6 +193,11 @@ impl Drop for Gateway {
     fn drop(&mut self) {
         self.kill();
     }
+}
+
+/// Makes a folder for gateways' files, which is deleted when it is dropped.
+pub(crate) fn temporary_folder() -> anyhow::Result<TempDir> {
+    tempfile::Builder::new().prefix("braid-").tempdir().context("cannot make a temporary folder")
 }
 
 /// A memory figure of a process, such as `VmRSS` (resident) or `VmHWM` (resident at most), in KiB.

@@ -6,11 +6,10 @@ use std::net::{IpAddr, SocketAddr, UdpSocket};
 use std::os::fd::AsFd;
 
 use anyhow::{Context, anyhow};
-use ipnet::IpNet;
-
 use braid_node::sys::namespace::Namespace;
 use braid_node::sys::netlink::{Netlink, interface_index};
 use braid_node::sys::{packet, tun, udp};
+use ipnet::IpNet;
 
 /// Deep enough that the lab's own queues lose nothing when the machine is busy.
 const TAP_QUEUE_LEN: u32 = 16_384;
@@ -31,7 +30,9 @@ impl Host {
             }
             _ => anyhow!("cannot make a network namespace: {error}"),
         })?;
-        let host = Self { netlink: namespace.run(Netlink::open)?, namespace };
+        let netlink = namespace.run(Netlink::open)?;
+        let host = Self { namespace, netlink };
+
         host.netlink.set_up("lo", true)?;
         // A new namespace inherits these from the machine.
         host.sysctl("net.ipv4.conf.all.rp_filter", "0")?;
@@ -49,16 +50,22 @@ impl Host {
 
     /// Joins this host's new interface `name` to `other`'s `other_name` with a veth pair.
     pub fn join(&self, name: &str, other: &Self, other_name: &str) -> anyhow::Result<()> {
-        let made = self.netlink.add_veth(name, other_name, other.namespace.as_fd());
-        made.context("cannot make a veth pair (is the veth module there?)")?;
+        self.netlink
+            .add_veth(name, other_name, other.namespace.as_fd())
+            .context("cannot make a veth pair (is the veth module there?)")?;
+
         self.netlink.set_up(name, true)?;
-        Ok(other.netlink.set_up(other_name, true)?)
+        other.netlink.set_up(other_name, true)?;
+        Ok(())
     }
 
     /// Makes a TAP interface, which lasts as long as the file.
     pub fn add_tap(&self, name: &str, mac: [u8; 6]) -> anyhow::Result<File> {
-        let tap = self.namespace.run(|| tun::create_tap(name));
-        let tap = tap.context("cannot make a TAP device (is the tun module there?)")?;
+        let tap = self
+            .namespace
+            .run(|| tun::create_tap(name))
+            .context("cannot make a TAP device (is the tun module there?)")?;
+
         self.netlink.set_mac(name, mac)?;
         self.netlink.set_queue_len(name, TAP_QUEUE_LEN)?;
         self.netlink.set_up(name, true)?;
@@ -67,8 +74,10 @@ impl Host {
 
     /// Gives an interface an address.
     pub fn add_address(&self, interface: &str, net: IpNet) -> anyhow::Result<()> {
-        let added = self.netlink.set_address(self.index(interface)?, net, true);
-        added.with_context(|| format!("cannot give {interface} the address {net}"))
+        let index = self.index(interface)?;
+        self.netlink
+            .set_address(index, net, true)
+            .with_context(|| format!("cannot give {interface} the address {net}"))
     }
 
     /// Adds a route out of an interface.
@@ -78,32 +87,30 @@ impl Host {
         interface: &str,
         via: Option<IpAddr>,
     ) -> anyhow::Result<()> {
-        let added = self.netlink.set_route(self.index(interface)?, net, via, true);
-        added.with_context(|| format!("cannot route {net} by {interface}"))
+        let index = self.index(interface)?;
+        self.netlink
+            .set_route(index, net, via, true)
+            .with_context(|| format!("cannot route {net} by {interface}"))
     }
 
-    /// The number of an interface.
+    /// The kernel's index of an interface.
     pub fn index(&self, interface: &str) -> io::Result<u32> {
         self.namespace.run(|| interface_index(interface))
     }
 
     /// A socket that sends on `interface`, and sees all that passes it.
     pub fn packet_socket(&self, interface: &str) -> io::Result<socket2::Socket> {
-        let socket = self.namespace.run(|| {
-            packet::open(
-                interface_index(interface)?,
-                libc::ETH_P_ALL as u16,
-                packet::View::Frame,
-                None,
-            )
-        })?;
-        Ok(socket)
+        self.namespace.run(|| {
+            let index = interface_index(interface)?;
+            packet::open(index, libc::ETH_P_ALL as u16, packet::View::Frame, None)
+        })
     }
 
     /// A UDP socket with large buffers.
     pub fn udp(&self, address: impl Into<SocketAddr>) -> io::Result<UdpSocket> {
         let address = address.into();
-        let socket = socket2::Socket::from(self.namespace.run(|| UdpSocket::bind(address))?);
+        let socket = self.namespace.run(|| UdpSocket::bind(address))?;
+        let socket = socket2::Socket::from(socket);
         udp::set_buffers(&socket, SOCKET_BUFFER, SOCKET_BUFFER)?;
         Ok(socket.into())
     }

@@ -10,8 +10,10 @@ static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
 /// From now on, a signal to stop makes [`pause`] fail instead of ending the process.
 pub fn catch_interrupts() -> std::io::Result<()> {
-    let catch = |signal| signal_hook::flag::register(signal, INTERRUPTED.clone()).map(drop);
-    [SIGINT, SIGTERM, SIGHUP].into_iter().try_for_each(catch)
+    for signal in [SIGINT, SIGTERM, SIGHUP] {
+        signal_hook::flag::register(signal, INTERRUPTED.clone())?;
+    }
+    Ok(())
 }
 
 /// Sleeps, which should be briefly, and fails if the user has asked to stop.

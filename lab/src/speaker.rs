@@ -4,11 +4,11 @@ use std::io::{self, Read};
 use std::net::{Ipv4Addr, SocketAddrV4};
 use std::time::Duration;
 
+use braid_node::sys::packet::{self, View};
 use braid_signaling::rsvp::wire::{self, Message, MessageType};
 use socket2::Socket;
 
-use super::Host;
-use braid_node::sys::packet::{self, View};
+use crate::host::Host;
 
 /// RSVP on one interface, with one neighbour.
 pub struct Speaker {
@@ -20,22 +20,23 @@ pub struct Speaker {
 impl Speaker {
     /// Starts to listen on `host`'s `interface`.
     pub fn new(host: &Host, interface: &str, neighbour: Ipv4Addr) -> io::Result<Self> {
-        let (index, filter) = (host.index(interface)?, packet::ipv4_protocol(wire::PROTOCOL));
+        let index = host.index(interface)?;
+        let filter = packet::ipv4_protocol(wire::PROTOCOL);
         let receiver = host
             .namespace
             .run(|| packet::open(index, libc::ETH_P_IP as u16, View::Payload, Some(&filter)))?;
         receiver.set_nonblocking(false)?;
         receiver.set_read_timeout(Some(Duration::from_secs(3)))?;
-        Ok(Self {
-            receiver,
-            sender: host.namespace.run(|| packet::raw_ipv4(interface, wire::PROTOCOL))?,
-            neighbour,
-        })
+
+        let sender = host.namespace.run(|| packet::raw_ipv4(interface, wire::PROTOCOL))?;
+        Ok(Self { receiver, sender, neighbour })
     }
 
     /// Hands the neighbour a whole IP packet.
     pub fn send(&self, packet: &[u8]) -> io::Result<()> {
-        self.sender.send_to(packet, &SocketAddrV4::new(self.neighbour, 0).into()).map(drop)
+        let neighbour = SocketAddrV4::new(self.neighbour, 0);
+        self.sender.send_to(packet, &neighbour.into())?;
+        Ok(())
     }
 
     /// The next message of this `kind`, unless a hundred others come first or three seconds pass
@@ -44,9 +45,11 @@ impl Speaker {
         let mut buffer = [0; 2000];
         for _ in 0..100 {
             let len = (&self.receiver).read(&mut buffer)?;
-            match wire::from_ip(&buffer[..len]).map(|(_, bytes)| Message::decode(bytes)) {
-                Some(Ok((message, true))) if message.kind == kind => return Ok(message),
-                _ => {}
+            let Some((_, bytes)) = wire::from_ip(&buffer[..len]) else { continue };
+            if let Ok((message, true)) = Message::decode(bytes)
+                && message.kind == kind
+            {
+                return Ok(message);
             }
         }
         Err(io::ErrorKind::TimedOut.into())

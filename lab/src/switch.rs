@@ -1,12 +1,15 @@
 //! An Open vSwitch of its own for one host of the lab, with its datapath in user space.
 
+use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
+use std::time::Duration;
 
 use anyhow::{Context, ensure};
-
-use super::Host;
 use braid_node::sys::namespace::Namespace;
+
+use crate::host::Host;
+use crate::interrupt::pause;
 
 const BRIDGE: &str = "br0";
 
@@ -31,9 +34,14 @@ impl OpenVswitch {
         controller: &str,
     ) -> anyhow::Result<Self> {
         std::fs::create_dir_all(&folder)?;
-        let (namespace, ports, controller) =
-            (host.namespace.clone(), ports.to_vec(), controller.to_owned());
-        let switch = Self { namespace, folder, ports, controller, processes: Vec::new() };
+
+        let switch = Self {
+            namespace: host.namespace.clone(),
+            folder,
+            ports: ports.to_vec(),
+            controller: controller.to_owned(),
+            processes: Vec::new(),
+        };
         switch.run("ovsdb-tool", &["create", "conf.db"])?;
         Ok(switch)
     }
@@ -41,28 +49,40 @@ impl OpenVswitch {
     /// Starts it with empty tables, killing the one before.
     pub fn start(&mut self) -> anyhow::Result<()> {
         self.kill();
+        self.start_database()?;
+        self.create_bridge()?;
+
         // Its sockets hold a tenth of a second of traffic, so it must not wait long for a core.
-        let daemons: [&[&str]; 2] = [
-            &["ovsdb-server", "conf.db", "--remote=punix:db.sock"],
-            &["-n", "-10", "ovs-vswitchd", "unix:db.sock", "--disable-system"],
-        ];
-        let bridge = format!(
+        self.spawn_with_nice(&["-n", "-10", "ovs-vswitchd", "unix:db.sock", "--disable-system"])
+    }
+
+    /// Starts `ovsdb-server`, and waits until it takes connections.
+    fn start_database(&mut self) -> anyhow::Result<()> {
+        self.spawn_with_nice(&["ovsdb-server", "conf.db", "--remote=punix:db.sock"])?;
+
+        while UnixStream::connect(self.folder.join("db.sock")).is_err() {
+            let exit_status = self.processes[0].try_wait()?;
+            ensure!(exit_status.is_none(), "ovsdb-server did not start");
+            pause(Duration::from_millis(2))?;
+        }
+        Ok(())
+    }
+
+    /// Enters the bridge, its controller and its ports in the database.
+    fn create_bridge(&self) -> anyhow::Result<()> {
+        let mut commands = format!(
             "--retry --timeout=20 --no-wait init -- --may-exist add-br {BRIDGE} -- set bridge {BRIDGE} \
              datapath_type=netdev fail_mode=secure protocols=OpenFlow13 other_config:disable-in-band=true \
              -- set-controller {BRIDGE} {}",
             self.controller
         );
-        let ports =
-            self.ports.iter().map(|port| format!(" -- --may-exist add-port {BRIDGE} {port}"));
-        let set_up = bridge + &ports.collect::<String>();
-
-        self.spawn(daemons[0])?;
-        while std::os::unix::net::UnixStream::connect(self.folder.join("db.sock")).is_err() {
-            ensure!(self.processes[0].try_wait()?.is_none(), "ovsdb-server did not start");
-            super::pause(std::time::Duration::from_millis(2))?;
+        for port in &self.ports {
+            commands += &format!(" -- --may-exist add-port {BRIDGE} {port}");
         }
-        self.run("ovs-vsctl", &set_up.split_whitespace().collect::<Vec<_>>())?;
-        self.spawn(daemons[1])
+
+        let arguments: Vec<_> = commands.split_whitespace().collect();
+        self.run("ovs-vsctl", &arguments)?;
+        Ok(())
     }
 
     /// Ends it as a crash would.
@@ -92,20 +112,18 @@ impl OpenVswitch {
 
     /// The frames that the switch itself says Braid's flows have sent on.
     pub fn frames(&self) -> anyhow::Result<u64> {
-        let count =
-            |line: &str| line.split_once("n_packets=")?.1.split(',').next()?.parse::<u64>().ok();
-        Ok(self
-            .ofctl("dump-flows", &[])?
-            .lines()
-            .filter(|line| line.contains("in_port="))
-            .filter_map(count)
-            .sum())
+        let flows = self.ofctl("dump-flows", &[])?;
+        let braid_flows = flows.lines().filter(|flow| flow.contains("in_port="));
+        Ok(braid_flows.filter_map(packet_count).sum())
     }
 
-    fn spawn(&mut self, arguments: &[&str]) -> anyhow::Result<()> {
+    /// Starts a daemon. The `arguments` are those of `nice`: its options, then the command.
+    fn spawn_with_nice(&mut self, arguments: &[&str]) -> anyhow::Result<()> {
         let mut command = self.command("nice");
-        let child = command.args(arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn();
-        self.processes.push(child.with_context(|| missing("nice"))?);
+        command.args(arguments).stdout(Stdio::null()).stderr(Stdio::null());
+
+        let child = command.spawn().with_context(|| missing("nice"))?;
+        self.processes.push(child);
         Ok(())
     }
 
@@ -114,6 +132,7 @@ impl OpenVswitch {
         for name in ["OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR"] {
             command.env(name, &self.folder);
         }
+
         let path = std::env::var("PATH").unwrap_or_default();
         command.env("PATH", path + ":/usr/sbin").current_dir(&self.folder).stdin(Stdio::null());
         command
@@ -126,6 +145,13 @@ impl Drop for OpenVswitch {
     }
 }
 
+/// The packet counter in one line of `ovs-ofctl dump-flows`.
+fn packet_count(flow: &str) -> Option<u64> {
+    let (_, rest) = flow.split_once("n_packets=")?;
+    rest.split(',').next()?.parse().ok()
+}
+
+/// The error for a program that cannot be run.
 fn missing(program: &str) -> String {
     format!("cannot run {program}; on Debian, `apt install openvswitch-switch` brings Open vSwitch")
 }
