@@ -4,18 +4,22 @@
 //! network `10.128.0.0/30 + 4l`. There is no IP routing: routers know only their own links.
 
 use std::collections::BTreeMap;
-use std::fmt::Write;
 use std::net::Ipv4Addr;
 use std::path::Path;
 
-use braid_signaling::topology::{LinkId, NodeId, Topology};
+use braid_node::config::ForwarderKind;
+use braid_node::input::units;
+use braid_node::status::Status;
+use braid_signaling::topology::{Link, LinkId, NodeId, Topology};
 use ipnet::IpNet;
 use tempfile::TempDir;
 
-use super::{Gateway, Host, OpenVswitch, Side};
-use braid_node::config::ForwarderKind;
+use crate::gateway::{Gateway, temporary_folder};
+use crate::host::Host;
+use crate::side::Side;
+use crate::switch::OpenVswitch;
 
-/// The routers. Dropping this leaves nothing behind.
+/// The routers of a topology. Dropping this leaves nothing behind.
 pub struct Backbone {
     pub routers: BTreeMap<NodeId, Gateway>,
     /// For the routers that have one.
@@ -30,7 +34,7 @@ pub struct Backbone {
 
 impl Backbone {
     /// Of a larger topology, the demos build only the routers that are likely to be used.
-    pub const MAX_ROUTERS: usize = 128;
+    pub(crate) const MAX_ROUTERS: usize = 128;
 
     /// Builds the routers that `keep` accepts and the links between them. Each has an `[rsvp]` table,
     /// with `settings` in it, last in its configuration. None is started.
@@ -41,50 +45,74 @@ impl Backbone {
         settings: &str,
     ) -> anyhow::Result<Self> {
         braid_node::sys::allow_many_files()?;
-        let (folder, mut text) = (super::temporary_folder()?, String::new());
-        let (mut routers, mut names, mut interfaces) =
-            (BTreeMap::new(), BTreeMap::new(), BTreeMap::<_, Vec<_>>::new());
-        for node in (0..topology.nodes().len()).map(NodeId).filter(|&node| keep(node)) {
-            let router =
-                Gateway::new(Host::new()?, program, folder.path(), &format!("r{}", node.0))?;
-            router.host.add_address("lo", IpNet::V4(Self::router_id(node).into()))?;
-            let name = topology[node].name.replace(['"', '“', '”'], "'");
-            writeln!(text, "node \"{name}\" router_id={}", Self::router_id(node))?;
-            routers.insert(node, router);
-            names.insert(node, name);
-        }
-        for (at, link) in topology
-            .links()
-            .iter()
-            .enumerate()
-            .filter(|(_, link)| link.ends.iter().all(|end| routers.contains_key(end)))
-        {
-            let ([a, b], name, addresses) =
-                (link.ends, format!("l{at}"), [0, 1].map(|end| Self::address(LinkId(at), end)));
-            routers[&a].host.join(&name, &routers[&b].host, &name)?;
-            for (end, address) in link.ends.into_iter().zip(addresses) {
-                routers[&end].host.add_address(&name, IpNet::new(address.into(), 30)?)?;
-                interfaces.entry(end).or_default().push(name.clone());
-            }
-            let (millis, [near, far]) = (braid_node::input::units::millis(link.delay), addresses);
-            writeln!(
-                text,
-                "link \"{}\" \"{}\" delay_ms={millis} source_address={near} target_address={far}",
-                names[&a], names[&b]
-            )?;
-        }
-        std::fs::write(folder.path().join("topology.txt"), text)?;
+        let mut backbone = Self {
+            routers: BTreeMap::new(),
+            switches: BTreeMap::new(),
+            earlier_frames: BTreeMap::new(),
+            names: BTreeMap::new(),
+            interfaces: BTreeMap::new(),
+            folder: temporary_folder()?,
+        };
+        let mut topology_file = String::new();
 
-        routers.retain(|node, _| interfaces.contains_key(node));
-        for (node, router) in &mut routers {
-            let (number, id, interfaces) = (node.0, Self::router_id(*node), &interfaces[node]);
-            router.config = format!(
-                "[node]\nprivate_key = \"r{number}.key\"\ncontrol_socket = \"r{number}.sock\"\n\
-                 [rsvp]\nrouter_id = \"{id}\"\ninterfaces = {interfaces:?}\n{settings}\n"
-            );
+        for node in (0..topology.nodes().len()).map(NodeId).filter(|&node| keep(node)) {
+            backbone.add_router(program, node, &topology[node].name)?;
+            topology_file += &backbone.describe_router(node);
         }
-        let (switches, earlier_frames) = Default::default();
-        Ok(Self { routers, switches, earlier_frames, names, interfaces, folder })
+        for (index, link) in topology.links().iter().enumerate() {
+            if link.ends.iter().all(|end| backbone.routers.contains_key(end)) {
+                backbone.add_link(LinkId(index), link.ends)?;
+                topology_file += &backbone.describe_link(LinkId(index), link);
+            }
+        }
+        std::fs::write(backbone.folder().join("topology.txt"), topology_file)?;
+
+        backbone.routers.retain(|node, _| backbone.interfaces.contains_key(node));
+        for (&node, router) in &mut backbone.routers {
+            router.config = router_config(node, &backbone.interfaces[&node], settings);
+        }
+        Ok(backbone)
+    }
+
+    fn add_router(&mut self, program: &Path, node: NodeId, name: &str) -> anyhow::Result<()> {
+        let file_stem = format!("r{}", node.0);
+        let router = Gateway::new(Host::new()?, program, self.folder(), &file_stem)?;
+        router.host.add_address("lo", IpNet::V4(Self::router_id(node).into()))?;
+
+        self.routers.insert(node, router);
+        self.names.insert(node, name.replace(['"', '“', '”'], "'"));
+        Ok(())
+    }
+
+    fn add_link(&mut self, link: LinkId, ends: [NodeId; 2]) -> anyhow::Result<()> {
+        let interface = Self::interface_name(link);
+        let source = &self.routers[&ends[0]].host;
+        let target = &self.routers[&ends[1]].host;
+        source.join(&interface, target, &interface)?;
+
+        for (end, node) in ends.into_iter().enumerate() {
+            let net = IpNet::new(Self::address(link, end).into(), 30)?;
+            self.routers[&node].host.add_address(&interface, net)?;
+            self.interfaces.entry(node).or_default().push(interface.clone());
+        }
+        Ok(())
+    }
+
+    /// A router's line in the topology file.
+    fn describe_router(&self, node: NodeId) -> String {
+        format!("node \"{}\" router_id={}\n", self.name(node), Self::router_id(node))
+    }
+
+    /// A link's line in the topology file.
+    fn describe_link(&self, id: LinkId, link: &Link) -> String {
+        let source = self.name(link.ends[0]);
+        let target = self.name(link.ends[1]);
+        let millis = units::millis(link.delay);
+        let near = Self::address(id, 0);
+        let far = Self::address(id, 1);
+        format!(
+            "link \"{source}\" \"{target}\" delay_ms={millis} source_address={near} target_address={far}\n"
+        )
     }
 
     /// Gives the routers that `chosen` accepts this forwarder. Call it before adding tables.
@@ -97,16 +125,16 @@ impl Backbone {
             router.config += &format!("forwarder = \"{}\"\n", kind.name());
             match kind {
                 ForwarderKind::Builtin => {}
-                // Where this fails, the router says why.
                 ForwarderKind::Kernel => {
-                    drop(router.host.sysctl("net.mpls.platform_labels", "10000"))
+                    // Where this fails, the router says why.
+                    let _ = router.host.sysctl("net.mpls.platform_labels", "10000");
                 }
                 ForwarderKind::OpenFlow => {
-                    let (folder, ports) = (router.file("ovs"), &self.interfaces[&node]);
-                    self.switches.insert(
-                        node,
-                        OpenVswitch::new(&router.host, folder, ports, OpenVswitch::LOOPBACK)?,
-                    );
+                    let folder = router.file("ovs");
+                    let ports = &self.interfaces[&node];
+                    let switch =
+                        OpenVswitch::new(&router.host, folder, ports, OpenVswitch::LOOPBACK)?;
+                    self.switches.insert(node, switch);
                 }
             }
         }
@@ -123,12 +151,18 @@ impl Backbone {
         (Ipv4Addr::new(10, 128, 0, 1).to_bits() + 4 * link.0 as u32 + end as u32).into()
     }
 
+    /// The name of a link's interface, which is the same at both ends.
+    pub(crate) fn interface_name(link: LinkId) -> String {
+        format!("l{}", link.0)
+    }
+
     /// Configures the tunnel `braid0` between two routers, as sides A and B, with `settings` last.
     pub fn add_tunnel(&mut self, ends: [NodeId; 2], settings: &str) {
         for side in Side::BOTH {
-            let (far, address) = (ends[side.other()], side.inner(false));
-            let (key, name) =
-                (self.routers[&far].public_key, toml::Value::from(&self.names[&far][..]));
+            let far = ends[side.other()];
+            let address = side.inner(false);
+            let key = self.routers[&far].public_key;
+            let name = toml::Value::from(self.name(far));
             self.router(ends[side]).config += &format!(
                 "[[tunnel]]\nname = \"braid0\"\naddress = [\"{address}/30\"]\npeer_key = \"{key}\"\ntopology = \"topology.txt\"\nto = {name}\n{settings}\n"
             );
@@ -137,21 +171,30 @@ impl Backbone {
 
     /// Starts every router: those with a tunnel or a group last, once the others listen on all their links.
     pub fn start(&mut self) -> anyhow::Result<()> {
-        let has_tunnel = |node: &NodeId| {
-            ["[[tunnel]]", "[[group]]"].iter().any(|it| self.routers[node].config.contains(it))
-        };
-        let (last, first): (Vec<_>, Vec<_>) = self.routers.keys().copied().partition(has_tunnel);
-        for group in [first, last] {
-            group.iter().try_for_each(|&node| self.start_router(node))?;
-            for node in group {
-                // The kernel may take a second to call a new link running.
-                let links = self.interfaces[&node].len();
-                self.router(node).wait_until("its links and its forwarder are up", |status| {
-                    status.rsvp.as_ref().is_some_and(|it| {
-                        it.interfaces_up >= links && it.forwarder_problem.is_none()
-                    })
-                })?;
-            }
+        let (edge, transit): (Vec<_>, Vec<_>) =
+            self.routers.keys().copied().partition(|&node| self.is_edge(node));
+        self.start_routers(&transit)?;
+        self.start_routers(&edge)
+    }
+
+    /// Whether a router has a tunnel or a group.
+    fn is_edge(&self, node: NodeId) -> bool {
+        let config = &self.routers[&node].config;
+        config.contains("[[tunnel]]") || config.contains("[[group]]")
+    }
+
+    /// Starts all of `nodes`, and then waits until each is ready.
+    fn start_routers(&mut self, nodes: &[NodeId]) -> anyhow::Result<()> {
+        for &node in nodes {
+            self.start_router(node)?;
+        }
+
+        for &node in nodes {
+            // The kernel may take a second to call a new link running.
+            let links = self.interfaces[&node].len();
+            self.router(node).wait_until("its links and its forwarder are up", |status| {
+                is_ready(status, links)
+            })?;
         }
         Ok(())
     }
@@ -159,33 +202,51 @@ impl Backbone {
     /// Starts a router, and its switch.
     pub fn start_router(&mut self, node: NodeId) -> anyhow::Result<()> {
         self.router(node).start()?;
-        self.switches.get_mut(&node).map_or(Ok(()), OpenVswitch::start)
+        if let Some(switch) = self.switches.get_mut(&node) {
+            switch.start()?;
+        }
+        Ok(())
     }
 
-    /// Ends both, as a power cut would.
+    /// Ends a router and its switch, as a power cut would.
     pub fn kill_router(&mut self, node: NodeId) -> anyhow::Result<()> {
         if let Some(switch) = self.switches.get_mut(&node) {
-            *self.earlier_frames.entry(node).or_default() += switch.frames()?;
+            let frames = switch.frames()?;
+            *self.earlier_frames.entry(node).or_default() += frames;
             switch.kill();
         }
         self.router(node).kill();
         Ok(())
     }
 
-    /// Brings a link up, or down.
-    pub fn set_link(&self, topology: &Topology, link: LinkId, up: bool) -> anyhow::Result<()> {
-        let end = &self.routers[&topology[link].ends[0]];
-        Ok(end.host.netlink.set_up(&format!("l{}", link.0), up)?)
+    /// Takes a link down.
+    pub(crate) fn cut_link(&self, topology: &Topology, link: LinkId) -> anyhow::Result<()> {
+        let host = self.first_end(topology, link);
+        Ok(host.netlink.set_up(&Self::interface_name(link), false)?)
     }
 
-    /// By the router's name, the frames that each switch that has had any says it has sent on.
-    pub fn switch_frames(&mut self) -> anyhow::Result<BTreeMap<String, u64>> {
+    /// Brings a link up again.
+    pub(crate) fn restore_link(&self, topology: &Topology, link: LinkId) -> anyhow::Result<()> {
+        let host = self.first_end(topology, link);
+        Ok(host.netlink.set_up(&Self::interface_name(link), true)?)
+    }
+
+    fn first_end(&self, topology: &Topology, link: LinkId) -> &Host {
+        &self.routers[&topology[link].ends[0]].host
+    }
+
+    /// The frames that each switch says it has sent on, by its router's name. Switches that have
+    /// sent none are left out.
+    pub(crate) fn switch_frames(&mut self) -> anyhow::Result<BTreeMap<String, u64>> {
         let mut frames = BTreeMap::new();
         for (node, switch) in &self.switches {
-            let running = self.routers.get_mut(node).is_some_and(Gateway::is_running);
-            let count = self.earlier_frames.get(node).unwrap_or(&0)
-                + if running { switch.frames()? } else { 0 };
-            frames.extend((count > 0).then(|| (self.names[node].clone(), count)));
+            let mut count = self.earlier_frames.get(node).copied().unwrap_or(0);
+            if self.routers.get_mut(node).is_some_and(Gateway::is_running) {
+                count += switch.frames()?;
+            }
+            if count > 0 {
+                frames.insert(self.names[node].clone(), count);
+            }
         }
         Ok(frames)
     }
@@ -212,4 +273,20 @@ impl Backbone {
     pub fn find(&self, name: &str) -> Option<NodeId> {
         self.names.iter().find(|(_, other)| *other == name).map(|(&node, _)| node)
     }
+}
+
+/// A router's configuration, which ends in its `[rsvp]` table.
+fn router_config(node: NodeId, interfaces: &[String], settings: &str) -> String {
+    let number = node.0;
+    let id = Backbone::router_id(node);
+    format!(
+        "[node]\nprivate_key = \"r{number}.key\"\ncontrol_socket = \"r{number}.sock\"\n\
+         [rsvp]\nrouter_id = \"{id}\"\ninterfaces = {interfaces:?}\n{settings}\n"
+    )
+}
+
+/// Whether a router with so many `links` listens on them all, and can forward.
+fn is_ready(status: &Status, links: usize) -> bool {
+    let Some(rsvp) = &status.rsvp else { return false };
+    rsvp.interfaces_up >= links && rsvp.forwarder_problem.is_none()
 }

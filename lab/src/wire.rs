@@ -7,21 +7,22 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+use braid_node::datagram::Datagram;
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags};
 
-use super::fault::{Faults, Line};
-use super::{Datagram, Side};
+use crate::fault::{Faults, Line};
+use crate::side::Side;
 
 /// How long the relay sleeps when nothing is under way.
 const IDLE: Duration = Duration::from_millis(20);
 /// The most frames taken from one device before the others have their turn.
-const TURN: usize = 64;
+const FRAMES_PER_TURN: usize = 64;
 
 /// The lab's faulty paths. One thread serves all, so that a busy machine delays them alike and adds
 /// no skew of its own. Faults touch only UDP: address resolution always works.
 pub struct Wires {
-    shared: Arc<Shared>,
-    relay: Option<JoinHandle<()>>,
+    relay: Arc<Relay>,
+    thread: Option<JoinHandle<()>>,
 }
 
 /// A NAT in front of gateway A.
@@ -31,13 +32,14 @@ pub struct Nat {
     pub outside: SocketAddr,
 }
 
-struct Shared {
+/// What the relay's thread shares with its owner.
+struct Relay {
     epoll: Epoll,
     /// `None` tells the relay to stop.
     wires: Mutex<Option<Vec<Wire>>>,
 }
 
-/// Arrays are by side; for a direction, by the side that sends.
+/// One path. Arrays are by side; for a direction, by the side that sends.
 struct Wire {
     devices: [Option<File>; 2],
     lines: [Line; 2],
@@ -46,21 +48,27 @@ struct Wire {
 }
 
 impl Wires {
-    pub(super) fn start(paths: usize) -> io::Result<Self> {
-        let wire = |path| {
-            let lines = [0, 1].map(|side| Line::new(2 * path + side));
-            Wire { devices: [None, None], lines, taps: [None, None], nat: None }
-        };
-        let wires = Mutex::new(Some((0..paths as u64).map(wire).collect()));
-        let shared =
-            Arc::new(Shared { epoll: Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?, wires });
-        let relayed = shared.clone();
-        Ok(Self { shared, relay: (paths > 0).then(|| std::thread::spawn(move || relayed.relay())) })
+    /// Makes so many paths, with no devices yet.
+    pub(crate) fn start(paths: usize) -> io::Result<Self> {
+        let wires = (0..paths as u64).map(Wire::new).collect();
+        let epoll = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?;
+        let relay = Arc::new(Relay { epoll, wires: Mutex::new(Some(wires)) });
+
+        let mut thread = None;
+        if paths > 0 {
+            let relay = relay.clone();
+            thread = Some(std::thread::spawn(move || relay.run()));
+        }
+        Ok(Self { relay, thread })
     }
 
     /// Sets the faults of both directions.
     pub fn set(&self, path: usize, faults: Faults) {
-        self.with(path, |wire| wire.lines.iter_mut().for_each(|line| line.faults = faults));
+        self.with(path, |wire| {
+            for line in &mut wire.lines {
+                line.faults = faults;
+            }
+        });
     }
 
     /// Sets the faults of what `from` sends.
@@ -101,95 +109,121 @@ impl Wires {
 
     /// Deletes the path's interface at one end.
     pub fn unplug(&self, path: usize, side: Side) {
-        if let Some(device) = self.with(path, |wire| wire.devices[side].take()) {
-            let _ = self.shared.epoll.delete(&device);
+        let device = self.with(path, |wire| wire.devices[side].take());
+        if let Some(device) = device {
+            let _ = self.relay.epoll.delete(&device);
         }
     }
 
-    pub(super) fn plug(&self, path: usize, side: Side, device: File) {
+    /// Makes the TAP `device` one end of the path.
+    pub(crate) fn plug(&self, path: usize, side: Side, device: File) {
         // Edge-triggered, since a device that is down reports an error for as long as it is.
-        let _ = self
-            .shared
-            .epoll
-            .add(&device, EpollEvent::new(EpollFlags::EPOLLIN | EpollFlags::EPOLLET, 0));
+        let event = EpollEvent::new(EpollFlags::EPOLLIN | EpollFlags::EPOLLET, 0);
+        let _ = self.relay.epoll.add(&device, event);
         self.with(path, |wire| wire.devices[side] = Some(device));
     }
 
     fn with<T>(&self, path: usize, job: impl FnOnce(&mut Wire) -> T) -> T {
-        job(&mut self.shared.lock().as_mut().expect("the wires last until dropped")[path])
+        let mut guard = self.relay.lock();
+        let wires = guard.as_mut().expect("the wires last until dropped");
+        job(&mut wires[path])
     }
 }
 
 impl Drop for Wires {
     fn drop(&mut self) {
-        self.shared.lock().take();
-        if let Some(relay) = self.relay.take() {
-            let _ = relay.join();
+        self.relay.lock().take();
+        if let Some(thread) = self.thread.take() {
+            let _ = thread.join();
         }
     }
 }
 
-impl Shared {
+impl Relay {
     fn lock(&self) -> MutexGuard<'_, Option<Vec<Wire>>> {
         self.wires.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
     }
 
-    fn relay(&self) {
+    fn run(&self) {
         let mut buffer = vec![0; 1 << 16];
-        while let Some(wait) = self.round(&mut buffer) {
-            let _ = self
-                .epoll
-                .wait(&mut [EpollEvent::empty(); 32], wait.as_micros().div_ceil(1000) as u16);
+        let mut events = [EpollEvent::empty(); 32];
+
+        while let Some(idle) = self.serve_all(&mut buffer) {
+            let timeout_ms = idle.as_micros().div_ceil(1000) as u16;
+            let _ = self.epoll.wait(&mut events, timeout_ms);
         }
     }
 
-    /// Serves every wire once, and returns how long there is then nothing to do.
-    fn round(&self, buffer: &mut [u8]) -> Option<Duration> {
-        let (mut guard, now) = (self.lock(), Instant::now());
-        let mut next = now + IDLE;
+    /// Serves every wire once. Returns how long there is then nothing to do, or `None` to stop.
+    fn serve_all(&self, buffer: &mut [u8]) -> Option<Duration> {
+        let mut guard = self.lock();
+        let now = Instant::now();
+        let mut wake_at = now + IDLE;
+
         for wire in guard.as_mut()? {
             for from in Side::BOTH {
-                if wire.take_in(now, from, buffer) == TURN {
-                    next = now;
+                let frames = wire.read_frames(now, from, buffer);
+                if frames == FRAMES_PER_TURN {
+                    wake_at = now;
                 }
-                while let Some(datagram) = wire.lines[from].pop(now) {
-                    wire.write(from.other(), &datagram.frame());
+
+                wire.deliver(now, from);
+                if let Some(due) = wire.lines[from].deadline() {
+                    wake_at = wake_at.min(due);
                 }
-                next = wire.lines[from].deadline().map_or(next, |due| due.min(next));
             }
         }
-        Some(next - now)
+        Some(wake_at - now)
     }
 }
 
 impl Wire {
+    fn new(path: u64) -> Self {
+        let lines = Side::BOTH.map(|from| Line::new(2 * path + from as u64));
+        Self { devices: [None, None], lines, taps: [None, None], nat: None }
+    }
+
     /// Reads what `from` has sent, and returns how many frames that was.
-    fn take_in(&mut self, now: Instant, from: Side, buffer: &mut [u8]) -> usize {
-        for count in 0..TURN {
-            let Some(Ok(len)) = self.devices[from].as_ref().map(|mut device| device.read(buffer))
-            else {
-                return count;
-            };
-            let Some(mut datagram) = Datagram::parse(&buffer[..len]) else {
-                self.write(from.other(), &buffer[..len]);
-                continue;
-            };
-            match (self.nat, from) {
-                (None, _) => {}
-                (Some(nat), Side::A) => datagram.from = nat.outside,
-                (Some(nat), Side::B) if datagram.to == nat.outside => datagram.to = nat.inside,
-                (Some(_), Side::B) => continue,
-            }
-            if let Some(tap) = &mut self.taps[from] {
-                tap.push(datagram.clone());
-            }
-            self.lines[from].push(now, datagram);
+    fn read_frames(&mut self, now: Instant, from: Side, buffer: &mut [u8]) -> usize {
+        for count in 0..FRAMES_PER_TURN {
+            let Some(device) = &mut self.devices[from] else { return count };
+            let Ok(len) = device.read(buffer) else { return count };
+            self.carry(now, from, &buffer[..len]);
         }
-        TURN
+        FRAMES_PER_TURN
+    }
+
+    /// Puts a UDP frame through the NAT, the tap and the faults. Any other goes straight across.
+    fn carry(&mut self, now: Instant, from: Side, frame: &[u8]) {
+        let Some(mut datagram) = Datagram::parse(frame) else {
+            self.write(from.other(), frame);
+            return;
+        };
+
+        match (self.nat, from) {
+            (None, _) => {}
+            (Some(nat), Side::A) => datagram.from = nat.outside,
+            (Some(nat), Side::B) if datagram.to == nat.outside => datagram.to = nat.inside,
+            (Some(_), Side::B) => return,
+        }
+
+        if let Some(tap) = &mut self.taps[from] {
+            tap.push(datagram.clone());
+        }
+        self.lines[from].push(now, datagram);
+    }
+
+    /// Hands the far end whatever has arrived from `from` by `now`.
+    fn deliver(&mut self, now: Instant, from: Side) {
+        while let Some(datagram) = self.lines[from].pop(now) {
+            self.write(from.other(), &datagram.frame());
+        }
     }
 
     fn write(&self, to: Side, frame: &[u8]) {
         // An interface that is down or gone loses the frame, as a real one would.
-        let _ = self.devices[to].as_ref().map(|mut device| device.write(frame));
+        if let Some(mut device) = self.devices[to].as_ref() {
+            let _ = device.write(frame);
+        }
     }
 }

@@ -1,17 +1,17 @@
 //! How many spoofed frames passed the label check, beside how many should.
 
 use braid_codec::hopping::Variant;
+use braid_node::output::table::Table;
 use serde::Serialize;
 
 use super::schedule::Schedule;
 use super::stage::Stage;
 use crate::fault::Spoof;
-use crate::{Side, path_name};
-use braid_node::output::table::Table;
+use crate::side::{Side, path_name};
 
 /// One path's spoofed frames, in both directions.
 #[derive(Serialize)]
-pub struct Spoofing {
+pub(super) struct SpoofCounts {
     pub path: String,
     pub labels: &'static str,
     pub injected: u64,
@@ -21,26 +21,27 @@ pub struct Spoofing {
 }
 
 /// A row for each path on which `schedule` has spoofed.
-pub fn measure(schedule: &Schedule, stage: &impl Stage) -> Vec<Spoofing> {
-    let row = |path| {
-        let (spoof, injected) = (
-            schedule.events.iter().find_map(|event| event.fault.spoof_on(path))?,
-            stage.spoofed(path),
-        );
-        let refused: u64 =
-            Side::BOTH.iter().filter_map(|&side| stage.refused(side).get(path).copied()).sum();
-        Some(Spoofing {
-            path: path_name(path),
-            labels: spoof.name(),
-            injected,
-            passed: injected.saturating_sub(refused),
-            predicted_rate: chance(schedule.blueprint.hopping?, spoof),
-        })
-    };
-    (0..schedule.delays.len()).filter_map(row).collect()
+pub(super) fn measure(schedule: &Schedule, stage: &impl Stage) -> Vec<SpoofCounts> {
+    (0..schedule.path_count()).filter_map(|path| measure_path(schedule, stage, path)).collect()
 }
 
-fn chance(variant: Variant, spoof: Spoof) -> f64 {
+fn measure_path(schedule: &Schedule, stage: &impl Stage, path: usize) -> Option<SpoofCounts> {
+    let spoof = schedule.events.iter().find_map(|event| event.fault.spoof_on(path))?;
+    let injected = stage.spoofed(path);
+    let refused: u64 =
+        Side::BOTH.iter().filter_map(|&side| stage.refused(side).get(path).copied()).sum();
+
+    Some(SpoofCounts {
+        path: path_name(path),
+        labels: spoof.name(),
+        injected,
+        passed: injected.saturating_sub(refused),
+        predicted_rate: chance_to_pass(schedule.blueprint.hopping?, spoof),
+    })
+}
+
+fn chance_to_pass(variant: Variant, spoof: Spoof) -> f64 {
+    // Two labels of 20 bits each.
     let one_pair = 2f64.powi(-40);
     match (spoof, variant) {
         (Spoof::Guessed, Variant::Hash) => one_pair,
@@ -51,12 +52,12 @@ fn chance(variant: Variant, spoof: Spoof) -> f64 {
 }
 
 /// The rows, for people.
-pub fn table(rows: &[Spoofing]) -> Table {
+pub(super) fn table(rows: &[SpoofCounts]) -> Table {
     let mut table = Table::new(
         ["path", "spoofed labels", "injected", "passed the label check", "predicted rate"],
         2,
     );
-    for Spoofing { path, labels, injected, passed, predicted_rate: rate } in rows {
+    for SpoofCounts { path, labels, injected, passed, predicted_rate: rate } in rows {
         let rate = if rate.fract() == 0.0 { rate.to_string() } else { format!("{rate:.1e}") };
         table.row([path, labels, injected, passed, &rate]);
     }

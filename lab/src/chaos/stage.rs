@@ -5,25 +5,37 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::ensure;
+use braid_codec::PathId;
 use braid_codec::hopping::Refusal;
+use braid_node::status::PathStatus;
+use braid_tunnel::session::Session;
 
 use super::schedule::TICK;
+use crate::blueprint::Blueprint;
 use crate::fault::Faults;
+use crate::interrupt::pause;
+use crate::lab::Lab;
+use crate::side::Side;
 use crate::sim::Simulation;
 use crate::traffic::{Counts, Flow};
-use crate::{Blueprint, Lab, Side};
 
 /// Two gateways with traffic both ways. A direction is named by the end that sends.
-pub trait Stage {
+pub(super) trait Stage {
     fn set_faults(&mut self, path: usize, from: Side, faults: Faults);
-    fn set_running(&mut self, side: Side, running: bool) -> anyhow::Result<()>;
+    /// Ends a gateway as a crash would.
+    fn kill_gateway(&mut self, side: Side);
+    /// Starts a gateway that was killed.
+    fn start_gateway(&mut self, side: Side) -> anyhow::Result<()>;
     /// Whether the gateway has ended without being told to.
     fn has_crashed(&mut self, side: Side) -> bool;
     /// Lets one [`TICK`] pass.
     fn tick(&mut self) -> anyhow::Result<()>;
     fn start_traffic(&mut self, per_second: u32) -> anyhow::Result<()>;
+    /// How many packets have been sent, which is the number of the next.
     fn sent(&self, from: Side) -> u64;
+    /// What has become of the packets `numbers` so far.
     fn counts(&self, from: Side, numbers: Range<u64>) -> Counts;
+    /// How many packets came with other contents than were sent.
     fn altered(&self, from: Side) -> u64;
     /// The spare paths that the gateway shows, if it answers.
     fn spare(&self, side: Side) -> Option<i32>;
@@ -37,32 +49,38 @@ pub trait Stage {
     fn memory_kib(&self, side: Side) -> Option<u64>;
 }
 
-/// Processes in namespaces.
-pub struct Real {
+/// Real gateways: processes in namespaces.
+pub(super) struct LabStage {
+    /// By the side that sends, once the traffic has started.
     flows: Vec<Flow>,
     lab: Lab,
     next_tick: Instant,
 }
 
-impl Real {
+impl LabStage {
     /// Starts `program` at both ends, and waits until the tunnel is up.
-    pub fn start(program: &Path, blueprint: &Blueprint) -> anyhow::Result<Self> {
-        Ok(Self {
-            flows: Vec::new(),
-            lab: Lab::start(program, blueprint.clone())?,
-            next_tick: Instant::now(),
-        })
+    pub(super) fn start(program: &Path, blueprint: &Blueprint) -> anyhow::Result<Self> {
+        let lab = Lab::start(program, blueprint.clone())?;
+        Ok(Self { flows: Vec::new(), lab, next_tick: Instant::now() })
+    }
+
+    /// What a gateway says of its paths; nothing if it does not answer.
+    fn paths(&self, side: Side) -> Vec<PathStatus> {
+        self.lab.gateways[side].tunnel().map(|tunnel| tunnel.paths).unwrap_or_default()
     }
 }
 
-impl Stage for Real {
+impl Stage for LabStage {
     fn set_faults(&mut self, path: usize, from: Side, faults: Faults) {
         self.lab.wires.set_from(path, from, faults);
     }
 
-    fn set_running(&mut self, side: Side, running: bool) -> anyhow::Result<()> {
+    fn kill_gateway(&mut self, side: Side) {
         self.lab.gateways[side].kill();
-        if running { self.lab.gateways[side].start() } else { Ok(()) }
+    }
+
+    fn start_gateway(&mut self, side: Side) -> anyhow::Result<()> {
+        self.lab.gateways[side].start()
     }
 
     fn has_crashed(&mut self, side: Side) -> bool {
@@ -72,14 +90,13 @@ impl Stage for Real {
     fn tick(&mut self) -> anyhow::Result<()> {
         // Time lost to a stall is not made up, as that would bring faults closer than planned.
         self.next_tick = (self.next_tick + TICK).max(Instant::now() + TICK / 2);
-        crate::pause(self.next_tick.saturating_duration_since(Instant::now()))
+        pause(self.next_tick.saturating_duration_since(Instant::now()))
     }
 
     fn start_traffic(&mut self, per_second: u32) -> anyhow::Result<()> {
-        self.flows = Side::BOTH
-            .iter()
-            .map(|&from| Flow::through(&self.lab, from, per_second))
-            .collect::<Result<_, _>>()?;
+        for from in Side::BOTH {
+            self.flows.push(Flow::through(&self.lab, from, per_second)?);
+        }
         Ok(())
     }
 
@@ -100,13 +117,11 @@ impl Stage for Real {
     }
 
     fn corrupt(&self, side: Side) -> Vec<u64> {
-        let paths = self.lab.gateways[side].tunnel().map(|tunnel| tunnel.paths).unwrap_or_default();
-        paths.iter().map(|path| path.shares.shares_corrupt).collect()
+        self.paths(side).iter().map(|path| path.shares.shares_corrupt).collect()
     }
 
     fn refused(&self, side: Side) -> Vec<u64> {
-        let paths = self.lab.gateways[side].tunnel().into_iter().flat_map(|tunnel| tunnel.paths);
-        paths.map(|path| path.shares.labels_refused()).collect()
+        self.paths(side).iter().map(|path| path.shares.labels_refused()).collect()
     }
 
     fn spoofed(&self, path: usize) -> u64 {
@@ -119,13 +134,12 @@ impl Stage for Real {
 }
 
 /// The simulation, once it has keys.
-pub fn simulated(blueprint: &Blueprint, seed: u64) -> anyhow::Result<Simulation> {
+pub(super) fn simulated(blueprint: &Blueprint, seed: u64) -> anyhow::Result<Simulation> {
     let mut simulation = Simulation::new(blueprint, seed)?;
     simulation.run(Duration::from_millis(100));
-    ensure!(
-        simulation.nodes.iter().flatten().all(|node| node.session.has_keys()),
-        "the tunnel did not come up"
-    );
+
+    let has_keys = simulation.nodes.iter().flatten().all(|node| node.session.has_keys());
+    ensure!(has_keys, "the tunnel did not come up");
     Ok(simulation)
 }
 
@@ -134,11 +148,12 @@ impl Stage for Simulation {
         self.set_from(path, from, faults);
     }
 
-    fn set_running(&mut self, side: Side, running: bool) -> anyhow::Result<()> {
+    fn kill_gateway(&mut self, side: Side) {
         self.nodes[side] = None;
-        if running {
-            self.start(side);
-        }
+    }
+
+    fn start_gateway(&mut self, side: Side) -> anyhow::Result<()> {
+        self.start(side);
         Ok(())
     }
 
@@ -148,7 +163,8 @@ impl Stage for Simulation {
 
     fn tick(&mut self) -> anyhow::Result<()> {
         self.run(TICK);
-        crate::pause(Duration::ZERO)
+        // Only to notice an interrupt.
+        pause(Duration::ZERO)
     }
 
     fn start_traffic(&mut self, per_second: u32) -> anyhow::Result<()> {
@@ -173,18 +189,13 @@ impl Stage for Simulation {
     }
 
     fn corrupt(&self, side: Side) -> Vec<u64> {
-        let sessions = self.nodes[side].iter().map(|node| &node.session);
-        sessions
-            .flat_map(|s| s.paths().map(|(slot, _)| s.total(|c| &c.path(slot).corrupt)))
-            .collect()
+        let Some(node) = &self.nodes[side] else { return Vec::new() };
+        node.session.paths().map(|(path, _)| corrupt_shares(&node.session, path)).collect()
     }
 
     fn refused(&self, side: Side) -> Vec<u64> {
-        let Some(session) = self.nodes[side].as_ref().map(|node| &node.session) else {
-            return Vec::new();
-        };
-        let of = |slot| Refusal::ALL.map(|cause| session.total(|c| c.path(slot).refused(cause)));
-        session.paths().map(|(slot, _)| of(slot).iter().sum()).collect()
+        let Some(node) = &self.nodes[side] else { return Vec::new() };
+        node.session.paths().map(|(path, _)| refused_frames(&node.session, path)).collect()
     }
 
     fn spoofed(&self, path: usize) -> u64 {
@@ -194,4 +205,15 @@ impl Stage for Simulation {
     fn memory_kib(&self, _: Side) -> Option<u64> {
         None
     }
+}
+
+fn corrupt_shares(session: &Session, path: PathId) -> u64 {
+    session.total(|counters| &counters.path(path).corrupt)
+}
+
+/// The frames on `path` that have failed the label check, for whatever cause.
+fn refused_frames(session: &Session, path: PathId) -> u64 {
+    let by_cause =
+        Refusal::ALL.map(|cause| session.total(|counters| counters.path(path).refused(cause)));
+    by_cause.iter().sum()
 }

@@ -6,28 +6,34 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
+use braid_node::output::table::Table;
+use braid_node::output::{self, say};
+use braid_node::pcep::{Connection, Settings};
+use braid_node::status::TunnelState;
 use braid_signaling::pce::Decision;
 use braid_signaling::pcep::wire::{Fault, PORT};
 use braid_signaling::pcep::{Answer, Query, Request};
 use serde::Serialize;
 
+use super::PACKETS_PER_SECOND;
+use crate::backbone::Backbone;
+use crate::domains::Domains;
+use crate::interrupt::{catch_interrupts, pause};
+use crate::report::{ReportFormat, ensure_unharmed};
+use crate::side::Side;
 use crate::traffic::{Counts, Flow, Payloads};
-use crate::{Backbone, Domains, Side};
-use braid_node::output::table::Table;
-use braid_node::output::{self, say};
-use braid_node::pcep::{Connection, Settings};
-use braid_node::status::TunnelState;
 
-/// The outsider gives up after so many requests, each for this many bytes a second more.
-const PROBES: usize = 30;
-const STEP: f32 = 1_250_000.0;
+/// The outsider gives up after so many requests.
+const MAX_PROBES: usize = 30;
+/// Each of its requests is for this many bytes a second more than the one before.
+const BANDWIDTH_STEP: f32 = 1_250_000.0;
 
 #[derive(Default, Serialize)]
-struct Report {
+struct DomainsReport {
     #[serde(flatten)]
     counts: Counts,
     altered: u64,
-    phases: Vec<Phase>,
+    phases: Vec<DomainsPhase>,
     /// The number of the outsider's first request that was denied, and why it was.
     denied_at: Option<usize>,
     denial: Option<Decision>,
@@ -40,7 +46,7 @@ struct Report {
 }
 
 #[derive(Serialize)]
-struct Phase {
+struct DomainsPhase {
     name: String,
     #[serde(flatten)]
     counts: Counts,
@@ -48,36 +54,35 @@ struct Phase {
     routes: Vec<Vec<String>>,
 }
 
-struct Demo {
+struct DomainsDemo {
     flow: Flow,
     domains: Domains,
-    json: bool,
-    report: Report,
+    format: ReportFormat,
+    report: DomainsReport,
 }
 
 /// Runs the demo, and fails if a promise was broken.
-pub fn run(json: bool) -> anyhow::Result<()> {
-    crate::catch_interrupts()?;
+pub(super) fn run(format: ReportFormat) -> anyhow::Result<()> {
+    catch_interrupts()?;
     let domains = Domains::start(&std::env::current_exe()?, "backward")?;
-    if !json {
+    if format == ReportFormat::Text {
         say!(
             "Three providers with a PCE each, and {} routers. Any 2 of 3 LSPs rebuild each packet.",
             domains.backbone.routers.len()
         );
     }
-    let [from, to] = domains.ends.map(|end| &domains.backbone.routers[&end].host);
-    let flow =
-        Flow::start(from, to, Side::B.inner(false), super::PACKETS_PER_SECOND, Payloads::MIXED)?;
-    let report = Report { interior_addresses: domains.interior.len(), ..Report::default() };
-    let report = Demo { flow, domains, json, report }.play()?;
-    match json {
-        true => output::json(&report),
-        false => print(&report),
+
+    let from = &domains.backbone.routers[&domains.ends[Side::A]].host;
+    let to = &domains.backbone.routers[&domains.ends[Side::B]].host;
+    let flow = Flow::start(from, to, Side::B.inner(false), PACKETS_PER_SECOND, Payloads::MIXED)?;
+    let demo = DomainsDemo { flow, domains, format, report: DomainsReport::default() };
+    let report = demo.play()?;
+    match format {
+        ReportFormat::Json => output::json(&report),
+        ReportFormat::Text => report.print(),
     }
-    ensure!(
-        report.counts.is_perfect() && report.altered == 0,
-        "packets were lost, repeated, reordered or altered"
-    );
+
+    ensure_unharmed(report.counts, report.altered)?;
     ensure!(
         report.denied_at.is_some() && report.providers_denied == 0,
         "the outsider was not the one denied"
@@ -86,15 +91,11 @@ pub fn run(json: bool) -> anyhow::Result<()> {
     Ok(())
 }
 
-impl Demo {
-    fn play(mut self) -> anyhow::Result<Report> {
+impl DomainsDemo {
+    fn play(mut self) -> anyhow::Result<DomainsReport> {
         self.phase("computed and signalled")?;
 
-        let transits = self.domains.transits();
-        let victim = ["b1", "b2", "b3"]
-            .into_iter()
-            .find(|name| transits.contains(name))
-            .context("no LSP crosses b")?;
+        let victim = self.choose_victim()?;
         self.domains.backbone.kill_router(self.domains.topology.find(victim)?)?;
         self.domains.wait_for(TunnelState::Degraded)?;
         self.domains.wait_for(TunnelState::Up)?;
@@ -102,32 +103,51 @@ impl Demo {
 
         self.report.denied_at = self.probe()?;
         self.phase("an outsider probes c")?;
-        let decisions = self
-            .domains
-            .pces
-            .iter()
-            .map(|pce| Ok(pce.peers()?.decisions))
-            .collect::<anyhow::Result<Vec<_>>>()?;
-        let mut denials: Vec<_> =
-            decisions.concat().into_iter().filter(|decision| !decision.allowed).collect();
+
+        // The last denial should be the outsider's, and there should be no other.
+        let mut denials = self.denials()?;
         self.report.denial = denials.pop();
         self.report.providers_denied = denials.len();
-        Ok(Report { altered: self.flow.altered(), ..self.report })
+
+        self.report.interior_addresses = self.domains.interior.len();
+        self.report.altered = self.flow.altered();
+        Ok(self.report)
     }
 
-    /// Asks for more and more bandwidth, and signals none of it.
+    /// A router in the middle of `b` that an LSP crosses.
+    fn choose_victim(&self) -> anyhow::Result<&'static str> {
+        let transits = self.domains.transits();
+        ["b1", "b2", "b3"]
+            .into_iter()
+            .find(|name| transits.contains(name))
+            .context("no LSP crosses b")
+    }
+
+    /// The requests that the PCEs have denied, with those of `c` last.
+    fn denials(&self) -> anyhow::Result<Vec<Decision>> {
+        let mut denials = Vec::new();
+        for pce in &self.domains.pces {
+            let decisions = pce.peers()?.decisions;
+            denials.extend(decisions.into_iter().filter(|decision| !decision.allowed));
+        }
+        Ok(denials)
+    }
+
+    /// As the outsider, asks `c` for more and more bandwidth, and signals none of it. Returns the
+    /// number of the first request that is denied.
     fn probe(&self) -> anyhow::Result<Option<usize>> {
-        let open =
-            || Ok(Connection::open((Domains::PCE_OF_C, PORT).into(), None, &Settings::default()));
-        let mut connection = self.domains.outsider.namespace.run(open)??;
-        let [border, target] =
-            [self.domains.topology.find("cb1")?, self.domains.ends[1]].map(Backbone::router_id);
-        for number in 1..=PROBES {
-            let request =
-                Request { bandwidth: Some(number as f32 * STEP), ..Request::new(border, target) };
-            if connection.ask(Query { requests: vec![request], disjoint: None })?
-                == Answer::Error(Fault::POLICY)
-            {
+        let pce = (Domains::PCE_OF_C, PORT).into();
+        let outsider = &self.domains.outsider.namespace;
+        let mut connection =
+            outsider.run(|| Ok(Connection::open(pce, None, &Settings::default())))??;
+        let border = Backbone::router_id(self.domains.topology.find("cb1")?);
+        let target = Backbone::router_id(self.domains.ends[Side::B]);
+
+        for number in 1..=MAX_PROBES {
+            let bandwidth = Some(number as f32 * BANDWIDTH_STEP);
+            let request = Request { bandwidth, ..Request::new(border, target) };
+            let answer = connection.ask(Query { requests: vec![request], disjoint: None })?;
+            if answer == Answer::Error(Fault::POLICY) {
                 connection.end(None);
                 return Ok(Some(number));
             }
@@ -137,65 +157,87 @@ impl Demo {
 
     /// Lets a second of traffic pass, and counts all since the last phase.
     fn phase(&mut self, name: &str) -> anyhow::Result<()> {
-        let mut frame = [0; 2048];
         for _ in 0..10 {
-            crate::pause(Duration::from_millis(100))?;
-            for mut tap in &self.domains.taps {
-                tap.set_nonblocking(true)?;
-                while let Ok(len) = tap.read(&mut frame) {
-                    self.report.frames_captured += 1;
-                    self.report.interior_addresses_seen.extend(self.domains.leaks(&frame[..len]));
-                }
-            }
+            pause(Duration::from_millis(100))?;
+            self.read_taps()?;
         }
+
         let counts = self.flow.settle(self.report.counts.sent..self.flow.sent())?;
-        let paths = self.domains.backbone.routers[&self.domains.ends[0]].tunnel()?.paths;
-        let routes: Vec<_> = paths.into_iter().filter_map(|path| Some(path.lsp?.route)).collect();
-        if !self.json {
-            say!("\n{name}");
-            let is_new = |route: &&Vec<String>| {
-                self.report.phases.last().is_none_or(|it| !it.routes.contains(route))
-            };
-            routes.iter().filter(is_new).for_each(|route| say!("  {}", self.in_words(route)));
+        let gateway = &self.domains.backbone.routers[&self.domains.ends[Side::A]];
+        let paths = gateway.tunnel()?.paths;
+        let routes = paths.into_iter().filter_map(|path| Some(path.lsp?.route)).collect();
+
+        let phase = DomainsPhase { name: name.to_owned(), counts, routes };
+        if self.format == ReportFormat::Text {
+            self.print_phase(&phase);
         }
         self.report.counts += counts;
-        self.report.phases.push(Phase { name: name.to_owned(), counts, routes });
+        self.report.phases.push(phase);
         Ok(())
     }
 
-    /// A route with names in place of router ids, and without the interfaces.
-    fn in_words(&self, route: &[String]) -> String {
-        let name = |hop: &String| match hop.parse::<Ipv4Addr>() {
-            Ok(address) => {
-                let node = self
-                    .domains
-                    .backbone
-                    .routers
-                    .keys()
-                    .find(|&&node| Backbone::router_id(node) == address);
-                node.map(|&node| self.domains.backbone.name(node))
+    /// Searches what has passed between the providers for interior addresses.
+    fn read_taps(&mut self) -> anyhow::Result<()> {
+        let mut frame = [0; 2048];
+        for mut tap in &self.domains.taps {
+            tap.set_nonblocking(true)?;
+            while let Ok(len) = tap.read(&mut frame) {
+                self.report.frames_captured += 1;
+                self.report.interior_addresses_seen.extend(self.domains.leaks(&frame[..len]));
             }
-            Err(_) => Some("(path key)"),
-        };
-        ["A"].into_iter().chain(route.iter().filter_map(name)).collect::<Vec<_>>().join(" > ")
+        }
+        Ok(())
+    }
+
+    /// Prints the name of `phase`, and the routes that the one before did not have.
+    fn print_phase(&self, phase: &DomainsPhase) {
+        say!("\n{}", phase.name);
+
+        let previous = self.report.phases.last();
+        for route in &phase.routes {
+            if previous.is_none_or(|previous| !previous.routes.contains(route)) {
+                say!("  {}", self.describe_route(route));
+            }
+        }
+    }
+
+    /// A route with names in place of router ids, and without the interfaces.
+    fn describe_route(&self, route: &[String]) -> String {
+        let mut names = vec!["A"];
+        names.extend(route.iter().filter_map(|hop| self.hop_name(hop)));
+        names.join(" > ")
+    }
+
+    /// What to call a hop; `None` for the address of an interface.
+    fn hop_name(&self, hop: &str) -> Option<&str> {
+        let Ok(address) = hop.parse::<Ipv4Addr>() else { return Some("(path key)") };
+        let backbone = &self.domains.backbone;
+        let &node = backbone.routers.keys().find(|&&node| Backbone::router_id(node) == address)?;
+        Some(backbone.name(node))
     }
 }
 
-fn print(report: &Report) {
-    let mut table = Table::new(Counts::headings("counted at the receiver"), 1);
-    report.phases.iter().for_each(|phase| table.push(phase.counts.row(&phase.name)));
-    table.push(report.counts.row("total"));
-    say!("\n{table}");
-    if let Some((number, Decision { score, reason, .. })) =
-        report.denied_at.zip(report.denial.as_ref())
-    {
+impl DomainsReport {
+    fn print(&self) {
+        let mut table = Table::new(Counts::headings("counted at the receiver"), 1);
+        for phase in &self.phases {
+            table.push(phase.counts.row(&phase.name));
+        }
+        table.push(self.counts.row("total"));
+        say!("\n{table}");
+
+        if let Some(number) = self.denied_at
+            && let Some(Decision { score, reason, .. }) = &self.denial
+        {
+            say!(
+                "The probe:   denied at its request {number}, with a score of {score:.2}\n             ({reason})."
+            );
+        }
+
+        let Self { frames_captured, interior_addresses, .. } = self;
+        let seen = self.interior_addresses_seen.len();
         say!(
-            "The probe:   denied at its request {number}, with a score of {score:.2}\n             ({reason})."
+            "The capture: {frames_captured} frames between the providers hold {seen} of their {interior_addresses} interior addresses."
         );
     }
-    let Report { frames_captured, interior_addresses, .. } = report;
-    let seen = report.interior_addresses_seen.len();
-    say!(
-        "The capture: {frames_captured} frames between the providers hold {seen} of their {interior_addresses} interior addresses."
-    );
 }
