@@ -63,6 +63,9 @@ fn loss_shows_on_its_own_path_and_no_other() {
 
     lab.wires.set(1, Faults { loss: 0.1, ..Faults::default() });
     assert_lossless(&mut lab, |_| sleep(500 * MS));
+
+    // The path is now tested with padding. While that too is lost, no count stands still.
+    lab.wires.set(1, Faults::default());
     let missing = |lab: &Lab| {
         status(lab, A).paths[1].shares.shares_sent - status(lab, B).paths[1].shares.shares_received
     };
