@@ -7,25 +7,26 @@ use std::time::{Duration, Instant};
 use crate::sys::readable::Readable;
 use crate::sys::watch::Watch;
 
-/// After each look at the host there is a rest of so many times its length, within these bounds. A
+/// After each look at the host there is a pause of so many times its length, within these bounds. A
 /// router that takes a full Internet table then spends little on it.
-const REST_FACTOR: u32 = 10;
-const MIN_REST: Duration = Duration::from_millis(2);
-const MAX_REST: Duration = Duration::from_secs(1);
+const BACKOFF_FACTOR: u32 = 10;
+const MIN_BACKOFF: Duration = Duration::from_millis(2);
+const MAX_BACKOFF: Duration = Duration::from_secs(1);
 
 /// What has changed since the last look.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(in crate::control) struct Changes {
+pub(in crate::control) struct HostChanges {
     pub(in crate::control) links: bool,
     pub(in crate::control) routes: bool,
 }
 
+/// Listens for the kernel's news of interfaces and routes.
 pub(in crate::control) struct ChangeWatch {
     links: Watch,
     routes: Watch,
     readable: Readable,
-    pending: Changes,
-    rest_until: Instant,
+    pending: HostChanges,
+    next_look: Instant,
 }
 
 impl ChangeWatch {
@@ -36,33 +37,33 @@ impl ChangeWatch {
         readable.add(&links)?;
         readable.add(&routes)?;
 
-        Ok(Self { links, routes, readable, pending: Changes::default(), rest_until: now })
+        Ok(Self { links, routes, readable, pending: HostChanges::default(), next_look: now })
     }
 
     /// Waits until there is a change, and it is time to look at it.
     pub(in crate::control) async fn wait(&mut self) {
-        if Instant::now() < self.rest_until {
-            tokio::time::sleep_until(self.rest_until.into()).await;
+        if Instant::now() < self.next_look {
+            tokio::time::sleep_until(self.next_look.into()).await;
         }
 
-        while self.pending == Changes::default() {
+        while self.pending == HostChanges::default() {
             let Ok(mut guard) = self.readable.wait().await else { return };
             self.pending.links = self.links.has_changed();
             self.pending.routes = self.routes.has_changed();
-            if self.pending == Changes::default() {
+            if self.pending == HostChanges::default() {
                 guard.clear_ready();
             }
         }
     }
 
     /// What [`wait`](Self::wait) has found.
-    pub(in crate::control) fn take(&mut self) -> Changes {
+    pub(in crate::control) fn take(&mut self) -> HostChanges {
         std::mem::take(&mut self.pending)
     }
 
-    /// Starts the rest after a look that began at `began`.
-    pub(in crate::control) fn rest(&mut self, began: Instant) {
-        let rest = (began.elapsed() * REST_FACTOR).clamp(MIN_REST, MAX_REST);
-        self.rest_until = Instant::now() + rest;
+    /// Starts the pause after a look that began at `began`.
+    pub(in crate::control) fn back_off(&mut self, began: Instant) {
+        let pause = (began.elapsed() * BACKOFF_FACTOR).clamp(MIN_BACKOFF, MAX_BACKOFF);
+        self.next_look = Instant::now() + pause;
     }
 }

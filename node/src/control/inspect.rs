@@ -1,0 +1,137 @@
+//! Asking the host about its interfaces and routes, and so why a path is down.
+
+use std::cell::{LazyCell, RefCell};
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+
+use braid_tunnel::session::Path;
+use nix::sys::socket::SockaddrStorage;
+
+use super::underlay::Underlay;
+use crate::config::{Endpoint, TunnelConfig, Via};
+use crate::sys::netlink::{interface_index, interface_name};
+use crate::sys::route::Flow;
+
+/// The value of the sysctl `rp_filter` for strict reverse-path filtering (RFC 3704, section 2.2).
+const RP_FILTER_STRICT: u8 = 1;
+
+/// One look at the host, shared by all paths. It remembers the kernel's answers, so it is short-lived.
+pub(super) struct HostInspector<'a> {
+    pub(super) underlay: Underlay<'a>,
+    /// The interfaces' names, by their addresses.
+    interfaces: LazyCell<BTreeMap<IpAddr, String>>,
+    /// The answers of [`uplink`](Self::uplink) so far.
+    uplinks: RefCell<BTreeMap<String, Option<String>>>,
+}
+
+impl<'a> HostInspector<'a> {
+    pub(super) fn new(underlay: Underlay<'a>) -> Self {
+        Self {
+            underlay,
+            interfaces: LazyCell::new(interfaces_by_address),
+            uplinks: RefCell::default(),
+        }
+    }
+
+    /// The interface that has `address`.
+    pub(super) fn owner(&self, address: IpAddr) -> Option<&String> {
+        self.interfaces.get(&address)
+    }
+
+    /// The interfaces that have an address, other than the loopback and Braid's own.
+    pub(super) fn underlay_interfaces(&self) -> impl Iterator<Item = &String> {
+        let host = self.underlay.host;
+        self.interfaces.values().filter(|name| *name != "lo" && host.device(name).is_none())
+    }
+
+    /// The interface under any kernel tunnels, by which what is sent on `interface` leaves.
+    pub(super) fn uplink(&self, interface: &str) -> Option<String> {
+        let netlink = &self.underlay.host.netlink;
+        let mut uplinks = self.uplinks.borrow_mut();
+
+        let uplink = uplinks.entry(interface.to_owned()).or_insert_with(|| {
+            let index = interface_index(interface).ok()?;
+            interface_name(netlink.lowest_interface(index))
+        });
+        uplink.clone()
+    }
+
+    /// What on this host keeps `path` from working, and the remedy.
+    pub(super) fn local_cause(&self, tunnel: &TunnelConfig, path: &Path) -> Option<String> {
+        let via = &path.config.via;
+        if let Some(name) = via.interface()
+            && self.underlay.host.index(name).is_none()
+        {
+            return Some(format!("the interface {name} does not exist; waiting for it"));
+        }
+
+        match via {
+            Via::Udp { local, .. } => self.udp_cause(path, local),
+            Via::Native { .. } | Via::Lsp(_) => self.ethernet_cause(tunnel, via),
+        }
+    }
+
+    fn ethernet_cause(&self, tunnel: &TunnelConfig, via: &Via) -> Option<String> {
+        let next_hop = self.underlay.next_hop(tunnel, via)?;
+        if self.underlay.neighbours.mac(next_hop).is_some() {
+            return None;
+        }
+
+        let (_, address) = next_hop;
+        Some(format!("the next hop {address} does not answer ARP or neighbour discovery"))
+    }
+
+    fn udp_cause(&self, path: &Path, local: &Endpoint) -> Option<String> {
+        let ip = local.address.ip();
+        if ip.is_unspecified() {
+            return None;
+        }
+        let Some(owner) = self.owner(ip) else {
+            return Some(format!("no interface has the address {ip}; waiting for it"));
+        };
+
+        let remote = path.remote()?.ip();
+        let flow = Flow { from: Some(local.address), ..Flow::to(remote) };
+        let Ok((index, _)) = self.underlay.host.netlink.next_hop(flow) else {
+            return local.interface.is_none().then(|| format!("there is no route to {remote}"));
+        };
+
+        let outgoing = interface_name(index)?;
+        let incoming = local.interface.as_ref().unwrap_or(owner);
+        let is_strict = ip.is_ipv4() && has_strict_rp_filter(incoming);
+        if !is_strict || outgoing == *incoming || path.hears_peer() {
+            return None;
+        }
+        Some(format!(
+            "strict reverse-path filtering drops what comes from {remote} on {incoming}, since the \
+             route back is by {outgoing}; set the sysctl net.ipv4.conf.{incoming}.rp_filter to 2"
+        ))
+    }
+}
+
+fn has_strict_rp_filter(interface: &str) -> bool {
+    // The kernel applies the larger of the two values.
+    rp_filter("all").max(rp_filter(interface)) == Some(RP_FILTER_STRICT)
+}
+
+fn rp_filter(interface: &str) -> Option<u8> {
+    let file = format!("/proc/sys/net/ipv4/conf/{interface}/rp_filter");
+    std::fs::read_to_string(file).ok()?.trim().parse().ok()
+}
+
+fn interfaces_by_address() -> BTreeMap<IpAddr, String> {
+    let mut interfaces = BTreeMap::new();
+    for entry in nix::ifaddrs::getifaddrs().into_iter().flatten() {
+        if let Some(address) = entry.address.and_then(ip_address) {
+            interfaces.insert(address, entry.interface_name);
+        }
+    }
+    interfaces
+}
+
+fn ip_address(address: SockaddrStorage) -> Option<IpAddr> {
+    match address.as_sockaddr_in() {
+        Some(v4) => Some(v4.ip().into()),
+        None => Some(address.as_sockaddr_in6()?.ip().into()),
+    }
+}

@@ -1,0 +1,93 @@
+//! What the node knows of a path beside what the session does.
+
+use std::time::Instant;
+
+use braid_tunnel::pipeline::TunnelId;
+use braid_tunnel::session::{PathFault, Uplink};
+
+use super::logged::LoggedPath;
+use crate::config::Via;
+use crate::control::uplinks::PathEgress;
+use crate::dataplane::PathTx;
+use crate::status::Shares;
+
+/// A path as this host carries it: its sockets, its route, and what is wrong with them.
+pub(super) struct HostPath {
+    pub(super) via: Via,
+    /// `None` while it has no interface, neighbour or label.
+    pub(super) tx: Option<PathTx>,
+    pub(super) egress: PathEgress,
+    pub(super) detour: Option<Detour>,
+    /// Since when the peer has not heard this path, although it hears another.
+    pub(super) unheard_since: Option<Instant>,
+    /// What earlier paths with the same id had counted.
+    pub(super) baseline: Shares,
+    /// What on this host keeps it down.
+    pub(super) local_cause: Option<String>,
+    pub(super) logged: LoggedPath,
+}
+
+/// A tunnel of this node into which the host routes a path's frames.
+pub(super) struct Detour {
+    pub(super) tunnel: TunnelId,
+    /// When one of the path's probes last came there.
+    pub(super) seen: Instant,
+    /// If that is a loop, the routes that make it.
+    pub(super) loop_cause: Option<String>,
+}
+
+/// Whether a path can work although it leads into a tunnel of its own node.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::control) enum DetourKind {
+    /// It leads into its own tunnel, or into one that runs over that.
+    Loop,
+    /// It runs inside another tunnel, which does no harm.
+    Nested,
+}
+
+impl HostPath {
+    pub(super) fn new(now: Instant, via: &Via, baseline: Shares) -> Self {
+        Self {
+            via: via.clone(),
+            tx: None,
+            egress: PathEgress::default(),
+            detour: None,
+            unheard_since: None,
+            baseline,
+            local_cause: None,
+            logged: LoggedPath::new(now),
+        }
+    }
+
+    /// The routes that make the path loop, if it does.
+    pub(super) fn loop_cause(&self) -> Option<&String> {
+        self.detour.as_ref()?.loop_cause.as_ref()
+    }
+
+    /// What the session needs to know of the path's route.
+    pub(super) fn uplink(&self) -> Uplink {
+        Uplink {
+            shared_with: self.egress.shared.as_ref().map(|shared| shared.with),
+            loops: self.loop_cause().is_some(),
+        }
+    }
+
+    /// `fault` in words, with what this host knows of its cause.
+    pub(super) fn explain(&self, fault: PathFault) -> String {
+        let cause = match fault {
+            PathFault::Loops => self.loop_cause(),
+            PathFault::Merged => self.egress.shared.as_ref().map(|shared| &shared.explanation),
+            PathFault::Silent | PathFault::NotHeard | PathFault::NotHeardByPeer => {
+                self.local_cause.as_ref()
+            }
+            _ => None,
+        };
+        cause.cloned().unwrap_or_else(|| fault.to_string())
+    }
+}
+
+impl Detour {
+    pub(super) fn kind(&self) -> DetourKind {
+        if self.loop_cause.is_some() { DetourKind::Loop } else { DetourKind::Nested }
+    }
+}
