@@ -104,7 +104,8 @@ fn a_gateway_that_shows_a_false_spare_is_caught() {
 
 #[test]
 fn hostile_paths_are_simulated_from_the_command_line() {
+    let _machine = whole_machine();
     let report: Value =
-        serde_json::from_str(&succeed(&mut chaos("--hostile 2 --seed 7 --json"))).unwrap();
-    assert_eq!([&report["seeds"], &report["sent"], &report["lost"]], [2, 3200, 0]);
+        serde_json::from_str(&succeed(&mut chaos("--hostile 80 --seed 20 --json"))).unwrap();
+    assert_eq!([&report["seeds"], &report["sent"], &report["lost"]], [80, 80 * 1600, 0]);
 }

@@ -32,7 +32,6 @@ mod switch;
 pub mod traffic;
 mod wire;
 
-use braid_node::datagram::Datagram;
 
 pub use self::backbone::Backbone;
 pub use self::blueprint::Blueprint;

@@ -240,11 +240,12 @@ impl Contest {
 mod tests {
     use super::*;
 
+    /// The test of the command line goes on from here to 100 seeds.
     #[test]
     fn hostile_paths_do_no_harm() {
-        let outcome = run(0..100).unwrap();
+        let outcome = run(0..20).unwrap();
 
         assert!(outcome.violations.is_empty(), "{:#?}", outcome.violations);
-        assert_eq!((outcome.seeds, outcome.counts.delivered), (100, 100 * 1600));
+        assert_eq!((outcome.seeds, outcome.counts.delivered), (20, 20 * 1600));
     }
 }

@@ -11,6 +11,7 @@ use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use braid_codec::wire::{Channel, ChannelHeader, FrameHeader, PORT, Payload};
+use braid_node::datagram::Datagram;
 use braid_tunnel::session::pieces;
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
@@ -18,7 +19,7 @@ use rand::{Rng, SeedableRng};
 
 use self::forger::Forger;
 pub use self::tactic::{Forgery, Tactic, Treatment};
-use super::{Datagram, Side};
+use crate::Side;
 
 /// Frames that are held back come out this far apart, which is often enough to seem alive.
 const DRIP_SPACING: Duration = Duration::from_millis(400);

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use braid_codec::{Arrivals, PathSet};
 use braid_tunnel::group::GroupMessage;
-use braid_tunnel::paths::delivery::{Delivery, Judge, Sample};
+use braid_tunnel::paths::delivery::{Delivery, Judge, LossSample};
 
 use crate::config;
 
@@ -107,8 +107,7 @@ impl LossDetector {
 
     /// Takes the tree's counts at a tick.
     pub(super) fn update(&mut self, now: Instant, counts: Arrivals) {
-        let before = [self.previous.due, self.previous.in_time];
-        let sample = Sample::between(before, [counts.due, counts.in_time]);
+        let sample = LossSample::between(self.previous.into(), counts.into());
         self.previous = counts;
 
         if now >= self.judge_from {
