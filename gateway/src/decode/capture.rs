@@ -1,49 +1,66 @@
-//! The frames of a pcap or pcapng file.
+//! The frames of a pcap or pcapng file, or the messages of a file of bare PCEP.
 
 use std::io::Read;
 
 use braid_signaling::pcep::wire as pcep;
-use pcap_file::PcapError;
 use pcap_file::pcap::PcapReader;
 use pcap_file::pcapng::{Block, PcapNgReader};
 
-const PCAPNG_MAGIC: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
 /// Stands for the link type of a file of PCEP messages and nothing else.
 pub const BARE_PCEP: u32 = u32::MAX - 1;
+/// Stands for the link type of an interface that a pcapng file uses but has not described.
+const UNKNOWN_LINK_TYPE: u32 = u32::MAX;
 
+const PCAPNG_MAGIC: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
 const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 
-/// Gives `each` the link type and the bytes of every frame, until it returns false.
-pub fn read(mut input: impl Read, mut each: impl FnMut(u32, &[u8]) -> bool) -> Result<(), String> {
-    let (mut magic, mut count) = ([0; 4], 0);
-    let not_a_capture = |_| "this is not a pcap or pcapng file".to_owned();
-    input.read_exact(&mut magic).map_err(PcapError::IoError).map_err(not_a_capture)?;
-    if magic.starts_with(&GZIP_MAGIC) {
-        return Err("the file is compressed; run gunzip on it first".to_owned());
-    }
-    if magic[0] == pcep::VERSION && (1..=pcep::MessageType::START_TLS.0).contains(&magic[1]) {
-        return read_messages(magic, input, each);
-    }
-    let input = magic.chain(input);
-    let broken =
-        |count: u64| move |_| format!("the file is cut short or damaged after frame {count}");
+const NOT_A_CAPTURE: &str = "this is not a pcap or pcapng file";
 
-    if magic != PCAPNG_MAGIC {
-        let mut reader = PcapReader::new(input).map_err(not_a_capture)?;
-        let link_type = reader.header().datalink.into();
-        // Raw, so that a frame that was captured only in part is no error.
-        while let Some(packet) = reader.next_raw_packet() {
-            if !each(link_type, &packet.map_err(broken(count))?.data) {
-                break;
-            }
-            count += 1;
-        }
-        return Ok(());
+/// Gives `each` the link type and the bytes of every frame, until it returns false.
+pub fn read(mut input: impl Read, each: impl FnMut(u32, &[u8]) -> bool) -> Result<(), String> {
+    let mut magic = [0; 4];
+    input.read_exact(&mut magic).map_err(|_| NOT_A_CAPTURE)?;
+
+    if magic.starts_with(&GZIP_MAGIC) {
+        Err("the file is compressed; run gunzip on it first".to_owned())
+    } else if is_pcep_header(magic) {
+        read_bare_pcep(magic, input, each)
+    } else if magic == PCAPNG_MAGIC {
+        read_pcapng(magic.chain(input), each)
+    } else {
+        read_pcap(magic.chain(input), each)
     }
-    let (mut reader, mut link_types) =
-        (PcapNgReader::new(input).map_err(not_a_capture)?, Vec::<u32>::new());
+}
+
+fn is_pcep_header([version, message_type, ..]: [u8; 4]) -> bool {
+    version == pcep::VERSION && (1..=pcep::MessageType::START_TLS.0).contains(&message_type)
+}
+
+fn read_pcap(input: impl Read, mut each: impl FnMut(u32, &[u8]) -> bool) -> Result<(), String> {
+    let mut reader = PcapReader::new(input).map_err(|_| NOT_A_CAPTURE)?;
+    let link_type = reader.header().datalink.into();
+    let mut count = 0;
+
+    // Raw, so that a frame that was captured only in part is no error.
+    while let Some(packet) = reader.next_raw_packet() {
+        let packet = packet.map_err(|_| damaged_after("frame", count))?;
+        if !each(link_type, &packet.data) {
+            break;
+        }
+        count += 1;
+    }
+    Ok(())
+}
+
+fn read_pcapng(input: impl Read, mut each: impl FnMut(u32, &[u8]) -> bool) -> Result<(), String> {
+    let mut reader = PcapNgReader::new(input).map_err(|_| NOT_A_CAPTURE)?;
+    // By the interface's number, which starts anew in each section.
+    let mut link_types: Vec<u32> = Vec::new();
+    let mut count = 0;
+
     while let Some(block) = reader.next_block() {
-        let (interface, data) = match block.map_err(broken(count))? {
+        let block = block.map_err(|_| damaged_after("frame", count))?;
+        let (interface, data) = match block {
             Block::SectionHeader(_) => {
                 link_types.clear();
                 continue;
@@ -57,7 +74,9 @@ pub fn read(mut input: impl Read, mut each: impl FnMut(u32, &[u8]) -> bool) -> R
             Block::SimplePacket(packet) => (0, packet.data),
             _ => continue,
         };
-        if !each(link_types.get(interface as usize).copied().unwrap_or(u32::MAX), &data) {
+
+        let link_type = link_types.get(interface as usize).copied().unwrap_or(UNKNOWN_LINK_TYPE);
+        if !each(link_type, &data) {
             break;
         }
         count += 1;
@@ -66,20 +85,37 @@ pub fn read(mut input: impl Read, mut each: impl FnMut(u32, &[u8]) -> bool) -> R
 }
 
 /// Gives `each` every message as a frame. The first one's `header` has been read.
-fn read_messages(
+fn read_bare_pcep(
     mut header: [u8; 4],
     mut input: impl Read,
     mut each: impl FnMut(u32, &[u8]) -> bool,
 ) -> Result<(), String> {
     for count in 0.. {
-        let broken = || format!("the file is cut short or damaged after message {count}");
-        let mut message = header.to_vec();
-        message.resize(pcep::Message::len_of(header, pcep::MAX_LEN).map_err(|_| broken())?, 0);
-        input.read_exact(&mut message[header.len()..]).map_err(|_| broken())?;
-        if !each(BARE_PCEP, &message) || input.read_exact(&mut header[..1]).is_err() {
+        let message =
+            read_pcep_body(header, &mut input).ok_or_else(|| damaged_after("message", count))?;
+        if !each(BARE_PCEP, &message) {
             break;
         }
-        input.read_exact(&mut header[1..]).map_err(|_| broken())?;
+
+        // The file may end before a header, but not within one.
+        let (first_byte, rest) = header.split_at_mut(1);
+        if input.read_exact(first_byte).is_err() {
+            break;
+        }
+        input.read_exact(rest).map_err(|_| damaged_after("message", count))?;
     }
     Ok(())
+}
+
+/// Reads what follows `header`, and returns the whole message.
+fn read_pcep_body(header: [u8; 4], input: &mut impl Read) -> Option<Vec<u8>> {
+    let len = pcep::Message::len_of(header, pcep::MAX_LEN).ok()?;
+    let mut message = header.to_vec();
+    message.resize(len, 0);
+    input.read_exact(&mut message[header.len()..]).ok()?;
+    Some(message)
+}
+
+fn damaged_after(unit: &str, count: u64) -> String {
+    format!("the file is cut short or damaged after {unit} {count}")
 }
