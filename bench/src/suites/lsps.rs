@@ -2,114 +2,145 @@
 
 use std::time::Duration;
 
-use braid::internal::{Backbone, Blueprint, Speaker, process_kib};
-use braid_signaling::rsvp::wire::*;
+use braid::internal::{Backbone, Blueprint, Speaker};
+use braid_signaling::rsvp::wire::{
+    Attribute, Bucket, ExplicitRoute, Hop, LabelRequest, Message, MessageType, Recorded,
+    RecordedRoute, RsvpHop, Sender, Session, TimeValues, Tspec,
+};
 use braid_signaling::topology::{LinkId, NodeId, Topology};
 
-use crate::compare::{MEMORY, TCP, UDP_SMALL};
-use crate::contender::{Contender, Kind as Carrier, blueprint};
-use crate::load::{self, TcpServer};
+use crate::contender::{Carrier, Offloads, blueprint};
+use crate::machine;
+use crate::measures::{MEMORY, TCP, UDP_SMALL};
+use crate::options::BenchOptions;
+use crate::process::braid_program;
 use crate::results::{Measure, Results};
-use crate::{Options, machine};
 
 const SET_UP: Measure = Measure { key: "setup_us_per_lsp", heading: "CPU µs to set one up" };
 const REFRESH: Measure = Measure { key: "refresh_us_per_lsp", heading: "to take a refresh" };
+
 /// The Paths sent before waiting for their Resvs.
 const WINDOW: usize = 100;
 
-pub fn run(options: &Options) -> anyhow::Result<()> {
+/// Three routers in a row. The benchmark itself speaks for the first.
+const TOPOLOGY: &str = "link a b\nlink b c";
+const INGRESS: NodeId = NodeId(0);
+const TRANSIT: NodeId = NodeId(1);
+const EGRESS: NodeId = NodeId(2);
+
+/// What a tunnel's three paths run over.
+struct UnderlayCase {
+    name: &'static str,
+    native_paths: usize,
+    offloads: Offloads,
+}
+
+const UNDERLAYS: [UnderlayCase; 3] = [
+    UnderlayCase { name: "MPLS in UDP", native_paths: 0, offloads: Offloads::On },
+    UnderlayCase { name: "MPLS in UDP, offloads off", native_paths: 0, offloads: Offloads::Off },
+    UnderlayCase { name: "native MPLS", native_paths: 3, offloads: Offloads::On },
+];
+
+pub(super) fn run(options: &BenchOptions) -> anyhow::Result<()> {
     machine::pin(options.cores as usize)?;
-    let [mut transit, mut paths] = <[Results; 2]>::default();
+    let mut transit = Results::default();
+    let mut paths = Results::default();
+
     for _ in 0..options.rounds {
-        [1000, 10_000].into_iter().try_for_each(|count| hold(count, &mut transit))?;
-        for (name, native, offloads) in [
-            ("MPLS in UDP", 0, true),
-            ("MPLS in UDP, offloads off", 0, false),
-            ("native MPLS", 3, true),
-        ] {
-            let running = Contender {
-                name: name.to_owned(),
-                kind: Carrier::Braid(Blueprint { native, ..blueprint(2, 3) }),
-            }
-            .start(offloads)?;
-            paths.add(
-                name,
-                TCP,
-                TcpServer::start(&running.lab, running.target)?
-                    .transfer(1, options.duration())?
-                    .gbit_per_second,
-            );
-            paths.add(
-                name,
-                UDP_SMALL,
-                load::udp(&running.lab, &[running.target], 64, options.duration() / 2)?,
-            );
+        for count in [1000, 10_000] {
+            measure_transit(count, &mut transit)?;
+        }
+        for underlay in &UNDERLAYS {
+            measure_underlay(underlay, options.duration(), &mut paths)?;
         }
     }
+
     println!("{}; medians of {}, ± half the range\n", machine::describe(), options.rounds);
     println!("{}", transit.table("LSPs through a transit", &[MEMORY, SET_UP, REFRESH]));
     println!("{}", paths.table("(2,3) sealed over", &[TCP, UDP_SMALL]));
+
     let json = serde_json::json!({ "transit": transit.json(), "paths": paths.json() });
-    Ok(std::fs::write(options.out.join("lsps.json"), format!("{json:#}\n"))?)
+    options.write_json("lsps.json", &json)
+}
+
+fn measure_underlay(
+    underlay: &UnderlayCase,
+    duration: Duration,
+    results: &mut Results,
+) -> anyhow::Result<()> {
+    let carrier = Carrier::Braid(Blueprint { native: underlay.native_paths, ..blueprint(2, 3) });
+    let testbed = carrier.start(underlay.offloads)?;
+
+    results.add(underlay.name, TCP, testbed.tcp_gbit(duration)?);
+    results.add(underlay.name, UDP_SMALL, testbed.udp_kpps(64, duration / 2)?);
+    Ok(())
 }
 
 /// Signals `count` LSPs through a real transit to a real egress.
-fn hold(count: u16, results: &mut Results) -> anyhow::Result<()> {
+fn measure_transit(count: u16, results: &mut Results) -> anyhow::Result<()> {
+    let mut recorder = results.recorder(count);
     let mut backbone =
-        Backbone::build(&machine::braid()?, &Topology::parse("link a b\nlink b c")?, |_| true, "")?;
-    let ingress = backbone.routers.remove(&NodeId(0)).expect("it was built");
+        Backbone::build(&braid_program()?, &Topology::parse(TOPOLOGY)?, |_| true, "")?;
+    let ingress = backbone.routers.remove(&INGRESS).expect("it was built");
     backbone.start()?;
-    let (speaker, transit) = (
-        Speaker::new(&ingress.host, "l0", Backbone::address(LinkId(0), 1))?,
-        backbone.router(NodeId(1)),
-    );
-    let (pid, paths) = (transit.pid()?, (0..count).map(path).collect::<Vec<_>>());
+
+    let speaker = Speaker::new(&ingress.host, "l0", Backbone::address(LinkId(0), 1))?;
+    let transit = backbone.router(TRANSIT);
+    let pid = transit.pid()?;
+    let packets: Vec<_> = (0..count).map(path_packet).collect();
 
     // A Path that comes again so soon is answered again, so both passes wait for every Resv.
     for measure in [SET_UP, REFRESH] {
         let before = machine::process_seconds(pid)?;
-        for window in paths.chunks(WINDOW) {
-            window.iter().try_for_each(|packet| speaker.send(packet))?;
-            window.iter().try_for_each(|_| speaker.expect(MessageType::RESV).map(drop))?;
-        }
-        results.add(
-            &count.to_string(),
-            measure,
-            (machine::process_seconds(pid)? - before) * 1e6 / f64::from(count),
-        );
+        signal(&speaker, &packets)?;
+        let seconds = machine::process_seconds(pid)? - before;
+        recorder.add(measure, seconds * 1e6 / f64::from(count));
     }
+
     transit.wait_until("it holds them all", |status| {
         status.rsvp.as_ref().is_some_and(|rsvp| rsvp.labels == usize::from(count))
     })?;
-    results.add(&count.to_string(), MEMORY, process_kib(pid, "VmHWM")? as f64 / 1024.0);
+    recorder.add(MEMORY, machine::peak_memory_mib(pid)?);
     Ok(())
 }
 
-fn path(tunnel_id: u16) -> Vec<u8> {
-    let ([own, endpoint], address) =
-        ([0, 2].map(|node| Backbone::router_id(NodeId(node))), Backbone::address(LinkId(0), 0));
+/// Sends each Path, and waits for as many Resvs.
+fn signal(speaker: &Speaker, packets: &[Vec<u8>]) -> anyhow::Result<()> {
+    for window in packets.chunks(WINDOW) {
+        for packet in window {
+            speaker.send(packet)?;
+        }
+        for _ in window {
+            speaker.expect(MessageType::RESV)?;
+        }
+    }
+    Ok(())
+}
+
+/// The IP packet of a Path from the ingress to the egress, for 1 Mbit/s.
+fn path_packet(tunnel_id: u16) -> Vec<u8> {
+    let ingress = Backbone::router_id(INGRESS);
+    let egress = Backbone::router_id(EGRESS);
+    let address = Backbone::address(LinkId(0), 0);
+
+    let route = vec![
+        Hop::strict(Backbone::address(LinkId(0), 1)),
+        Hop::strict(Backbone::address(LinkId(1), 1)),
+    ];
+    let attribute =
+        Attribute { setup: 7, hold: 7, flags: Attribute::RECORD_LABELS, name: b"bench".to_vec() };
+    let bucket =
+        Bucket { rate: 125_000.0, size: 1500.0, peak: 125_000.0, min_unit: 0, max_packet: 1500 };
+
     Message::new(MessageType::PATH)
-        .with(&Session { endpoint, tunnel_id, extended_id: own })
+        .with(&Session { endpoint: egress, tunnel_id, extended_id: ingress })
         .with(&RsvpHop { address, handle: 0 })
         .with(&TimeValues(Duration::from_secs(30)))
-        .with(&ExplicitRoute(
-            [0, 1].map(|link| Hop::strict(Backbone::address(LinkId(link), 1))).into(),
-        ))
+        .with(&ExplicitRoute(route))
         .with(&LabelRequest(0x0800))
-        .with(&Attribute {
-            setup: 7,
-            hold: 7,
-            flags: Attribute::RECORD_LABELS,
-            name: b"bench".to_vec(),
-        })
-        .with(&Sender { address: own, lsp_id: 1 })
-        .with(&Tspec(Bucket {
-            rate: 125_000.0,
-            size: 1500.0,
-            peak: 125_000.0,
-            min_unit: 0,
-            max_packet: 1500,
-        }))
+        .with(&attribute)
+        .with(&Sender { address: ingress, lsp_id: 1 })
+        .with(&Tspec(bucket))
         .with(&RecordedRoute(vec![Recorded::Ipv4(address, 0)]))
-        .in_ip(own, endpoint)
+        .in_ip(ingress, egress)
 }

@@ -5,13 +5,14 @@ use std::time::{Duration, Instant};
 
 use braid::internal::fault::Faults;
 use braid::internal::traffic::{Flow, Payloads};
-use braid::internal::{Blueprint, Lab, Side, pause, process_kib};
+use braid::internal::{Blueprint, Lab, Side, pause};
 
-use crate::compare::{IDLE_CPU, MEMORY, TCP, TCP_MANY, UDP_SMALL};
 use crate::contender::blueprint;
-use crate::load::{self, TcpServer};
+use crate::measures::{IDLE_CPU, MEMORY, TCP, TCP_8_FLOWS, UDP_SMALL};
+use crate::options::BenchOptions;
+use crate::process::braid_program;
 use crate::results::{Measure, Results};
-use crate::{Options, machine};
+use crate::{load, machine};
 
 const START: Measure = Measure { key: "start_ms", heading: "all up, ms" };
 const BUFFERED: Measure = Measure { key: "buffered_mib", heading: "buffered MiB" };
@@ -21,70 +22,78 @@ const LOST: Measure = Measure { key: "packets_lost", heading: "lost" };
 /// The steady flow over skewed paths: 112 Mbit/s.
 const SKEWED_PACKETS_PER_SECOND: u32 = 10_000;
 
-pub fn run(options: &Options) -> anyhow::Result<()> {
-    let [mut tunnels, mut skew, mut workers] = <[Results; 3]>::default();
+pub(super) fn run(options: &BenchOptions) -> anyhow::Result<()> {
+    let duration = options.duration();
+    let mut tunnels = Results::default();
+    let mut skew = Results::default();
+    let mut workers = Results::default();
+
     for round in 1..=options.rounds {
         eprintln!("round {round}");
         machine::pin(options.cores as usize)?;
-        [1, 10, 100]
-            .into_iter()
-            .try_for_each(|count| many_tunnels(count, options.duration(), &mut tunnels))?;
+        for count in [1, 10, 100] {
+            measure_tunnels(count, duration, &mut tunnels)?;
+        }
+
         machine::pin(machine::cores())?;
-        [25, 250]
-            .into_iter()
-            .try_for_each(|millis| skewed(millis, options.duration(), &mut skew))?;
-        for count in [1, 2, 4, 8].into_iter().filter(|&count| count <= machine::cores()) {
-            let lab = Lab::start(
-                &machine::braid()?,
-                Blueprint { node: format!("workers = {count}"), ..blueprint(2, 3) },
-            )?;
-            pause(Duration::from_millis(300))?;
-            let transfer =
-                TcpServer::start(&lab, Side::B.inner(false))?.transfer(8, options.duration())?;
-            workers.add(&count.to_string(), TCP_MANY, transfer.gbit_per_second);
+        for millis in [25, 250] {
+            measure_skew(millis, duration, &mut skew)?;
+        }
+        for count in [1, 2, 4, 8] {
+            if count <= machine::cores() {
+                measure_workers(count, duration, &mut workers)?;
+            }
         }
     }
+
+    let workers_title = format!("workers on {} cores", machine::cores());
     println!("{}; medians of {}, ± half the range\n", machine::describe(), options.rounds);
     println!("{}", tunnels.table("tunnels", &[START, IDLE_CPU, MEMORY, TCP, UDP_SMALL]));
     println!("{}", skew.table("skew ms", &[BUFFERED, MEMORY, EACH, LOST]));
-    println!("{}", workers.table(&format!("workers on {} cores", machine::cores()), &[TCP_MANY]));
-    let json = serde_json::json!({ "tunnels": tunnels.json(), "skew": skew.json(), "workers": workers.json() });
-    Ok(std::fs::write(options.out.join("scale.json"), format!("{json:#}\n"))?)
+    println!("{}", workers.table(&workers_title, &[TCP_8_FLOWS]));
+
+    let json = serde_json::json!({
+        "tunnels": tunnels.json(),
+        "skew": skew.json(),
+        "workers": workers.json(),
+    });
+    options.write_json("scale.json", &json)
 }
 
 /// TCP runs through one of the tunnels, and UDP through all in turn.
-fn many_tunnels(count: u8, duration: Duration, results: &mut Results) -> anyhow::Result<()> {
-    let mut add = |measure, value| results.add(&count.to_string(), measure, value);
-    let mut lab = Lab::build(&machine::braid()?, blueprint(2, 3))?;
+fn measure_tunnels(count: u8, duration: Duration, results: &mut Results) -> anyhow::Result<()> {
+    let mut recorder = results.recorder(count);
+    let mut lab = Lab::build(&braid_program()?, blueprint(2, 3))?;
     for side in Side::BOTH {
         let more: String = (1..count).map(|number| lab.another_tunnel(side, number)).collect();
         lab.gateways[side].config += &more;
     }
+
     let start = Instant::now();
     lab.start_gateways()?;
-    add(START, start.elapsed().as_secs_f64() * 1000.0);
+    recorder.add(START, start.elapsed().as_secs_f64() * 1000.0);
     pause(Duration::from_secs(1))?;
 
-    let (pid, targets) = (
-        lab.gateways[Side::B].pid()?,
-        (0..count).map(|n| [10, 77, n, 2].into()).collect::<Vec<IpAddr>>(),
-    );
-    add(IDLE_CPU, machine::percent_of_a_core(pid, duration)?);
-    add(TCP, TcpServer::start(&lab, targets[0])?.transfer(1, duration)?.gbit_per_second);
-    add(UDP_SMALL, load::udp(&lab, &targets, 64, duration)?);
-    add(MEMORY, process_kib(pid, "VmHWM")? as f64 / 1024.0);
+    let pid = lab.gateways[Side::B].pid()?;
+    let targets: Vec<IpAddr> = (0..count).map(|number| [10, 77, number, 2].into()).collect();
+    recorder.add(IDLE_CPU, machine::percent_of_a_core(pid, duration)?);
+    recorder.add(TCP, load::tcp_gbit(&lab, targets[0], 1, duration)?);
+    recorder.add(UDP_SMALL, load::udp_kpps(&lab, &targets, 64, duration)?);
+    recorder.add(MEMORY, machine::peak_memory_mib(pid)?);
     Ok(())
 }
 
 /// One path is fast and two are slow, so every fragment waits out the whole skew.
-fn skewed(millis: u64, duration: Duration, results: &mut Results) -> anyhow::Result<()> {
-    let mut add = |measure, value| results.add(&millis.to_string(), measure, value);
-    let lab = Lab::start(&machine::braid()?, Blueprint::new(2, 3))?;
-    (1..3).for_each(|path| lab.wires.set(path, Faults::delay(millis)));
+fn measure_skew(millis: u64, duration: Duration, results: &mut Results) -> anyhow::Result<()> {
+    let mut recorder = results.recorder(millis);
+    let lab = Lab::start(&braid_program()?, Blueprint::new(2, 3))?;
+    for path in [1, 2] {
+        lab.wires.set(path, Faults::delay(millis));
+    }
     pause(Duration::from_millis(1500))?;
 
     let receiver = &lab.gateways[Side::B];
-    let before = machine::process_seconds(receiver.pid()?)?;
+    let seconds_before = machine::process_seconds(receiver.pid()?)?;
     let flow = Flow::start(
         lab.host(Side::A),
         &receiver.host,
@@ -93,10 +102,22 @@ fn skewed(millis: u64, duration: Duration, results: &mut Results) -> anyhow::Res
         Payloads(1372..=1372),
     )?;
     pause(duration)?;
-    add(BUFFERED, receiver.tunnel()?.buffered_bytes as f64 / f64::from(1 << 20));
+    recorder.add(BUFFERED, receiver.tunnel()?.buffered_bytes as f64 / f64::from(1 << 20));
+
     let counts = flow.finish()?;
-    add(EACH, (machine::process_seconds(receiver.pid()?)? - before) * 1e6 / counts.sent as f64);
-    add(MEMORY, process_kib(receiver.pid()?, "VmHWM")? as f64 / 1024.0);
-    add(LOST, counts.lost as f64);
+    let seconds = machine::process_seconds(receiver.pid()?)? - seconds_before;
+    recorder.add(EACH, seconds * 1e6 / counts.sent as f64);
+    recorder.add(MEMORY, machine::peak_memory_mib(receiver.pid()?)?);
+    recorder.add(LOST, counts.lost as f64);
+    Ok(())
+}
+
+fn measure_workers(count: usize, duration: Duration, results: &mut Results) -> anyhow::Result<()> {
+    let blueprint = Blueprint { node: format!("workers = {count}"), ..blueprint(2, 3) };
+    let lab = Lab::start(&braid_program()?, blueprint)?;
+    pause(Duration::from_millis(300))?;
+
+    let speed = load::tcp_gbit(&lab, Side::B.inner(false), 8, duration)?;
+    results.add(&count.to_string(), TCP_8_FLOWS, speed);
     Ok(())
 }
