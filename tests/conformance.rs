@@ -143,7 +143,7 @@ fn conforms(kind: ForwarderKind) {
     switch.iter_mut().for_each(|switch| switch.start().unwrap());
 
     let play = || {
-        let settings = ForwarderSettings { kind, ..Default::default() };
+        let settings = ForwarderConfig { kind, ..Default::default() };
         let (mut forwarder, mut table) =
             (Forwarder::start(Instant::now(), &settings).unwrap(), Table::default());
         forwarder.survey(Instant::now(), |name| name != "customer");

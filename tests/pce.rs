@@ -34,7 +34,7 @@ fn step(number: u8) -> Query {
 }
 
 #[track_caller]
-fn assert_answers(connection: &mut Connection) {
+fn assert_answers(connection: &mut PcepConnection) {
     let answer = connection.ask(single(request())).unwrap();
     assert!(matches!(answer, Answer::Paths(_)), "{answer}");
 }

@@ -287,7 +287,7 @@ fn a_transit_pops_for_its_egress_and_finishes_an_unfinished_checksum() {
     let sender = stock
         .host
         .namespace
-        .run(|| packet::open(index, 0x8847, packet::View::FrameAndOffloads, None))
+        .run(|| packet::open(index, 0x8847, packet::FrameView::FrameAndOffloads, None))
         .unwrap();
     within(2 * SECOND, "it arrives with a right checksum", || {
         sender.send(&frame).is_ok() && receiver.recv(&mut [0; 9]).is_ok_and(|len| len == 5)

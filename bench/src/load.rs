@@ -94,7 +94,7 @@ pub(crate) fn udp_kpps(
         targets.iter().map(|&target| SocketAddr::new(target, port).into()).collect();
     let mut addresses = addresses.into_iter().cycle();
     let len = ip_len - IPV4_AND_UDP_HEADERS_LEN;
-    let mut inbox = udp::Inbox::new();
+    let mut inbox = udp::ReceiveBatch::new();
     let batch = vec![0; udp::BATCH * len];
 
     let start = Instant::now();

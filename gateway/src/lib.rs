@@ -18,13 +18,13 @@ pub use cli::main;
 pub mod internal {
     pub use braid_lab::chaos::scenario;
     pub use braid_lab::*;
-    pub use braid_node::config::{Config, Forwarder as ForwarderSettings, ForwarderKind};
+    pub use braid_node::config::{Config, ForwarderConfig, ForwarderKind};
     pub use braid_node::datagram::Datagram;
     pub use braid_node::forwarder::Forwarder;
     pub use braid_node::input::{source::Source, text::decode as decode_text};
     pub use braid_node::output::table::Table;
     pub use braid_node::pce::admin as pce_admin;
-    pub use braid_node::pcep::{Connection, Settings as PcepSettings};
+    pub use braid_node::pcep::{PcepConnection, PcepSettings};
     pub use braid_node::status::*;
     pub use braid_node::sys::{namespace::Namespace, packet, udp};
     pub use braid_tunnel::identity::{Identity, PublicKey};

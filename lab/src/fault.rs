@@ -76,7 +76,7 @@ impl Faults {
 }
 
 /// One direction of a path: datagrams go in, and come out as the faults allow.
-pub struct Line {
+pub struct FaultyLink {
     pub faults: Faults,
     /// How many spoofed copies it has made.
     pub spoofed: u64,
@@ -93,7 +93,7 @@ pub struct Line {
     recording: Vec<Datagram>,
 }
 
-impl Line {
+impl FaultyLink {
     /// A line with no faults yet, whose chances follow `seed`.
     pub fn new(seed: u64) -> Self {
         Self {

@@ -150,7 +150,7 @@ impl Gateway {
     }
 
     /// What it says of its peers, as a PCE.
-    pub fn peers(&self) -> anyhow::Result<admin::Report> {
+    pub fn peers(&self) -> anyhow::Result<admin::PeersReport> {
         admin::ask(&self.file("toml"), None)
     }
 

@@ -102,7 +102,7 @@ impl Host {
     pub fn packet_socket(&self, interface: &str) -> io::Result<socket2::Socket> {
         self.namespace.run(|| {
             let index = interface_index(interface)?;
-            packet::open(index, libc::ETH_P_ALL as u16, packet::View::Frame, None)
+            packet::open(index, libc::ETH_P_ALL as u16, packet::FrameView::Frame, None)
         })
     }
 

@@ -32,7 +32,6 @@ mod switch;
 pub mod traffic;
 mod wire;
 
-
 pub use self::backbone::Backbone;
 pub use self::blueprint::Blueprint;
 pub use self::domains::Domains;

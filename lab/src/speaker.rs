@@ -4,7 +4,7 @@ use std::io::{self, Read};
 use std::net::{Ipv4Addr, SocketAddrV4};
 use std::time::Duration;
 
-use braid_node::sys::packet::{self, View};
+use braid_node::sys::packet::{self, FrameView};
 use braid_signaling::rsvp::wire::{self, Message, MessageType};
 use socket2::Socket;
 
@@ -22,9 +22,9 @@ impl Speaker {
     pub fn new(host: &Host, interface: &str, neighbour: Ipv4Addr) -> io::Result<Self> {
         let index = host.index(interface)?;
         let filter = packet::ipv4_protocol(wire::PROTOCOL);
-        let receiver = host
-            .namespace
-            .run(|| packet::open(index, libc::ETH_P_IP as u16, View::Payload, Some(&filter)))?;
+        let receiver = host.namespace.run(|| {
+            packet::open(index, libc::ETH_P_IP as u16, FrameView::Payload, Some(&filter))
+        })?;
         receiver.set_nonblocking(false)?;
         receiver.set_read_timeout(Some(Duration::from_secs(3)))?;
 

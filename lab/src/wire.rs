@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use braid_node::datagram::Datagram;
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags};
 
-use crate::fault::{Faults, Line};
+use crate::fault::{Faults, FaultyLink};
 use crate::side::Side;
 
 /// How long the relay sleeps when nothing is under way.
@@ -21,7 +21,7 @@ const FRAMES_PER_TURN: usize = 64;
 /// The lab's faulty paths. One thread serves all, so that a busy machine delays them alike and adds
 /// no skew of its own. Faults touch only UDP: address resolution always works.
 pub struct Wires {
-    relay: Arc<Relay>,
+    relay: Arc<WireRelay>,
     thread: Option<JoinHandle<()>>,
 }
 
@@ -33,7 +33,7 @@ pub struct Nat {
 }
 
 /// What the relay's thread shares with its owner.
-struct Relay {
+struct WireRelay {
     epoll: Epoll,
     /// `None` tells the relay to stop.
     wires: Mutex<Option<Vec<Wire>>>,
@@ -42,7 +42,7 @@ struct Relay {
 /// One path. Arrays are by side; for a direction, by the side that sends.
 struct Wire {
     devices: [Option<File>; 2],
-    lines: [Line; 2],
+    lines: [FaultyLink; 2],
     taps: [Option<Vec<Datagram>>; 2],
     nat: Option<Nat>,
 }
@@ -52,7 +52,7 @@ impl Wires {
     pub(crate) fn start(paths: usize) -> io::Result<Self> {
         let wires = (0..paths as u64).map(Wire::new).collect();
         let epoll = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?;
-        let relay = Arc::new(Relay { epoll, wires: Mutex::new(Some(wires)) });
+        let relay = Arc::new(WireRelay { epoll, wires: Mutex::new(Some(wires)) });
 
         let mut thread = None;
         if paths > 0 {
@@ -139,7 +139,7 @@ impl Drop for Wires {
     }
 }
 
-impl Relay {
+impl WireRelay {
     fn lock(&self) -> MutexGuard<'_, Option<Vec<Wire>>> {
         self.wires.lock().unwrap_or_else(|poisoned| poisoned.into_inner())
     }
@@ -179,7 +179,7 @@ impl Relay {
 
 impl Wire {
     fn new(path: u64) -> Self {
-        let lines = Side::BOTH.map(|from| Line::new(2 * path + from as u64));
+        let lines = Side::BOTH.map(|from| FaultyLink::new(2 * path + from as u64));
         Self { devices: [None, None], lines, taps: [None, None], nat: None }
     }
 

@@ -102,7 +102,7 @@ fn rekeying_at_both_ends_with_a_path_down_loses_nothing() {
         for side in Side::BOTH {
             assert!(pair.session(side).keys >= 14);
             assert!(
-                pair.session(side).forwarding_state(pair.now).receiving.unwrap().keys.len() <= 5,
+                pair.session(side).forwarding_state(pair.now).egress.unwrap().keys.len() <= 5,
                 "old keys go"
             );
         }
@@ -367,8 +367,8 @@ fn hopping_is_switched_on_changed_and_switched_off_one_end_at_a_time_with_no_los
                     pair.run(3000 * MS);
                     assert_eq!(pair.session(side).hopping().map(|(own, _)| own.variant), hopping);
                 }
-                let admission = pair.session(A).forwarding_state(pair.now).admission;
-                assert_eq!(admission.map(|admission| admission.plain), hopping.map(|_| false));
+                let gate = pair.session(A).forwarding_state(pair.now).gate;
+                assert_eq!(gate.map(|gate| gate.plain), hopping.map(|_| false));
             }
         });
     }

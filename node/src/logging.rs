@@ -53,7 +53,7 @@ enum Subsystem {
 /// The arguments of the commands that log.
 #[derive(clap::Args)]
 #[group(skip)]
-pub struct Options {
+pub struct LogOptions {
     /// How to write the log
     #[arg(long, value_name = "FORMAT", default_value = "text")]
     log_format: Format,
@@ -89,7 +89,7 @@ impl Subsystem {
     }
 }
 
-impl Options {
+impl LogOptions {
     fn filter(&self) -> Targets {
         let mut filter = Targets::new().with_target("braid", self.log_level);
 
@@ -105,7 +105,7 @@ impl Options {
 }
 
 /// Sends the log to standard error.
-pub fn start(options: Options) {
+pub fn start(options: LogOptions) {
     let format = options.log_format;
     let is_debugging = options.log_level >= Level::DEBUG || !options.debug.is_empty();
 

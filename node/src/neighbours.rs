@@ -14,11 +14,11 @@ const MIN_INTERVAL: Duration = Duration::from_millis(5);
 const MAX_INTERVAL: Duration = Duration::from_millis(500);
 
 /// A neighbour: the number of its interface, and its address.
-pub type Key = (u32, IpAddr);
+pub type NeighbourKey = (u32, IpAddr);
 
 /// The neighbours to which this node sends frames, each of which is resolved again and again.
 #[derive(Default)]
-pub struct Neighbours(BTreeMap<Key, Resolution>);
+pub struct NeighbourCache(BTreeMap<NeighbourKey, Resolution>);
 
 /// What is known of one neighbour, and when to ask again.
 struct Resolution {
@@ -28,14 +28,14 @@ struct Resolution {
     interval: Duration,
 }
 
-impl Neighbours {
+impl NeighbourCache {
     /// The last Ethernet address that the neighbour was known to have.
-    pub fn mac(&self, key: Key) -> Option<Mac> {
+    pub fn mac(&self, key: NeighbourKey) -> Option<Mac> {
         self.0.get(&key)?.mac
     }
 
     /// Follows just these neighbours from now on.
-    pub fn follow(&mut self, now: Instant, wanted: impl Iterator<Item = Key>) {
+    pub fn follow(&mut self, now: Instant, wanted: impl Iterator<Item = NeighbourKey>) {
         let mut old = std::mem::take(&mut self.0);
         for key in wanted {
             let resolution = old.remove(&key).unwrap_or(Resolution::new(now));

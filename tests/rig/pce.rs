@@ -41,13 +41,14 @@ impl Bench {
         bench
     }
 
-    pub fn open_with(&self, from: u8, settings: &PcepSettings) -> anyhow::Result<Connection> {
-        let open =
-            || Ok(Connection::open((PCE, PORT).into(), Some([127, 0, 0, from].into()), settings));
+    pub fn open_with(&self, from: u8, settings: &PcepSettings) -> anyhow::Result<PcepConnection> {
+        let open = || {
+            Ok(PcepConnection::open((PCE, PORT).into(), Some([127, 0, 0, from].into()), settings))
+        };
         self.pce.host.namespace.run(open)?
     }
 
-    pub fn open(&self, from: u8) -> Connection {
+    pub fn open(&self, from: u8) -> PcepConnection {
         self.open_with(from, &PcepSettings::default()).unwrap()
     }
 

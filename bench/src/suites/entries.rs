@@ -5,7 +5,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
-use braid::internal::{Forwarder, ForwarderKind, ForwarderSettings, Host, OpenVswitch, pause};
+use braid::internal::{Forwarder, ForwarderConfig, ForwarderKind, Host, OpenVswitch, pause};
 use braid_codec::wire::Label;
 use braid_signaling::forwarding::{Branch, NextHop, Table};
 
@@ -75,7 +75,7 @@ fn start_switch(router: &Host, folder: &Path) -> anyhow::Result<OpenVswitch> {
 
 /// Must run in the router's namespace.
 fn time_forwarder(kind: ForwarderKind, count: u32, via: NextHop) -> anyhow::Result<Duration> {
-    let settings = ForwarderSettings { kind, ..Default::default() };
+    let settings = ForwarderConfig { kind, ..Default::default() };
     let mut forwarder = Forwarder::start(Instant::now(), &settings)?;
     let mut table = Table::default();
     forwarder.survey(Instant::now(), |_| true);

@@ -26,9 +26,9 @@ pub(super) struct Cli {
 #[derive(Subcommand)]
 pub(super) enum Command {
     /// Build a network in namespaces, send traffic, break paths and report (needs root)
-    Demo(demo::Options),
+    Demo(demo::DemoOptions),
     /// Run gateways through a schedule of faults, and check the guarantees (needs root)
-    Chaos(chaos::Options),
+    Chaos(chaos::ChaosOptions),
     /// Write a new private key, and print its public key
     Keygen {
         /// The file to create; an existing one is never replaced
@@ -50,7 +50,7 @@ pub(super) enum Command {
         #[arg(long, value_name = "NAME", value_parser = ForwarderKind::parse)]
         forwarder: Option<ForwarderKind>,
         #[command(flatten)]
-        log: logging::Options,
+        log: logging::LogOptions,
     },
     /// Run a path computation element until SIGTERM or SIGINT; SIGHUP reloads
     Pce {
@@ -58,7 +58,7 @@ pub(super) enum Command {
         #[arg(value_hint = ValueHint::FilePath)]
         config: PathBuf,
         #[command(flatten)]
-        log: logging::Options,
+        log: logging::LogOptions,
     },
     /// List a PCE's peers, their scores and its latest decisions, or pardon a peer
     Peers {

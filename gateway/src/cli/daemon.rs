@@ -9,14 +9,14 @@ use braid_node::{control, logging, pce};
 pub(super) fn run_node(
     config: &Path,
     forwarder: Option<ForwarderKind>,
-    log: logging::Options,
+    log: logging::LogOptions,
 ) -> anyhow::Result<()> {
     logging::start(log);
-    control::run(control::Origin { path: config, forwarder })
+    control::run(control::ConfigSource { path: config, forwarder })
 }
 
 /// Runs a path computation element.
-pub(super) fn run_pce(config: &Path, log: logging::Options) -> anyhow::Result<()> {
+pub(super) fn run_pce(config: &Path, log: logging::LogOptions) -> anyhow::Result<()> {
     logging::start(log);
     pce::run(config)
 }

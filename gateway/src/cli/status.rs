@@ -56,7 +56,7 @@ pub(super) fn watch(config: &Path, format: Format) -> anyhow::Result<()> {
 
 /// What moves the cursor home and erases the screen; nothing, unless the output is a terminal.
 fn clear_screen_code() -> String {
-    if table::is_fancy() { own_code("H") + &own_code("J") } else { String::new() }
+    if table::is_colour_terminal() { own_code("H") + &own_code("J") } else { String::new() }
 }
 
 /// Asks a node for its status, and lets the node's public key be printed.

@@ -12,7 +12,7 @@ use rand::SeedableRng;
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 
-use super::options::Options;
+use super::options::ChaosOptions;
 use super::outcome::ChaosOutcome;
 use super::report::{self, ChaosReport};
 use super::schedule::Schedule;
@@ -26,20 +26,20 @@ use crate::report::ReportFormat;
 const DEFAULT_GROUP_FAULTS: u32 = 12;
 
 /// Runs the command, and fails if a guarantee was broken.
-pub fn run(options: &Options) -> anyhow::Result<()> {
+pub fn run(options: &ChaosOptions) -> anyhow::Result<()> {
     // Small enough to type, and to pass through any JSON reader.
     let seed = options.seed.unwrap_or_else(|| rand::random::<u32>().into());
 
     match options {
-        Options { topology: Some(file), from: Some(from), to: Some(to), .. } => {
+        ChaosOptions { topology: Some(file), from: Some(from), to: Some(to), .. } => {
             run_on_group(options, file, from, to, seed)
         }
-        Options { hostile: Some(count), .. } => run_hostile(seed, *count, options.format()),
+        ChaosOptions { hostile: Some(count), .. } => run_hostile(seed, *count, options.format()),
         _ => run_on_tunnel(options, seed),
     }
 }
 
-fn run_on_tunnel(options: &Options, seed: u64) -> anyhow::Result<()> {
+fn run_on_tunnel(options: &ChaosOptions, seed: u64) -> anyhow::Result<()> {
     let schedule = match &options.scenario {
         Some(file) => scenario::parse(&Source::read(file)?)?,
         None => options.random_schedule(seed)?,
@@ -77,7 +77,7 @@ fn run_on_tunnel(options: &Options, seed: u64) -> anyhow::Result<()> {
 fn play_on(
     mut stage: impl Stage,
     schedule: &Schedule,
-    options: &Options,
+    options: &ChaosOptions,
     seed: u64,
 ) -> anyhow::Result<ChaosOutcome> {
     play::play(schedule, &mut stage, seed, options.rate, &|progress| {
@@ -102,7 +102,7 @@ fn run_hostile(first_seed: u64, count: u32, format: ReportFormat) -> anyhow::Res
 }
 
 fn run_on_group(
-    options: &Options,
+    options: &ChaosOptions,
     topology_file: &Path,
     from: &str,
     to: &str,

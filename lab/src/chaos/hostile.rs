@@ -38,7 +38,7 @@ const DELAYS_MS: [u64; 5] = [1, 5, 20, 80, 250];
 
 /// What some seeds came to.
 #[derive(Default, Serialize)]
-pub struct Outcome {
+pub struct HostileOutcome {
     pub seeds: u64,
     #[serde(flatten)]
     pub counts: Counts,
@@ -68,9 +68,9 @@ struct Contest {
 }
 
 /// Plays each of `seeds`, on all cores.
-pub fn run(seeds: Range<u64>) -> anyhow::Result<Outcome> {
+pub fn run(seeds: Range<u64>) -> anyhow::Result<HostileOutcome> {
     let seeds = Mutex::new(seeds);
-    let outcome = Mutex::new(Outcome::default());
+    let outcome = Mutex::new(HostileOutcome::default());
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
 
     std::thread::scope(|scope| {
@@ -86,7 +86,7 @@ pub fn run(seeds: Range<u64>) -> anyhow::Result<Outcome> {
 }
 
 /// Takes one seed after another, until there is none left or the user interrupts.
-fn play_seeds(seeds: &Mutex<Range<u64>>, outcome: &Mutex<Outcome>) -> Option<()> {
+fn play_seeds(seeds: &Mutex<Range<u64>>, outcome: &Mutex<HostileOutcome>) -> Option<()> {
     loop {
         crate::pause(Duration::ZERO).ok()?;
         let seed = seeds.lock().ok()?.next()?;

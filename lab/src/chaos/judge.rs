@@ -15,7 +15,7 @@ const MEMORY_SLACK_KIB: u64 = 8 << 10;
 const MAX_VIOLATIONS: usize = 100;
 
 /// The record of a run, and the checks on it.
-pub(super) struct Judge<'a> {
+pub(super) struct GuaranteeChecker<'a> {
     narrate: &'a dyn Fn(Progress<'_>),
     outcome: ChaosOutcome,
     /// For each direction and tick, whether its packets were promised.
@@ -30,7 +30,7 @@ pub(super) struct Judge<'a> {
     peak_memory_kib: [[u64; 3]; 2],
 }
 
-impl<'a> Judge<'a> {
+impl<'a> GuaranteeChecker<'a> {
     pub(super) fn new(schedule: &Schedule, narrate: &'a dyn Fn(Progress<'_>)) -> Self {
         Self {
             narrate,

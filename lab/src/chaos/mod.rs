@@ -21,4 +21,4 @@ mod stage;
 mod tests;
 
 pub use self::command::run;
-pub use self::options::Options;
+pub use self::options::ChaosOptions;

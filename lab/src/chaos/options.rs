@@ -18,7 +18,7 @@ const DEFAULT_TUNNEL_FAULTS: u32 = 150;
 
 /// The arguments of `braid chaos`.
 #[derive(clap::Args)]
-pub struct Options {
+pub struct ChaosOptions {
     /// A file of faults to play, instead of random ones
     #[arg(value_hint = ValueHint::FilePath, conflicts_with_all = ["faults", "k", "n", "scheme", "hopping", "min_threshold"])]
     pub(super) scenario: Option<PathBuf>,
@@ -71,7 +71,7 @@ pub struct Options {
     pub(super) json: bool,
 }
 
-impl Options {
+impl ChaosOptions {
     pub(super) fn format(&self) -> ReportFormat {
         if self.json { ReportFormat::Json } else { ReportFormat::Text }
     }

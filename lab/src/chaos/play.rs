@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::event::{FaultEvent, TunnelFault};
-use super::judge::Judge;
+use super::judge::GuaranteeChecker;
 use super::outcome::{ChaosOutcome, Progress};
 use super::schedule::{Schedule, TICK, ticks};
 use super::spare::{SpareChecker, SpareCut};
@@ -21,7 +21,7 @@ const GATEWAY_CHECK_SPACING: Duration = Duration::from_secs(1);
 struct Player<'a, S> {
     schedule: &'a Schedule,
     stage: &'a mut S,
-    judge: Judge<'a>,
+    judge: GuaranteeChecker<'a>,
     spare_checker: SpareChecker,
     /// The events that have not started yet.
     coming: &'a [FaultEvent],
@@ -43,7 +43,7 @@ pub(super) fn play(
     let mut player = Player {
         schedule,
         stage,
-        judge: Judge::new(schedule, narrate),
+        judge: GuaranteeChecker::new(schedule, narrate),
         spare_checker: SpareChecker::new(seed, per_second),
         coming: &schedule.events,
         active: Vec::new(),

@@ -73,7 +73,7 @@ pub(super) fn print_progress(progress: Progress<'_>) {
 }
 
 /// Prints the result of `--hostile`.
-pub(super) fn print_hostile(outcome: &hostile::Outcome, first_seed: u64) {
+pub(super) fn print_hostile(outcome: &hostile::HostileOutcome, first_seed: u64) {
     for hostile::Violation { seed, what } in &outcome.violations {
         say!("{}", paint(&format!("VIOLATION with seed {seed}: {what}"), Tone::Bad));
     }

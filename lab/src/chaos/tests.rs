@@ -6,7 +6,7 @@ use braid_node::input::source::{BadInput, Source};
 use clap::Parser;
 
 use super::event::FaultEvent;
-use super::options::Options;
+use super::options::ChaosOptions;
 use super::outcome::ChaosOutcome;
 use super::schedule::Schedule;
 use super::spare::SpareChecks;
@@ -16,7 +16,7 @@ use crate::side::Side;
 #[derive(Parser)]
 struct CommandLine {
     #[command(flatten)]
-    options: Options,
+    options: ChaosOptions,
 }
 
 fn simulate(schedule: &Schedule, seed: u64) -> ChaosOutcome {

@@ -10,7 +10,7 @@ use crate::report::ReportFormat;
 
 /// The arguments of `braid demo`.
 #[derive(clap::Args)]
-pub struct Options {
+pub struct DemoOptions {
     /// Use this topology, with a router for each node and signalled LSPs
     #[arg(long, value_name = "FILE", value_hint = clap::ValueHint::FilePath, requires_all = ["from", "to"])]
     topology: Option<PathBuf>,
@@ -32,12 +32,12 @@ pub struct Options {
 }
 
 /// Runs the demo, and fails if Braid broke a promise.
-pub fn run(options: &Options) -> anyhow::Result<()> {
+pub fn run(options: &DemoOptions) -> anyhow::Result<()> {
     let format = if options.json { ReportFormat::Json } else { ReportFormat::Text };
     if options.domains {
         return domains::run(format);
     }
-    let Options { topology: Some(file), from: Some(from), to: Some(to), .. } = options else {
+    let DemoOptions { topology: Some(file), from: Some(from), to: Some(to), .. } = options else {
         return three_paths::run(format);
     };
 

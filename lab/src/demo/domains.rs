@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Context, ensure};
 use braid_node::output::table::Table;
 use braid_node::output::{self, say};
-use braid_node::pcep::{Connection, Settings};
+use braid_node::pcep::{PcepConnection, PcepSettings};
 use braid_node::status::TunnelState;
 use braid_signaling::pce::Decision;
 use braid_signaling::pcep::wire::{Fault, PORT};
@@ -139,7 +139,7 @@ impl DomainsDemo {
         let pce = (Domains::PCE_OF_C, PORT).into();
         let outsider = &self.domains.outsider.namespace;
         let mut connection =
-            outsider.run(|| Ok(Connection::open(pce, None, &Settings::default())))??;
+            outsider.run(|| Ok(PcepConnection::open(pce, None, &PcepSettings::default())))??;
         let border = Backbone::router_id(self.domains.topology.find("cb1")?);
         let target = Backbone::router_id(self.domains.ends[Side::B]);
 

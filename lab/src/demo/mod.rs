@@ -7,7 +7,7 @@ mod multicast;
 mod tap;
 mod three_paths;
 
-pub use self::command::{Options, run};
+pub use self::command::{DemoOptions, run};
 
 /// The rate of the traffic in every demo.
 const PACKETS_PER_SECOND: u32 = 1000;

@@ -144,7 +144,7 @@ impl ThreePathDemo {
             if self.format == ReportFormat::Text {
                 let line = progress_line(name, &status, counts.delivered);
                 // The code K clears the line, and F goes back up to draw over it.
-                match (table::is_fancy(), is_over) {
+                match (table::is_colour_terminal(), is_over) {
                     (true, false) => say!("{}{line}{}", own_code("K"), own_code("F")),
                     (true, true) => say!("{}{line}", own_code("K")),
                     (false, true) => say!("{line}"),

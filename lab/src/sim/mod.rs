@@ -16,7 +16,7 @@ use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
 pub use self::gateway::SimulatedGateway;
-use super::fault::{Faults, Line};
+use super::fault::{Faults, FaultyLink};
 use super::hostile::{Enemy, Injection};
 use super::traffic::{Payloads, Tally};
 use super::{Blueprint, Side};
@@ -39,7 +39,7 @@ pub struct Simulation {
     pub tallies: [Tally; 2],
     /// Everything sent, while this is `Some`.
     pub tap: Option<Vec<Datagram>>,
-    pub lines: Vec<[Line; 2]>,
+    pub lines: Vec<[FaultyLink; 2]>,
     /// Who gets what is sent on some of the paths, in place of their lines.
     pub enemy: Option<Enemy>,
     /// Thousandths of a packet that are due.
@@ -59,7 +59,7 @@ impl Simulation {
 
         let mut lines = Vec::new();
         for _ in 0..blueprint.threshold.n() {
-            lines.push(Side::BOTH.map(|_| Line::new(rng.random())));
+            lines.push(Side::BOTH.map(|_| FaultyLink::new(rng.random())));
         }
 
         let mut simulation = Self {

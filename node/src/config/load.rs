@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::check::files::{ConfigFiles, ReadFile};
 use super::check::{self, control_socket, naming};
 use super::settings::node::Config;
-use super::settings::pce::Pce;
+use super::settings::pce::PceConfig;
 use super::tables::node::FileTable;
 use crate::input::source::{BadInput, Source};
 use crate::input::text::{self, TextError};
@@ -34,7 +34,7 @@ impl Config {
 
     /// Lets each tunnel that was in the `running` configuration keep its identity, whichever of its
     /// siblings have come or gone.
-    pub fn succeed(&mut self, running: &Self) {
+    pub fn keep_labels_of(&mut self, running: &Self) {
         naming::carry_over(&mut self.tunnels, &running.tunnels);
     }
 
@@ -44,7 +44,7 @@ impl Config {
     }
 }
 
-impl Pce {
+impl PceConfig {
     /// Where the PCE that `path` configures answers, even if the rest of that file has a fault now.
     pub fn control_socket(path: &Path) -> Result<PathBuf, BadInput> {
         control_socket::find_for_pce(&Source::read(path)?, path)

@@ -26,9 +26,9 @@ pub use braid_tunnel::config::{
     Class, Endpoint, MAX_WORKERS, Naming, PathConfig, TunnelConfig, Via,
 };
 
-pub use self::settings::forwarder::{Forwarder, ForwarderKind, Listen};
-pub use self::settings::group::{Group, Peer, tree_name};
-pub use self::settings::node::{Config, Interface, Node};
-pub use self::settings::pce::{Pce, PceClient};
-pub use self::settings::rsvp::Rsvp;
+pub use self::settings::forwarder::{ForwarderConfig, ForwarderKind, OpenFlowAddress};
+pub use self::settings::group::{GroupConfig, GroupMember, tree_name};
+pub use self::settings::node::{Config, DeviceConfig, NodeConfig};
+pub use self::settings::pce::{PceConfig, PcepEndpoint};
+pub use self::settings::rsvp::RsvpConfig;
 pub use self::settings::tunnel::lsp_name;

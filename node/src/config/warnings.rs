@@ -8,11 +8,11 @@ use braid_codec::Scheme;
 use braid_signaling::rsvp::Spec;
 use braid_tunnel::config::TunnelConfig;
 
-use super::settings::forwarder::Listen;
-use super::settings::group::Group;
-use super::settings::node::{Config, Node};
-use super::settings::pce::Pce;
-use super::settings::rsvp::Rsvp;
+use super::settings::forwarder::OpenFlowAddress;
+use super::settings::group::GroupConfig;
+use super::settings::node::{Config, NodeConfig};
+use super::settings::pce::PceConfig;
+use super::settings::rsvp::RsvpConfig;
 
 /// The bits of a file's mode that are for other users.
 const MODE_OTHERS: u32 = 0o007;
@@ -32,7 +32,7 @@ impl Config {
     }
 }
 
-fn exposed_private_key(node: &Node) -> Option<String> {
+fn exposed_private_key(node: &NodeConfig) -> Option<String> {
     let (path, _) = node.private_key.as_ref()?;
     let mode = path.metadata().ok()?.mode();
     if mode & MODE_OTHERS == 0 {
@@ -42,9 +42,9 @@ fn exposed_private_key(node: &Node) -> Option<String> {
     Some(format!("other users can read the private key; run `chmod 600 {}`", path.display()))
 }
 
-fn exposed_openflow(rsvp: &Rsvp) -> Option<String> {
+fn exposed_openflow(rsvp: &RsvpConfig) -> Option<String> {
     let listen = &rsvp.forwarder.listen;
-    let Listen::Tcp(address) = listen else { return None };
+    let OpenFlowAddress::Tcp(address) = listen else { return None };
     if address.ip().is_loopback() {
         return None;
     }
@@ -79,7 +79,7 @@ fn of_topologies(config: &Config) -> Vec<String> {
     warnings
 }
 
-fn of_pce(pce: &Pce) -> Vec<String> {
+fn of_pce(pce: &PceConfig) -> Vec<String> {
     let place = &pce.place;
     let nodes = pce.topology.nodes();
     let mut warnings = Vec::new();
@@ -110,7 +110,7 @@ fn of_pce(pce: &Pce) -> Vec<String> {
     warnings
 }
 
-fn of_group(group: &Group) -> Vec<String> {
+fn of_group(group: &GroupConfig) -> Vec<String> {
     let subject = format!("{}: group \"{}\"", group.place, group.name);
     let signals_trees = group.sends || group.is_rendezvous();
     let mut warnings = Vec::new();
@@ -142,7 +142,7 @@ fn of_group(group: &Group) -> Vec<String> {
 }
 
 /// The names of the receivers that the planned trees do not protect. With no plan, all of them.
-fn unprotected_receivers(group: &Group) -> Vec<&str> {
+fn unprotected_receivers(group: &GroupConfig) -> Vec<&str> {
     let topology = &group.trees.topology;
     let request = &group.trees.request;
 

@@ -10,7 +10,7 @@ use tracing::info;
 
 use super::host::ChangeWatch;
 use super::node::RunningNode;
-use super::origin::Origin;
+use super::origin::ConfigSource;
 use super::serve::Servers;
 use crate::dataplane;
 use crate::sys::notify;
@@ -19,7 +19,7 @@ use crate::sys::notify;
 const EVENT_BATCH: usize = 256;
 
 /// Runs a node until SIGTERM or SIGINT.
-pub fn run(origin: Origin<'_>) -> anyhow::Result<()> {
+pub fn run(origin: ConfigSource<'_>) -> anyhow::Result<()> {
     // Keep keys out of core dumps, and allow the sockets of many tunnels.
     nix::sys::prctl::set_dumpable(false)?;
     crate::sys::allow_many_files()?;
@@ -28,7 +28,7 @@ pub fn run(origin: Origin<'_>) -> anyhow::Result<()> {
     runtime.block_on(run_until_stopped(origin))
 }
 
-async fn run_until_stopped(origin: Origin<'_>) -> anyhow::Result<()> {
+async fn run_until_stopped(origin: ConfigSource<'_>) -> anyhow::Result<()> {
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
     let mut hangup = signal(SignalKind::hangup())?;

@@ -10,7 +10,7 @@ use nix::sys::socket::SockaddrStorage;
 use super::underlay::Underlay;
 use crate::config::{Endpoint, TunnelConfig, Via};
 use crate::sys::netlink::{interface_index, interface_name};
-use crate::sys::route::Flow;
+use crate::sys::route::RouteQuery;
 
 /// The value of the sysctl `rp_filter` for strict reverse-path filtering (RFC 3704, section 2.2).
 const RP_FILTER_STRICT: u8 = 1;
@@ -91,7 +91,7 @@ impl<'a> HostInspector<'a> {
         };
 
         let remote = path.remote()?.ip();
-        let flow = Flow { from: Some(local.address), ..Flow::to(remote) };
+        let flow = RouteQuery { from: Some(local.address), ..RouteQuery::to(remote) };
         let Ok((index, _)) = self.underlay.host.netlink.next_hop(flow) else {
             return local.interface.is_none().then(|| format!("there is no route to {remote}"));
         };

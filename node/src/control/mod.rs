@@ -26,5 +26,5 @@ mod underlay;
 mod uplinks;
 
 pub use self::event_loop::run;
-pub use self::origin::Origin;
+pub use self::origin::ConfigSource;
 pub use self::serve::ask_status;

@@ -11,14 +11,14 @@ use crate::input::source::BadInput;
 
 /// A node's configuration file, and what the command line overrides in it.
 #[derive(Clone, Copy)]
-pub struct Origin<'a> {
+pub struct ConfigSource<'a> {
     /// The file.
     pub path: &'a Path,
     /// The forwarder to use, whichever the file names.
     pub forwarder: Option<ForwarderKind>,
 }
 
-impl Origin<'_> {
+impl ConfigSource<'_> {
     /// Reads the configuration, and the private key if it names one. Logs the warnings about it.
     pub(super) fn load(self) -> anyhow::Result<(Config, Option<Identity>)> {
         let file = self.path.display();

@@ -6,17 +6,21 @@ use braid_codec::hopping::Refusal;
 use braid_codec::{Counter, Counters, PathCounters, PathId};
 use braid_tunnel::session::total;
 
-use crate::status::Shares;
+use crate::status::ShareCounters;
 
 /// What the workers, with one of `lanes` each, have counted under `path_id`.
-pub(super) fn count(lanes: &[Arc<Counters>], path_id: PathId) -> Shares {
-    count_since(lanes, path_id, Shares::default())
+pub(super) fn count(lanes: &[Arc<Counters>], path_id: PathId) -> ShareCounters {
+    count_since(lanes, path_id, ShareCounters::default())
 }
 
 /// What the workers have counted under `path_id` since the counts were `before`.
-pub(super) fn count_since(lanes: &[Arc<Counters>], path_id: PathId, before: Shares) -> Shares {
+pub(super) fn count_since(
+    lanes: &[Arc<Counters>],
+    path_id: PathId,
+    before: ShareCounters,
+) -> ShareCounters {
     let path = PathTotals { lanes, path_id };
-    Shares {
+    ShareCounters {
         shares_sent: path.sum(|c| &c.sent) - before.shares_sent,
         shares_dropped: path.sum(|c| &c.dropped) - before.shares_dropped,
         shares_received: path.sum(|c| &c.received) - before.shares_received,

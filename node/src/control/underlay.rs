@@ -13,7 +13,7 @@ use super::lsps::LocalLsps;
 use super::signalling::Signalling;
 use crate::config::{self, TunnelConfig, Via};
 use crate::dataplane::{PathSockets, PathTx, RxSockets};
-use crate::neighbours::{self, Neighbours};
+use crate::neighbours::{self, NeighbourCache};
 use crate::sys::packet;
 
 /// Sockets on which a path's frames come, and their top label if that tells them from others.
@@ -23,7 +23,7 @@ type PathRx = (Arc<RxSockets>, Option<Label>);
 #[derive(Clone, Copy)]
 pub(super) struct Underlay<'a> {
     pub(super) host: &'a HostState,
-    pub(super) neighbours: &'a Neighbours,
+    pub(super) neighbours: &'a NeighbourCache,
     /// `None` if the node runs no RSVP.
     pub(super) lsps: Option<&'a LocalLsps>,
 }
@@ -31,7 +31,7 @@ pub(super) struct Underlay<'a> {
 impl<'a> Underlay<'a> {
     pub(super) fn new(
         host: &'a HostState,
-        neighbours: &'a Neighbours,
+        neighbours: &'a NeighbourCache,
         signalling: Option<&'a Signalling>,
     ) -> Self {
         Self { host, neighbours, lsps: signalling.map(|signalling| &signalling.lsps) }
@@ -58,7 +58,11 @@ impl<'a> Underlay<'a> {
     }
 
     /// The neighbour of a path that runs straight over Ethernet, if it has one now.
-    pub(super) fn next_hop(&self, tunnel: &TunnelConfig, via: &Via) -> Option<neighbours::Key> {
+    pub(super) fn next_hop(
+        &self,
+        tunnel: &TunnelConfig,
+        via: &Via,
+    ) -> Option<neighbours::NeighbourKey> {
         match via {
             Via::Udp { .. } => None,
             Via::Native { interface, next_hop, .. } => {
@@ -104,7 +108,7 @@ impl<'a> Underlay<'a> {
     /// frame itself.
     pub(super) fn tree_root_sockets(
         &self,
-        group: &config::Group,
+        group: &config::GroupConfig,
         path_id: PathId,
     ) -> (PathSockets, Option<Label>) {
         let tree = path_id.index();
@@ -130,8 +134,8 @@ impl<'a> Underlay<'a> {
     /// The way in for the shares of `sender` on one of a group's trees.
     pub(super) fn tree_leaf_sockets(
         &self,
-        group: &config::Group,
-        sender: &config::Peer,
+        group: &config::GroupConfig,
+        sender: &config::GroupMember,
         path_id: PathId,
     ) -> PathSockets {
         let root = if group.is_shared() { None } else { Some(sender.router_id) };
@@ -181,7 +185,7 @@ impl<'a> Underlay<'a> {
     }
 
     /// Where to send MPLS frames for `neighbour`, once its Ethernet address is known.
-    fn link_address(&self, neighbour: neighbours::Key) -> Option<SockAddr> {
+    fn link_address(&self, neighbour: neighbours::NeighbourKey) -> Option<SockAddr> {
         let (interface, _) = neighbour;
         let mac = self.neighbours.mac(neighbour)?;
         Some(packet::address(interface, ETHER_TYPE_MPLS, mac))
@@ -189,6 +193,6 @@ impl<'a> Underlay<'a> {
 }
 
 /// An LSP's next hop, as the neighbour table knows it.
-pub(super) fn neighbour_key(next_hop: NextHop) -> neighbours::Key {
+pub(super) fn neighbour_key(next_hop: NextHop) -> neighbours::NeighbourKey {
     (next_hop.interface, next_hop.address.into())
 }

@@ -12,7 +12,7 @@ use braid_tunnel::session::Path;
 use super::inspect::HostInspector;
 use crate::config::{Endpoint, TunnelConfig, Via};
 use crate::sys::netlink::{interface_index, interface_name};
-use crate::sys::route::Flow;
+use crate::sys::route::RouteQuery;
 
 /// What the host's routes do with one path.
 #[derive(Clone, Default, PartialEq)]
@@ -74,9 +74,13 @@ pub(super) fn look_up<'a>(
 
 /// The packets of a UDP path from `local` to `remote`, as the routing tables see them. `None` if
 /// they are bound to an `interface` that does not exist.
-pub(super) fn flow(local: &Endpoint, remote: SocketAddr, interface: Option<&str>) -> Option<Flow> {
+pub(super) fn flow(
+    local: &Endpoint,
+    remote: SocketAddr,
+    interface: Option<&str>,
+) -> Option<RouteQuery> {
     let interface = interface.map(interface_index).transpose().ok()?;
-    Some(Flow { to: remote, from: Some(local.address), interface })
+    Some(RouteQuery { to: remote, from: Some(local.address), interface })
 }
 
 impl<'a> EgressLookup<'a> {

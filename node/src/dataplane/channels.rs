@@ -3,7 +3,7 @@
 use std::io;
 use std::sync::{Arc, mpsc};
 
-use braid_tunnel::pipeline::{QueuedFrame, Returned, TunnelId};
+use braid_tunnel::pipeline::{QueuedFrame, ReturnedProbe, TunnelId};
 use nix::sys::eventfd::{EfdFlags, EventFd};
 
 use super::tunnel::TunnelIo;
@@ -14,7 +14,7 @@ pub const BACKLOG: usize = 1024;
 /// What a worker has for the control plane.
 pub enum WorkerEvent {
     ControlFrame(QueuedFrame),
-    Returned(Returned),
+    Returned(ReturnedProbe),
 }
 
 /// What a worker is to do.

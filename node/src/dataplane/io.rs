@@ -7,8 +7,8 @@ use std::sync::{Arc, mpsc};
 
 use braid_codec::{Frames, MAX_PATHS, Packet};
 use braid_tunnel::pipeline::{
-    ControlIo, ForwardingState, FromHost, HostIo, PathIo, QueuedFrame, RejectedFrame, Returned,
-    TunnelId,
+    ControlIo, ForwardingState, FromHost, HostIo, PathIo, QueuedFrame, RejectedFrame,
+    ReturnedProbe, TunnelId,
 };
 use nix::sys::epoll::{Epoll, EpollCreateFlags};
 use rand::SeedableRng;
@@ -19,14 +19,14 @@ use tracing::warn;
 use super::channels::{WorkerCommand, WorkerEvent, WorkerHandle};
 use super::path::PathWriter;
 use super::tunnel::TunnelIo;
-use crate::sys::tun::{Device, Queue};
+use crate::sys::tun::{TunDevice, TunQueue};
 
 /// One worker's part of all devices and sockets.
 pub(super) struct WorkerIo {
     pub(super) lane: usize,
     pub(super) epoll: Epoll,
     /// By the pipeline's index.
-    tunnels: Vec<Attachment>,
+    tunnels: Vec<TunnelSockets>,
     /// By lane.
     workers: Vec<WorkerHandle>,
     control: tokio::sync::mpsc::Sender<WorkerEvent>,
@@ -35,10 +35,10 @@ pub(super) struct WorkerIo {
 }
 
 /// One tunnel's device, paths and channels.
-struct Attachment {
+struct TunnelSockets {
     id: TunnelId,
     name: String,
-    device: Arc<Device>,
+    device: Arc<TunDevice>,
     paths: [PathWriter; MAX_PATHS],
     state: watch::Receiver<ForwardingState>,
     rejects: Option<mpsc::SyncSender<RejectedFrame>>,
@@ -64,12 +64,12 @@ impl WorkerIo {
         }
 
         for tunnel in tunnels {
-            self.tunnels.push(Attachment::new(tunnel, old.remove(&tunnel.id)));
+            self.tunnels.push(TunnelSockets::new(tunnel, old.remove(&tunnel.id)));
         }
     }
 
     /// This worker's queue of a tunnel's device.
-    pub(super) fn queue(&self, tunnel: usize) -> &Queue {
+    pub(super) fn queue(&self, tunnel: usize) -> &TunQueue {
         &self.tunnels[tunnel].device.queues[self.lane]
     }
 
@@ -93,7 +93,7 @@ impl WorkerIo {
     }
 }
 
-impl Attachment {
+impl TunnelSockets {
     /// Keeps what the same tunnel's `previous` attachment has learned of the kernel.
     fn new(tunnel: &TunnelIo, previous: Option<Self>) -> Self {
         let mut paths: [PathWriter; MAX_PATHS] = Default::default();
@@ -119,7 +119,7 @@ impl Attachment {
 
 impl PathIo for WorkerIo {
     fn send(&mut self, tunnel: usize, to: SocketAddr, frames: Frames<'_>) -> usize {
-        let Attachment { name, paths, .. } = &mut self.tunnels[tunnel];
+        let TunnelSockets { name, paths, .. } = &mut self.tunnels[tunnel];
         paths[frames.slot.index()].send(name, self.lane, to, frames)
     }
 }
@@ -176,7 +176,7 @@ impl ControlIo for WorkerIo {
         self.workers[lane].try_send(WorkerCommand::ReceiveShare(frame))
     }
 
-    fn report_returned(&mut self, probe: Returned) {
+    fn report_returned(&mut self, probe: ReturnedProbe) {
         let _ = self.control.try_send(WorkerEvent::Returned(probe));
     }
 

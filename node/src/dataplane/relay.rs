@@ -12,13 +12,13 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::eventfd::{EfdFlags, EventFd};
 use socket2::{SockAddr, Socket};
 
-use crate::sys::packet::{self, ETHERNET_HEADER_LEN, View};
-use crate::sys::udp::{self, Inbox};
+use crate::sys::packet::{self, ETHERNET_HEADER_LEN, FrameView};
+use crate::sys::udp::{self, ReceiveBatch};
 use crate::sys::{bpf, tun};
 
 /// What to relay. Interfaces are named by their numbers.
 #[derive(Clone, PartialEq)]
-pub struct Route {
+pub struct RelayConfig {
     pub device: u32,
     pub lan: u32,
     /// Which packets pass.
@@ -29,14 +29,14 @@ pub struct Route {
 
 /// The running thread. Dropping this stops it.
 pub struct Relay {
-    pub route: Route,
+    pub route: RelayConfig,
     stop: Arc<EventFd>,
     thread: Option<JoinHandle<()>>,
 }
 
 /// What the thread owns.
 struct RelayThread {
-    route: Route,
+    route: RelayConfig,
     inputs: Vec<RelayInput>,
     sender: Socket,
     /// Readable once the thread is to end.
@@ -58,7 +58,7 @@ enum RelayDirection {
 
 impl Relay {
     /// Opens the sockets, and starts the thread.
-    pub fn start(route: Route) -> io::Result<Self> {
+    pub fn start(route: RelayConfig) -> io::Result<Self> {
         let mut inputs = Vec::new();
         for ether_type in [ETHER_TYPE_IPV4, ETHER_TYPE_IPV6] {
             inputs.push(RelayInput::open(&route, ether_type, RelayDirection::DeviceToLan)?);
@@ -87,7 +87,7 @@ impl Drop for Relay {
 
 impl RelayThread {
     fn run(&self) {
-        let mut inbox = Inbox::new();
+        let mut inbox = ReceiveBatch::new();
 
         // One for each input, and then the signal to stop.
         let mut watched = Vec::new();
@@ -110,7 +110,7 @@ impl RelayThread {
         }
     }
 
-    fn relay_batch(&self, input: &RelayInput, inbox: &mut Inbox) {
+    fn relay_batch(&self, input: &RelayInput, inbox: &mut ReceiveBatch) {
         let count = inbox.receive(&input.socket, udp::BATCH).unwrap_or(0);
         let packets: Vec<_> =
             inbox.messages(count).filter_map(|bytes| self.forward(input, bytes)).collect();
@@ -141,10 +141,10 @@ impl RelayThread {
 }
 
 impl RelayInput {
-    fn open(route: &Route, ether_type: u16, direction: RelayDirection) -> io::Result<Self> {
+    fn open(route: &RelayConfig, ether_type: u16, direction: RelayDirection) -> io::Result<Self> {
         let socket = match direction {
             RelayDirection::DeviceToLan => {
-                packet::open(route.device, ether_type, View::Payload, Some(&[bpf::KEEP]))?
+                packet::open(route.device, ether_type, FrameView::Payload, Some(&[bpf::KEEP]))?
             }
             RelayDirection::LanToDevice => packet::multicast(route.lan, ether_type)?,
         };

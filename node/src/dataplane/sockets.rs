@@ -10,7 +10,7 @@ use tracing::info;
 
 use super::steering;
 use crate::config::Endpoint;
-use crate::sys::packet::{self, View};
+use crate::sys::packet::{self, FrameView};
 use crate::sys::udp;
 
 /// Bytes enough for a worker to be off its core for some milliseconds at full speed.
@@ -66,7 +66,7 @@ impl RxSockets {
         let mut by_lane = Vec::new();
         for worker in 0..workers {
             let filter = steering::keep_for_worker(worker, workers);
-            by_lane.push(packet::open(index, ETHER_TYPE_MPLS, View::Payload, Some(&filter))?);
+            by_lane.push(packet::open(index, ETHER_TYPE_MPLS, FrameView::Payload, Some(&filter))?);
         }
         Ok(Self { by_lane })
     }

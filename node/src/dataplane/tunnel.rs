@@ -12,7 +12,7 @@ use socket2::SockAddr;
 use tokio::sync::watch;
 
 use super::sockets::{PathTx, RxSockets};
-use crate::sys::tun::Device;
+use crate::sys::tun::TunDevice;
 
 /// A tunnel's device and sockets.
 pub struct TunnelIo {
@@ -23,7 +23,7 @@ pub struct TunnelIo {
     /// The only packets that it takes and gives, if it does not carry all.
     pub scope: Option<Scope>,
     pub scheme: Scheme,
-    pub device: Arc<Device>,
+    pub device: Arc<TunDevice>,
     /// One for each worker.
     pub counters: Vec<Arc<Counters>>,
     pub state: watch::Receiver<ForwardingState>,

@@ -13,7 +13,7 @@ use super::io::WorkerIo;
 use super::sockets::RxSockets;
 use super::tunnel::{PortNumbers, TunnelIo};
 use crate::sys::tun;
-use crate::sys::udp::{self, Datagrams, Inbox};
+use crate::sys::udp::{self, Datagrams, ReceiveBatch};
 
 /// How much to read from one socket before turning to the next, which has the other shares.
 const READ_BYTES: usize = 192 << 10;
@@ -65,7 +65,7 @@ impl Worker {
 
     /// Runs until it is told to stop.
     pub(super) fn run(mut self) {
-        let mut inbox = Inbox::new();
+        let mut inbox = ReceiveBatch::new();
         let mut buffer = vec![0; tun::BUFFER_LEN];
         let mut events = [EpollEvent::empty(); 256];
         let mut now = Instant::now();
@@ -101,7 +101,7 @@ impl Worker {
     }
 
     /// Reads one batch. Returns whether more may be waiting.
-    fn read_port(&mut self, now: Instant, port: usize, inbox: &mut Inbox) -> bool {
+    fn read_port(&mut self, now: Instant, port: usize, inbox: &mut ReceiveBatch) -> bool {
         let reader = &mut self.readers[port];
         let asked = reader.batch;
         let Ok(count) = inbox.receive(&reader.sockets.by_lane[self.io.lane], asked) else {

@@ -13,7 +13,7 @@ use braid_signaling::forwarding::{
 use tracing::{debug, error, warn};
 
 use super::switch::{self, Interfaces, LabelSwitch};
-use crate::sys::mpls::{self, Route};
+use crate::sys::mpls::{self, MplsRoute};
 use crate::sys::netlink::Netlink;
 
 /// An audit compares the kernel's routes with the table. The next comes this long after the last,
@@ -26,7 +26,7 @@ pub(super) struct KernelSwitch {
     /// The kernel takes only labels below this.
     label_limit: u32,
     /// Braid's routes, as last seen or set.
-    routes: BTreeMap<Header, Route>,
+    routes: BTreeMap<Header, MplsRoute>,
     /// The indexes of the interfaces whose incoming frames are switched.
     admitted: Vec<u32>,
     /// The names of the admitted interfaces on which the kernel takes no labelled frames.
@@ -92,7 +92,7 @@ impl KernelSwitch {
     fn fingerprints(&self) -> impl Iterator<Item = (Label, u32)> {
         self.routes.iter().filter_map(|(&header, route)| {
             let Header::Label(label) = header else { return None };
-            let Route::Via(labels, via) = route.clone() else { return None };
+            let MplsRoute::Via(labels, via) = route.clone() else { return None };
 
             let rule = Rule::Send(vec![Replica { labels, via, macs: None }]);
             Some((label, rule.fingerprint()))
@@ -124,9 +124,9 @@ impl KernelSwitch {
             (Rule::Egress, _) if header == Header::Label(Label::EXPLICIT_NULL) => return Ok(()),
             (Rule::Egress, _) => {
                 mpls::accept_labels("lo").map_err(|error| Refusal::Other(error.to_string()))?;
-                Route::Local
+                MplsRoute::Local
             }
-            (_, [only]) => Route::Via(only.labels.clone(), only.via),
+            (_, [only]) => MplsRoute::Via(only.labels.clone(), only.via),
             _ => return Err(unsupported("replicate frames")),
         };
 
@@ -150,7 +150,7 @@ impl KernelSwitch {
 
     /// A failure is no error: a route goes with its interface, and one that has stayed for any
     /// other reason shows in the next audit.
-    fn delete_route(&self, header: Header, route: &Route) {
+    fn delete_route(&self, header: Header, route: &MplsRoute) {
         match self.netlink.delete_mpls_route(header, route) {
             Ok(()) => debug!(?header, "route removed"),
             Err(error) => debug!(?header, %error, "the kernel has not removed a route"),

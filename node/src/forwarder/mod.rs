@@ -23,17 +23,17 @@ use self::kernel::KernelSwitch;
 use self::openflow::OpenFlowSwitch;
 use self::switch::{Interfaces, LabelSwitch};
 use crate::config::{self, ForwarderKind};
-use crate::neighbours::Neighbours;
+use crate::neighbours::NeighbourCache;
 use crate::sys::netlink::{LOOPBACK, Netlink, interface_index};
 use crate::sys::packet;
-use crate::sys::route::Flow;
+use crate::sys::route::RouteQuery;
 
 /// A label switch, and what every kind needs from the host: its interfaces, neighbours and routes.
 pub struct Forwarder {
     switch: Box<dyn LabelSwitch>,
-    settings: config::Forwarder,
+    settings: config::ForwarderConfig,
     interfaces: Interfaces,
-    neighbours: Neighbours,
+    neighbours: NeighbourCache,
     netlink: Netlink,
     /// Sends on the frames that the switch has punted.
     sender: Socket,
@@ -41,7 +41,7 @@ pub struct Forwarder {
 
 impl Forwarder {
     /// Starts the kind of forwarder that `settings` names, with no interfaces yet.
-    pub fn start(now: Instant, settings: &config::Forwarder) -> anyhow::Result<Self> {
+    pub fn start(now: Instant, settings: &config::ForwarderConfig) -> anyhow::Result<Self> {
         let switch: Box<dyn LabelSwitch> = match settings.kind {
             ForwarderKind::Builtin => Box::new(BuiltinSwitch::start(now)?),
             ForwarderKind::OpenFlow => Box::new(OpenFlowSwitch::listen(settings)?),
@@ -55,7 +55,7 @@ impl Forwarder {
             switch,
             settings: settings.clone(),
             interfaces: Interfaces::new(),
-            neighbours: Neighbours::default(),
+            neighbours: NeighbourCache::default(),
             netlink,
             sender,
         })
@@ -107,7 +107,7 @@ impl Forwarder {
     }
 
     /// The settings that the forwarder was started with.
-    pub fn settings(&self) -> &config::Forwarder {
+    pub fn settings(&self) -> &config::ForwarderConfig {
         &self.settings
     }
 
@@ -212,7 +212,8 @@ impl Forwarder {
             return None;
         }
 
-        let (interface, gateway) = self.netlink.next_hop(Flow::to(destination.into())).ok()?;
+        let (interface, gateway) =
+            self.netlink.next_hop(RouteQuery::to(destination.into())).ok()?;
         let IpAddr::V4(address) = gateway.unwrap_or(destination.into()) else { return None };
 
         let attachment = self.interfaces.get(&interface)?;

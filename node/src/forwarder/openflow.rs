@@ -13,7 +13,7 @@ use socket2::{SockAddr, Socket};
 use tracing::{debug, field, info, warn};
 
 use super::switch::{self, Interfaces, LabelSwitch};
-use crate::config::{self, Listen};
+use crate::config::{self, OpenFlowAddress};
 use crate::sys::unix;
 
 /// The most reads, and the most new connections, in one poll. Then all else has its turn.
@@ -29,7 +29,7 @@ const WITHDRAWAL_TIMEOUT: Duration = Duration::from_secs(2);
 /// Listens for a switch, and keeps its flows the same as the forwarding table.
 pub(super) struct OpenFlowSwitch {
     listener: Socket,
-    address: Listen,
+    address: OpenFlowAddress,
     /// Readable when the listener or the channel is.
     epoll: Epoll,
     channel: Option<ControlChannel>,
@@ -50,7 +50,7 @@ struct ControlChannel {
 }
 
 impl OpenFlowSwitch {
-    pub(super) fn listen(settings: &config::Forwarder) -> anyhow::Result<Self> {
+    pub(super) fn listen(settings: &config::ForwarderConfig) -> anyhow::Result<Self> {
         let address = settings.listen.clone();
         let listener =
             bind(&address).with_context(|| format!("cannot listen for the switch on {address}"))?;
@@ -95,7 +95,7 @@ impl OpenFlowSwitch {
         }
 
         stream.set_nonblocking(true)?;
-        if let Listen::Tcp(_) = self.address {
+        if let OpenFlowAddress::Tcp(_) = self.address {
             stream.set_tcp_nodelay(true)?;
         }
         self.epoll.add(&stream, EpollEvent::new(EpollFlags::EPOLLIN, 0))?;
@@ -227,7 +227,7 @@ impl LabelSwitch for OpenFlowSwitch {
 
 impl Drop for OpenFlowSwitch {
     fn drop(&mut self) {
-        if let Listen::Unix(path) = &self.address {
+        if let OpenFlowAddress::Unix(path) = &self.address {
             let _ = std::fs::remove_file(path);
         }
     }
@@ -294,10 +294,10 @@ impl ControlChannel {
     }
 }
 
-fn bind(address: &Listen) -> anyhow::Result<Socket> {
+fn bind(address: &OpenFlowAddress) -> anyhow::Result<Socket> {
     Ok(match address {
-        Listen::Tcp(address) => TcpListener::bind(address)?.into(),
-        Listen::Unix(path) => unix::listen(path, "listen")?.into(),
+        OpenFlowAddress::Tcp(address) => TcpListener::bind(address)?.into(),
+        OpenFlowAddress::Unix(path) => unix::listen(path, "listen")?.into(),
     })
 }
 

@@ -21,14 +21,14 @@ pub enum Tone {
 }
 
 /// Whether standard output is a terminal that takes colours and cursor movements.
-pub fn is_fancy() -> bool {
+pub fn is_colour_terminal() -> bool {
     std::io::stdout().is_terminal() && std::env::var("TERM").is_ok_and(|term| term != "dumb")
 }
 
 /// `text` as one line, in colour where that is welcome. Only `output` can print the colour.
 pub fn paint(text: &str, tone: Tone) -> String {
     let text = printable::line(text);
-    if !is_fancy() || std::env::var_os("NO_COLOR").is_some() {
+    if !is_colour_terminal() || std::env::var_os("NO_COLOR").is_some() {
         return text;
     }
 

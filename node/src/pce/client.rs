@@ -11,8 +11,8 @@ use braid_signaling::pcep::{Answer, Query};
 use tracing::debug;
 
 use super::mutex::lock;
-use crate::config::PceClient;
-use crate::pcep::{Connection, IO_TIMEOUT};
+use crate::config::PcepEndpoint;
+use crate::pcep::{IO_TIMEOUT, PcepConnection};
 
 /// The most queries that may wait for the thread.
 const BACKLOG: usize = 1024;
@@ -24,12 +24,12 @@ const NEIGHBOUR_TIMEOUT: Duration = Duration::from_secs(4);
 const HOLD_DOWN: Duration = Duration::from_secs(20);
 
 /// The PCE's answer, or why there is none.
-pub type Outcome = Result<Answer, String>;
+pub type QueryOutcome = Result<Answer, String>;
 
 /// The handle of a client's thread, which ends when this is dropped.
-pub struct Client {
+pub struct PccHandle {
     /// Which PCE it asks, and how.
-    pub config: PceClient,
+    pub config: PcepEndpoint,
     queue: mpsc::SyncSender<QueuedQuery>,
     /// When a wait last timed out, if nothing has been answered since.
     stalled_since: Arc<Mutex<Option<Instant>>>,
@@ -38,18 +38,18 @@ pub struct Client {
 struct QueuedQuery {
     query: Query,
     queued_at: Instant,
-    done: Box<dyn FnOnce(Outcome) + Send>,
+    done: Box<dyn FnOnce(QueryOutcome) + Send>,
 }
 
 /// What the client's thread owns.
 struct ClientThread {
-    config: PceClient,
-    connection: Option<Connection>,
+    config: PcepEndpoint,
+    connection: Option<PcepConnection>,
 }
 
-impl Client {
+impl PccHandle {
     /// Starts the thread. It connects when there is first something to ask.
-    pub fn start(config: &PceClient) -> io::Result<Self> {
+    pub fn start(config: &PcepEndpoint) -> io::Result<Self> {
         let (queue, queries) = mpsc::sync_channel(BACKLOG);
         let client = ClientThread { config: config.clone(), connection: None };
         thread::Builder::new().name("braid-pcc".to_owned()).spawn(move || client.run(&queries))?;
@@ -58,7 +58,7 @@ impl Client {
     }
 
     /// Queues a query. `done` is called with the outcome, once, on any thread.
-    pub fn ask(&self, query: Query, done: impl FnOnce(Outcome) + Send + 'static) {
+    pub fn ask(&self, query: Query, done: impl FnOnce(QueryOutcome) + Send + 'static) {
         let pce = self.config.address;
         let queued = QueuedQuery { query, queued_at: Instant::now(), done: Box::new(done) };
 
@@ -78,7 +78,7 @@ impl Client {
 
     /// Asks, and waits for the outcome. A PCE that is known to stall is not asked: the session that
     /// waits has other queries, which need no such PCE.
-    pub(super) fn wait_for(&self, query: Query) -> Outcome {
+    pub(super) fn wait_for(&self, query: Query) -> QueryOutcome {
         let pce = self.config.address;
         if self.is_held_down() {
             debug!(%pce, hold_down = ?HOLD_DOWN, "query refused: the PCE has timed out lately");
@@ -117,7 +117,7 @@ impl Client {
 }
 
 impl ClientThread {
-    /// Runs until the [`Client`] is dropped.
+    /// Runs until the [`PccHandle`] is dropped.
     fn run(mut self, queries: &mpsc::Receiver<QueuedQuery>) {
         loop {
             let next = queries.recv_timeout(IDLE_INTERVAL);
@@ -170,12 +170,12 @@ impl ClientThread {
 
     /// Opens a session if there is none, and asks. After any error there is no session.
     fn ask(&mut self, query: Query) -> anyhow::Result<Answer> {
-        let PceClient { address, local, settings } = &self.config;
+        let PcepEndpoint { address, local, settings } = &self.config;
         let mut connection = match self.connection.take() {
             Some(connection) => connection,
             None => {
                 debug!(pce = %address, "opening a session for a query");
-                Connection::open(*address, *local, settings)?
+                PcepConnection::open(*address, *local, settings)?
             }
         };
 
@@ -185,10 +185,10 @@ impl ClientThread {
     }
 }
 
-fn busy_error(config: &PceClient) -> String {
+fn busy_error(config: &PcepEndpoint) -> String {
     format!("too many requests wait for the PCE at {}", config.address)
 }
 
-fn stalled_error(config: &PceClient) -> String {
+fn stalled_error(config: &PcepEndpoint) -> String {
     format!("the PCE at {} does not answer in time", config.address)
 }

@@ -85,15 +85,15 @@ async fn serve(path: &Path) -> anyhow::Result<()> {
     Ok(())
 }
 
-async fn listen_for_peers(config: &config::Pce) -> anyhow::Result<TcpListener> {
-    let config::Pce { place, listen, .. } = config;
+async fn listen_for_peers(config: &config::PceConfig) -> anyhow::Result<TcpListener> {
+    let config::PceConfig { place, listen, .. } = config;
     TcpListener::bind(listen).await.with_context(|| {
         format!("{place}: cannot listen on {listen} (free that port, or change `listen`)")
     })
 }
 
 /// Makes the socket for `braid peers`. The PCE can do without it, unless the file asks for one.
-fn listen_for_admin(config: &config::Pce) -> anyhow::Result<Option<UnixListener>> {
+fn listen_for_admin(config: &config::PceConfig) -> anyhow::Result<Option<UnixListener>> {
     let (path, is_configured) = &config.control_socket;
     let listener = bind_control_socket(path)
         .with_context(|| format!("cannot make the control socket {}", path.display()));

@@ -11,22 +11,22 @@ use braid_signaling::pcep::wire::ErrorCode;
 use braid_signaling::pcep::{Answer, NoPath, Query};
 use tracing::{debug, warn};
 
-use super::client::Client;
+use super::client::PccHandle;
 use super::limiter::ConnectionLimits;
 use crate::config::{self, Config};
 use crate::input::source::BadInput;
-use crate::pcep::Settings;
+use crate::pcep::PcepSettings;
 
 /// The configuration in force. A reload replaces it whole.
 pub(super) struct LoadedConfig {
-    pub(super) config: config::Pce,
+    pub(super) config: config::PceConfig,
     pub(super) domain: Domain,
     /// The client for each neighbouring domain's PCE, by the domain's name.
-    neighbours: BTreeMap<String, Arc<Client>>,
+    neighbours: BTreeMap<String, Arc<PccHandle>>,
 }
 
 /// Reads the `[pce]` table of the file at `path`, and logs the file's warnings.
-pub(super) fn read(path: &Path) -> Result<config::Pce, BadInput> {
+pub(super) fn read(path: &Path) -> Result<config::PceConfig, BadInput> {
     let config = Config::load(path)?;
     for warning in config.warnings() {
         warn!("{warning}");
@@ -40,7 +40,7 @@ pub(super) fn read(path: &Path) -> Result<config::Pce, BadInput> {
 impl LoadedConfig {
     /// Starts a client for each neighbouring domain. Where the `previous` configuration has one with
     /// the same settings, that is kept, and so its session goes on.
-    pub(super) fn new(config: config::Pce, previous: Option<&Self>) -> io::Result<Self> {
+    pub(super) fn new(config: config::PceConfig, previous: Option<&Self>) -> io::Result<Self> {
         let mut neighbours = BTreeMap::new();
 
         for (peer, client_config) in &config.peers {
@@ -54,7 +54,7 @@ impl LoadedConfig {
                 }
                 _ => {
                     debug!(domain = name, %address, "starting a client for a neighbour");
-                    Arc::new(Client::start(client_config)?)
+                    Arc::new(PccHandle::start(client_config)?)
                 }
             };
             neighbours.insert(name.clone(), client);
@@ -64,7 +64,7 @@ impl LoadedConfig {
     }
 
     /// How to speak PCEP with `address`, if it is a configured peer.
-    pub(super) fn settings(&self, address: IpAddr) -> Option<&Settings> {
+    pub(super) fn settings(&self, address: IpAddr) -> Option<&PcepSettings> {
         let prefix = self.domain.peer(address)?.address;
         let (_, client) = self.config.peers.iter().find(|(peer, _)| peer.address == prefix)?;
         Some(&client.settings)
@@ -72,7 +72,7 @@ impl LoadedConfig {
 
     /// The limits for a new connection from `address`.
     pub(super) fn limits(&self, address: IpAddr) -> ConnectionLimits {
-        let config::Pce { max_connections, requests_per_second, .. } = self.config;
+        let config::PceConfig { max_connections, requests_per_second, .. } = self.config;
 
         // External peers must leave room for the domain's own routers.
         let is_external = self.domain.peer(address).is_none_or(|peer| peer.external);

@@ -11,5 +11,5 @@ mod server;
 mod session;
 mod store;
 
-pub use self::client::{Client, Outcome};
+pub use self::client::{PccHandle, QueryOutcome};
 pub use self::daemon::run;

@@ -10,7 +10,7 @@ use braid_signaling::pce::{self, Decision, Verdict};
 use braid_signaling::pcep::{Answer, Query};
 use tracing::{debug, error, info, warn};
 
-use super::admin::{self, Report};
+use super::admin::{self, PeersReport};
 use super::limiter::ConnectionLimiter;
 use super::loaded_config::{self, LoadedConfig};
 use super::mutex::lock;
@@ -100,7 +100,7 @@ impl PceServer {
     }
 
     /// The report for `braid peers`, after a pardon for an address if one is asked for.
-    pub(super) fn report(&self, pardon: Option<IpAddr>) -> anyhow::Result<Report> {
+    pub(super) fn report(&self, pardon: Option<IpAddr>) -> anyhow::Result<PeersReport> {
         if let Some(peer) = pardon {
             info!(%peer, "pardoned");
         }

@@ -12,7 +12,7 @@ use tracing::{debug, info, warn};
 use super::limiter::ConnectionPermit;
 use super::loaded_config::LoadedConfig;
 use super::server::PceServer;
-use crate::pcep::{Connection, Settings};
+use crate::pcep::{PcepConnection, PcepSettings};
 
 /// How soon an idle session notices a reload, or a stop.
 pub(super) const TICK: Duration = Duration::from_millis(250);
@@ -22,7 +22,7 @@ const RP_FIXED_LEN: usize = 8;
 struct PeerSession<'a> {
     server: &'a PceServer,
     peer: IpAddr,
-    connection: Connection,
+    connection: PcepConnection,
     permit: ConnectionPermit,
     /// Gathers the requests that are to be computed together.
     assembler: Assembler,
@@ -34,10 +34,10 @@ pub(super) fn serve(
     server: &PceServer,
     socket: TcpStream,
     permit: ConnectionPermit,
-    settings: &Settings,
+    settings: &PcepSettings,
 ) {
     let peer = permit.address();
-    let connection = match Connection::accept(socket, settings) {
+    let connection = match PcepConnection::accept(socket, settings) {
         Ok(connection) => connection,
         Err(why) => {
             warn!(%peer, "no session: {why:#}");

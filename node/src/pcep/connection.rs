@@ -24,7 +24,7 @@ const READ_BUFFER_LEN: usize = 4096;
 
 /// How to speak PCEP with one peer.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Settings {
+pub struct PcepSettings {
     /// The longest that this end stays silent, in seconds.
     pub keepalive: u8,
     /// The longest message that a PCE takes from a client, in bytes.
@@ -33,31 +33,31 @@ pub struct Settings {
     pub tls: Option<Tls>,
 }
 
-impl Settings {
+impl PcepSettings {
     /// The keepalive time that RFC 5440 recommends, in seconds.
     pub const KEEPALIVE: u8 = 30;
 }
 
-impl Default for Settings {
+impl Default for PcepSettings {
     fn default() -> Self {
         Self { keepalive: Self::KEEPALIVE, max_len: MAX_LEN, tls: None }
     }
 }
 
 /// A session that is up, or is coming up.
-pub struct Connection {
+pub struct PcepConnection {
     stream: PcepStream,
     session: Session,
     peer: IpAddr,
     last_request_id: u32,
 }
 
-impl Connection {
+impl PcepConnection {
     /// Connects to the PCE at `address`, from `local` if given, and waits until the session is up.
     pub fn open(
         address: SocketAddr,
         local: Option<IpAddr>,
-        settings: &Settings,
+        settings: &PcepSettings,
     ) -> anyhow::Result<Self> {
         let socket = connect(address, local).inspect_err(|error| {
             debug!(%address, local = local.map(field::display), %error, "cannot connect to the PCE");
@@ -76,12 +76,12 @@ impl Connection {
     }
 
     /// Starts a session as the PCE, on a connection that a client has just made.
-    pub(crate) fn accept(socket: TcpStream, settings: &Settings) -> anyhow::Result<Self> {
+    pub(crate) fn accept(socket: TcpStream, settings: &PcepSettings) -> anyhow::Result<Self> {
         Self::start(socket, PcepRole::Pce, settings)
     }
 
     /// Starts TLS if `settings` ask for it, and sends Open.
-    fn start(socket: TcpStream, role: PcepRole, settings: &Settings) -> anyhow::Result<Self> {
+    fn start(socket: TcpStream, role: PcepRole, settings: &PcepSettings) -> anyhow::Result<Self> {
         socket.set_nonblocking(false)?;
         socket.set_nodelay(true)?;
         let peer = socket.peer_addr()?.ip().to_canonical();

@@ -7,5 +7,5 @@ mod stream;
 mod tls;
 
 pub(crate) use self::connection::IO_TIMEOUT;
-pub use self::connection::{Connection, Settings};
+pub use self::connection::{PcepConnection, PcepSettings};
 pub use self::tls::Tls;

@@ -4,7 +4,7 @@ use braid_tunnel::TunnelState;
 use serde::{Deserialize, Serialize};
 
 use super::lsp::LspStatus;
-use super::path::{PathState, Shares};
+use super::path::{PathState, ShareCounters};
 
 /// The role of a member that this router sends to.
 const RECEIVER: &str = "receiver";
@@ -57,7 +57,7 @@ pub struct TreeStatus {
     pub state: PathState,
     pub lsp: Option<LspStatus>,
     #[serde(flatten)]
-    pub shares: Shares,
+    pub shares: ShareCounters,
 }
 
 impl GroupStatus {

@@ -24,7 +24,7 @@ pub struct PathStatus {
     pub mtu: u16,
     pub lsp: Option<LspStatus>,
     #[serde(flatten)]
-    pub shares: Shares,
+    pub shares: ShareCounters,
 }
 
 /// Whether a path works both ways.
@@ -39,7 +39,7 @@ pub enum PathState {
 /// What has become of a path's shares.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Shares {
+pub struct ShareCounters {
     pub shares_sent: u64,
     pub shares_dropped: u64,
     pub shares_received: u64,
@@ -52,7 +52,7 @@ pub struct Shares {
     pub labels_wrong: u64,
 }
 
-impl Shares {
+impl ShareCounters {
     /// The frames that failed the label check, for any cause.
     pub fn labels_refused(&self) -> u64 {
         self.labels_missing + self.labels_stale + self.labels_wrong

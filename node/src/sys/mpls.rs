@@ -26,7 +26,7 @@ const MPLS_STATS_LINK: u16 = 1;
 
 /// What an MPLS route does with a packet that it matches.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Route {
+pub enum MplsRoute {
     /// Puts these labels in the place of the matched one, or before the packet, and sends it on.
     Via(Vec<Label>, NextHop),
     /// Pops the label, and looks again.
@@ -57,18 +57,23 @@ pub fn accept_labels(interface: &str) -> io::Result<()> {
 
 impl Netlink {
     /// Adds a route, which fails if there is one; or replaces one.
-    pub fn set_mpls_route(&self, header: Header, route: &Route, replace: bool) -> io::Result<()> {
+    pub fn set_mpls_route(
+        &self,
+        header: Header,
+        route: &MplsRoute,
+        replace: bool,
+    ) -> io::Result<()> {
         let if_present = if replace { NLM_F_REPLACE } else { NLM_F_EXCL };
         self.change(Message::NewRoute(encode_route(header, route)), NLM_F_CREATE | if_present)
     }
 
     /// Deletes a route.
-    pub fn delete_mpls_route(&self, header: Header, route: &Route) -> io::Result<()> {
+    pub fn delete_mpls_route(&self, header: Header, route: &MplsRoute) -> io::Result<()> {
         self.change(Message::DelRoute(encode_route(header, route)), 0)
     }
 
     /// The label routes that Braid has made, in this run or an earlier one.
-    pub fn own_mpls_routes(&self) -> io::Result<BTreeMap<Header, Route>> {
+    pub fn own_mpls_routes(&self) -> io::Result<BTreeMap<Header, MplsRoute>> {
         let mut routes = BTreeMap::new();
         for family in [AddressFamily::Mpls, AddressFamily::Inet] {
             let mut query = RouteMessage::default();
@@ -122,7 +127,7 @@ impl LinkStats {
     }
 }
 
-fn encode_route(header: Header, route: &Route) -> RouteMessage {
+fn encode_route(header: Header, route: &MplsRoute) -> RouteMessage {
     let mut message = RouteMessage::default();
     message.header.table = RouteHeader::RT_TABLE_MAIN;
     message.header.protocol = PROTOCOL;
@@ -143,9 +148,9 @@ fn encode_route(header: Header, route: &Route) -> RouteMessage {
     message.attributes.push(RouteAttribute::Destination(destination));
 
     message.attributes.extend(match (header, route) {
-        (_, Route::Local) => vec![RouteAttribute::Oif(LOOPBACK)],
-        (Header::Label(_), Route::Via(labels, via)) => swap_attributes(labels, via),
-        (Header::Packet(_), Route::Via(labels, via)) => push_attributes(labels, via),
+        (_, MplsRoute::Local) => vec![RouteAttribute::Oif(LOOPBACK)],
+        (Header::Label(_), MplsRoute::Via(labels, via)) => swap_attributes(labels, via),
+        (Header::Packet(_), MplsRoute::Via(labels, via)) => push_attributes(labels, via),
     });
     message
 }
@@ -183,7 +188,7 @@ fn label_stack(labels: &[Label]) -> Vec<MplsLabel> {
     stack
 }
 
-fn decode_route(message: RouteMessage) -> Option<(Header, Route)> {
+fn decode_route(message: RouteMessage) -> Option<(Header, MplsRoute)> {
     let mut header = None;
     let mut interface = None;
     let mut neighbour = None;
@@ -214,8 +219,8 @@ fn decode_route(message: RouteMessage) -> Option<(Header, Route)> {
 
     let labels = stack.iter().filter_map(|entry| Label::new(entry.label)).collect();
     let route = match (interface, neighbour) {
-        (Some(interface), Some(address)) => Route::Via(labels, NextHop { interface, address }),
-        _ => Route::Local,
+        (Some(interface), Some(address)) => MplsRoute::Via(labels, NextHop { interface, address }),
+        _ => MplsRoute::Local,
     };
     Some((header?, route))
 }

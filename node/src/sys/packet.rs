@@ -20,7 +20,7 @@ const IPV4_PROTOCOL_OFFSET: usize = 9;
 
 /// What a receiving socket gives of each frame.
 #[derive(Clone, Copy, PartialEq)]
-pub enum View {
+pub enum FrameView {
     /// What follows the link header.
     Payload,
     /// All of it.
@@ -75,18 +75,18 @@ fn open_sender(kind: Type) -> io::Result<Socket> {
 pub fn open(
     index: u32,
     ether_type: u16,
-    view: View,
+    view: FrameView,
     filter: Option<&[sock_filter]>,
 ) -> io::Result<Socket> {
     let kind = match view {
-        View::Payload => Type::DGRAM,
-        View::Frame | View::FrameAndOffloads => Type::RAW,
+        FrameView::Payload => Type::DGRAM,
+        FrameView::Frame | FrameView::FrameAndOffloads => Type::RAW,
     };
 
     // With no protocol it receives nothing until it is bound, and so nothing of other interfaces.
     let socket = Socket::new(Domain::PACKET, kind, None)?;
     set_buffers(&socket, SOCKET_BUFFER, SOCKET_BUFFER)?;
-    if view == View::FrameAndOffloads {
+    if view == FrameView::FrameAndOffloads {
         set_option(&socket, libc::SOL_PACKET, libc::PACKET_VNET_HDR, 1)?;
     }
     if let Some(filter) = filter {
@@ -101,7 +101,7 @@ pub fn open(
 /// A socket for all the multicast frames of `ether_type` that come on an Ethernet interface, whether
 /// or not the host has joined their groups. It does not block.
 pub fn multicast(index: u32, ether_type: u16) -> io::Result<Socket> {
-    let socket = open(index, ether_type, View::FrameAndOffloads, Some(&[bpf::DROP]))?;
+    let socket = open(index, ether_type, FrameView::FrameAndOffloads, Some(&[bpf::DROP]))?;
     set_filter(&socket, &only_packet_type(libc::PACKET_MULTICAST, &[bpf::KEEP]))?;
 
     let all_groups = libc::packet_mreq {
@@ -138,11 +138,6 @@ pub fn ipv4_protocol(protocol: u8) -> [sock_filter; 4] {
         bpf::KEEP,
         bpf::DROP,
     ]
-}
-
-/// The filter instruction that keeps a frame, or drops it.
-pub fn keep(frame: bool) -> sock_filter {
-    if frame { bpf::KEEP } else { bpf::DROP }
 }
 
 /// A filter that runs `filter` on the frames of `packet_type`, and drops all others.

@@ -9,13 +9,13 @@ use tokio::io::Interest;
 use tokio::io::unix::{AsyncFd, AsyncFdReadyGuard};
 
 /// A set of sockets to wait for. A socket leaves it by being closed.
-pub struct Readable {
+pub struct SocketSet {
     epoll: Epoll,
     /// A copy of the descriptor of `epoll`, which is readable when any of the sockets is.
     registered: AsyncFd<OwnedFd>,
 }
 
-impl Readable {
+impl SocketSet {
     /// An empty set.
     pub fn new() -> io::Result<Self> {
         let epoll = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?;

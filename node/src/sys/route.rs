@@ -19,7 +19,7 @@ const RTA_DPORT: u16 = 29;
 
 /// The facts about a packet by which policy rules, routes and ECMP choose its way.
 #[derive(Clone, Copy)]
-pub struct Flow {
+pub struct RouteQuery {
     /// With port 0 if it is not UDP.
     pub to: SocketAddr,
     pub from: Option<SocketAddr>,
@@ -29,7 +29,7 @@ pub struct Flow {
 
 /// An entry of a routing table.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Route {
+pub struct KernelRoute {
     pub prefix: IpNet,
     /// `None` for a route with several next hops.
     pub interface: Option<u32>,
@@ -40,7 +40,7 @@ pub struct Route {
     pub is_connected: bool,
 }
 
-impl Flow {
+impl RouteQuery {
     /// Any packet of this host's to `address`.
     pub fn to(address: IpAddr) -> Self {
         Self { to: SocketAddr::new(address, 0), from: None, interface: None }
@@ -75,28 +75,28 @@ impl Flow {
 
 impl Netlink {
     /// The number of the interface, and the gateway if any, by which `flow` would leave.
-    pub fn next_hop(&self, flow: Flow) -> io::Result<(u32, Option<IpAddr>)> {
-        let Route { interface, gateway, .. } = self.look_up(flow.query())?;
+    pub fn next_hop(&self, flow: RouteQuery) -> io::Result<(u32, Option<IpAddr>)> {
+        let KernelRoute { interface, gateway, .. } = self.look_up(flow.query())?;
         Ok((interface.ok_or(io::ErrorKind::NotFound)?, gateway))
     }
 
     /// The entry that `flow` matches. Unlike [`next_hop`](Self::next_hop), this fails for a bound
     /// socket that has no route, where the kernel would take the address for a neighbour's.
-    pub fn matching_route(&self, flow: Flow) -> io::Result<Route> {
+    pub fn matching_route(&self, flow: RouteQuery) -> io::Result<KernelRoute> {
         let mut query = flow.query();
         query.header.flags = RouteFlags::FibMatch;
         self.look_up(query)
     }
 
-    fn look_up(&self, query: RouteMessage) -> io::Result<Route> {
+    fn look_up(&self, query: RouteMessage) -> io::Result<KernelRoute> {
         match self.request(Message::GetRoute(query), 0)? {
-            Some(Message::NewRoute(answer)) => Route::decode(&answer),
+            Some(Message::NewRoute(answer)) => KernelRoute::decode(&answer),
             _ => Err(io::ErrorKind::InvalidData.into()),
         }
     }
 }
 
-impl Route {
+impl KernelRoute {
     fn decode(answer: &RouteMessage) -> io::Result<Self> {
         let header = &answer.header;
 
@@ -134,7 +134,7 @@ impl Route {
 }
 
 /// As `ip route` shows it.
-impl fmt::Display for Route {
+impl fmt::Display for KernelRoute {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.prefix.prefix_len() {
             0 => write!(f, "default")?,

@@ -5,7 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 use netlink_packet_route::link::LinkMessageBuffer;
 
 use super::netlink::{Netlink, find_attribute};
-use super::route::Flow;
+use super::route::RouteQuery;
 
 /// Deeper stacks than this are loops.
 const MAX_DEPTH: usize = 8;
@@ -29,7 +29,7 @@ impl Netlink {
     }
 
     /// The packets that the interface makes, if it is a tunnel to one far address.
-    fn outer_flow(&self, index: u32) -> Option<Flow> {
+    fn outer_flow(&self, index: u32) -> Option<RouteQuery> {
         let answer = self.raw_link_message(index).ok()?;
         let link = LinkMessageBuffer::new_checked(&answer[..]).ok()?;
         let info = link.attributes().flatten().find(|it| it.kind() == libc::IFLA_LINKINFO)?;
@@ -40,7 +40,7 @@ impl Netlink {
 
         let remote = attributes.remote_address(&settings)?;
         let interface = attributes.lower_interface(&settings);
-        Some(Flow { to: SocketAddr::new(remote, 0), from: None, interface })
+        Some(RouteQuery { to: SocketAddr::new(remote, 0), from: None, interface })
     }
 }
 

@@ -22,9 +22,9 @@ const TCP_OFFLOADS: c_uint = libc::TUN_F_CSUM | libc::TUN_F_TSO4 | libc::TUN_F_T
 const UDP_OFFLOADS: c_uint = libc::TUN_F_USO4 | libc::TUN_F_USO6;
 
 /// A TUN device, which disappears when its last queue is dropped.
-pub struct Device {
+pub struct TunDevice {
     /// One for each worker.
-    pub queues: Vec<Queue>,
+    pub queues: Vec<TunQueue>,
     /// The trains that the kernel agreed to.
     pub offloads: Offloads,
 }
@@ -37,14 +37,14 @@ pub struct Offloads {
 }
 
 /// One worker's access to a TUN device.
-pub struct Queue {
+pub struct TunQueue {
     reader: File,
     /// Linux moves a flow to the queue on which its replies were written, and a flow that moves can
     /// be reordered. A detached queue teaches it nothing, so several workers write through those.
     writer: Option<File>,
 }
 
-impl Device {
+impl TunDevice {
     /// Creates the device `name`, which must not exist, with whatever `offloads` the kernel has, or
     /// with none.
     pub fn create(name: &str, queue_count: usize, offloads: bool) -> io::Result<Self> {
@@ -60,7 +60,7 @@ impl Device {
             let reader = open_queue(name, flags | exclusive)?;
             let writer =
                 if is_multi_queue { Some(open_detached_queue(name, flags)?) } else { None };
-            queues.push(Queue { reader, writer });
+            queues.push(TunQueue { reader, writer });
         }
 
         let offloads =
@@ -84,7 +84,7 @@ impl Offloads {
     }
 }
 
-impl Queue {
+impl TunQueue {
     /// Reads a packet or a train, and finishes a packet's checksum. `None` is something that the
     /// kernel was not asked to send.
     pub fn read<'a>(&self, buffer: &'a mut [u8]) -> io::Result<Option<Packet<'a>>> {
@@ -100,7 +100,7 @@ impl Queue {
     }
 }
 
-impl AsFd for Queue {
+impl AsFd for TunQueue {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.reader.as_fd()
     }

@@ -7,9 +7,9 @@ use std::os::fd::{AsFd, BorrowedFd};
 const MAX_NOTICES: usize = 4096;
 
 /// A netlink socket that only listens. It tells that something has changed, and not what.
-pub struct Watch(netlink_sys::Socket);
+pub struct NetlinkMonitor(netlink_sys::Socket);
 
-impl Watch {
+impl NetlinkMonitor {
     /// Listens for changes to interfaces and their IPv4 addresses, in this thread's namespace.
     pub fn links() -> io::Result<Self> {
         Self::open(&[libc::RTNLGRP_LINK, libc::RTNLGRP_IPV4_IFADDR])
@@ -56,7 +56,7 @@ impl Watch {
     }
 }
 
-impl AsFd for Watch {
+impl AsFd for NetlinkMonitor {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.0.as_fd()
     }

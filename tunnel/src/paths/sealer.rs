@@ -12,7 +12,7 @@ pub(crate) struct Sealer {
     send: Cipher,
     receive: Cipher,
     sent: [u64; MAX_PATHS],
-    seen: [ReplayWindow; MAX_PATHS],
+    seen: [CounterWindow; MAX_PATHS],
 }
 
 /// An authentic message.
@@ -83,12 +83,12 @@ fn nonce(header: &[u8]) -> [u8; 12] {
 
 /// The last 64 counters: bit i stands for `newest` − i.
 #[derive(Default)]
-struct ReplayWindow {
+struct CounterWindow {
     newest: u64,
     bits: u64,
 }
 
-impl ReplayWindow {
+impl CounterWindow {
     /// `None` for a counter that is too old to tell.
     fn admit(&mut self, counter: u64) -> Option<Freshness> {
         let distance = counter.abs_diff(self.newest).min(64) as u32;
@@ -115,7 +115,7 @@ mod tests {
     fn a_counter_is_admitted_once_and_only_while_recent() {
         let [newest, overtaken, repeated] =
             [Freshness::Newest, Freshness::Overtaken, Freshness::Repeated].map(Some);
-        let mut window = ReplayWindow::default();
+        let mut window = CounterWindow::default();
         let verdicts = [5, 3, 3, 5, 68, 5, 4, 6].map(|counter| window.admit(counter));
         assert_eq!(
             verdicts,

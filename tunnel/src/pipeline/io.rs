@@ -10,7 +10,7 @@ use braid_codec::{Frames, Packet, PathId};
 use rand::rngs::StdRng;
 
 use super::layout::TunnelId;
-use super::loops::Returned;
+use super::loops::ReturnedProbe;
 use super::state::ForwardingState;
 
 /// All three sides of a pipeline.
@@ -49,7 +49,7 @@ pub trait ControlIo {
     fn queue_share(&mut self, lane: usize, frame: QueuedFrame) -> bool;
 
     /// Tells that a probe has come back into a tunnel. Another follows one that is lost.
-    fn report_returned(&mut self, probe: Returned);
+    fn report_returned(&mut self, probe: ReturnedProbe);
 
     /// Offers a frame for a tunnel's `rejects_pcap`. A sample may have gaps.
     fn sample_rejected(&mut self, tunnel: usize, frame: RejectedFrame);

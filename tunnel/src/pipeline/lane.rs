@@ -128,9 +128,9 @@ impl TunnelLane {
         if let Some(state) = io.new_state(self.host.index) {
             self.paths.remotes = state.remotes;
             self.paths.rivals = state.rivals;
-            self.ingress.configure(state.sending);
-            self.gate.configure(state.admission);
-            self.egress.configure(now, state.receiving, &mut |it| self.host.deliver(it, io));
+            self.ingress.configure(state.ingress);
+            self.gate.configure(state.gate);
+            self.egress.configure(now, state.egress, &mut |it| self.host.deliver(it, io));
         }
 
         self.ingress.tick(now);

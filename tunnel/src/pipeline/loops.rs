@@ -38,7 +38,7 @@ struct SentProbe {
 }
 
 /// A probe that the host has given to a tunnel.
-pub struct Returned {
+pub struct ReturnedProbe {
     /// Whose probe it is.
     pub tunnel: TunnelId,
     pub path_id: PathId,
@@ -106,11 +106,11 @@ impl SentProbes {
         entered: TunnelId,
         packet: &[u8],
         steps: &mut LengthSteps,
-    ) -> Option<Returned> {
+    ) -> Option<ReturnedProbe> {
         let tracer = steps.push(packet.len());
         let path = self.take(last_bytes(packet)).or_else(|| self.take(tracer))?;
 
-        Some(Returned {
+        Some(ReturnedProbe {
             tunnel: TunnelId(path >> 4),
             path_id: PathId::from_nibble(path as u8),
             entered,

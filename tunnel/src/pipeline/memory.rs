@@ -11,7 +11,7 @@ use rand::rngs::StdRng;
 
 use super::io::{ControlIo, FromHost, HostIo, PathIo, QueuedFrame, RejectedFrame};
 use super::layout::TunnelLayout;
-use super::loops::Returned;
+use super::loops::ReturnedProbe;
 use super::state::ForwardingState;
 use super::{Frame, Pipeline};
 
@@ -33,7 +33,7 @@ pub struct MemoryIo {
     pub control_frames: Vec<QueuedFrame>,
     /// Each with the lane that it is for.
     pub to_other_lanes: Vec<(usize, QueuedFrame)>,
-    pub returned: Vec<Returned>,
+    pub returned: Vec<ReturnedProbe>,
     pub rejected: Vec<RejectedFrame>,
     rng: StdRng,
 }
@@ -135,7 +135,7 @@ impl ControlIo for MemoryIo {
         true
     }
 
-    fn report_returned(&mut self, probe: Returned) {
+    fn report_returned(&mut self, probe: ReturnedProbe) {
         self.returned.push(probe);
     }
 
@@ -189,7 +189,7 @@ pub mod fixture {
         let path_ids: Vec<_> = PathId::all().take(threshold.n()).collect();
         let stack = LabelStack::new(&[], label());
 
-        let sending = IngressConfig {
+        let ingress = IngressConfig {
             key: key.clone(),
             threshold,
             max_payload: 1468,
@@ -207,8 +207,8 @@ pub mod fixture {
         };
 
         ForwardingState {
-            sending: Some(sending),
-            receiving: Some(EgressConfig { keys: vec![key], lanes: 1, limits }),
+            ingress: Some(ingress),
+            egress: Some(EgressConfig { keys: vec![key], lanes: 1, limits }),
             remotes: [Some(PEER); MAX_PATHS],
             ..ForwardingState::default()
         }

@@ -27,7 +27,7 @@ use self::demux::Demux;
 pub use self::io::{ControlIo, FromHost, HostIo, Io, PathIo, QueuedFrame, RejectedFrame};
 use self::lane::{FrameOrigin, TunnelLane};
 pub use self::layout::{PathLayout, TunnelId, TunnelLayout};
-pub use self::loops::{Returned, SentProbes, Tracer};
+pub use self::loops::{ReturnedProbe, SentProbes, Tracer};
 pub use self::scope::Scope;
 pub use self::state::ForwardingState;
 

@@ -24,9 +24,9 @@ impl Session {
 
         if let Some(stream) = &self.stream {
             let offset = self.paths.peer_clock(now).map_or(0, |(offset, _)| offset);
-            state.sending = self.ingress_config(now, stream);
-            state.receiving = self.egress_config(now, stream);
-            state.admission = stream.hopping.gate(self.paths.origin, offset);
+            state.ingress = self.ingress_config(now, stream);
+            state.egress = self.egress_config(now, stream);
+            state.gate = stream.hopping.gate(self.paths.origin, offset);
         }
         state
     }

@@ -214,7 +214,7 @@ impl Session {
     }
 
     /// The next thing that the group must hear, if this is a group's session.
-    pub fn news(&mut self) -> Option<GroupEvent> {
+    pub fn next_group_event(&mut self) -> Option<GroupEvent> {
         self.group_events.pop_front()
     }
 

@@ -8,11 +8,11 @@ use braid_tunnel::config::{Endpoint, PathConfig, TunnelConfig, Via};
 use ipnet::IpNet;
 
 use super::naming::arrival;
-use crate::config::settings::group::Group;
+use crate::config::settings::group::GroupConfig;
 use crate::input::source::BadInput;
 
 /// Refuses what cannot work together.
-pub(super) fn check(tunnels: &[TunnelConfig], groups: &[Group]) -> Result<(), BadInput> {
+pub(super) fn check(tunnels: &[TunnelConfig], groups: &[GroupConfig]) -> Result<(), BadInput> {
     let mut claims = Claims::default();
 
     for tunnel in tunnels {
@@ -66,7 +66,7 @@ impl Claims {
         Ok(())
     }
 
-    fn add_group(&mut self, group: &Group) -> Result<(), String> {
+    fn add_group(&mut self, group: &GroupConfig) -> Result<(), String> {
         if !self.names.insert(group.name.clone()) {
             return Err("has the name of a tunnel or an earlier group; rename it".to_owned());
         }

@@ -18,8 +18,9 @@ struct LenientNodeFile {
     node: Option<LenientNode>,
 }
 
-/// What `[node]` says of the socket. serde's errors quote this struct's name.
+/// What `[node]` says of the socket.
 #[derive(Deserialize)]
+#[serde(expecting = "a [node] table")]
 struct LenientNode {
     control_socket: Option<Text>,
 }
@@ -27,12 +28,13 @@ struct LenientNode {
 #[derive(Deserialize)]
 struct LenientPceFile {
     #[serde(default)]
-    pce: Lenient,
+    pce: LenientPce,
 }
 
-/// What `[pce]` says of the socket. serde's errors quote this struct's name.
+/// What `[pce]` says of the socket.
 #[derive(Default, Deserialize)]
-struct Lenient {
+#[serde(expecting = "a [pce] table")]
+struct LenientPce {
     history: Option<Text>,
     control_socket: Option<Text>,
 }

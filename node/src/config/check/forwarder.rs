@@ -5,14 +5,19 @@ use std::net::{IpAddr, SocketAddr};
 
 use super::files::{ConfigFiles, socket_beside};
 use super::values;
-use crate::config::settings::forwarder::{Forwarder, ForwarderKind, Listen, OPENFLOW_PORT};
+use crate::config::settings::forwarder::{
+    ForwarderConfig, ForwarderKind, OPENFLOW_PORT, OpenFlowAddress,
+};
 use crate::config::tables::rsvp::RsvpTable;
 use crate::input::source::BadInput;
 
-pub(super) fn check(files: &ConfigFiles<'_>, rsvp: &RsvpTable) -> Result<Forwarder, BadInput> {
+pub(super) fn check(
+    files: &ConfigFiles<'_>,
+    rsvp: &RsvpTable,
+) -> Result<ForwarderConfig, BadInput> {
     let source = files.source;
     let openflow = &rsvp.openflow;
-    let default = Forwarder::default();
+    let default = ForwarderConfig::default();
 
     let listen = source.optional("listen", &openflow.listen, |text| listen(files, text))?;
     let kind = source.optional("forwarder", &rsvp.forwarder, ForwarderKind::parse)?;
@@ -26,7 +31,7 @@ pub(super) fn check(files: &ConfigFiles<'_>, rsvp: &RsvpTable) -> Result<Forward
     let max_labels =
         source.number_or("max_labels", &openflow.max_labels, 1..=16, default.max_labels as u64)?;
 
-    Ok(Forwarder {
+    Ok(ForwarderConfig {
         kind: kind.unwrap_or(default.kind),
         retain: rsvp.retain_entries,
         listen: listen.unwrap_or(default.listen),
@@ -36,17 +41,17 @@ pub(super) fn check(files: &ConfigFiles<'_>, rsvp: &RsvpTable) -> Result<Forward
 }
 
 /// `unix:FILE` or `tcp:ADDRESS:PORT`. Both `tcp:` and the port may be left out.
-fn listen(files: &ConfigFiles<'_>, text: &str) -> Result<Listen, String> {
+fn listen(files: &ConfigFiles<'_>, text: &str) -> Result<OpenFlowAddress, String> {
     if let Some(name) = text.strip_prefix("unix:") {
-        return socket_beside(files.path, name).map(Listen::Unix);
+        return socket_beside(files.path, name).map(OpenFlowAddress::Unix);
     }
 
     let address = text.strip_prefix("tcp:").unwrap_or(text);
     if let Ok(with_port) = address.parse::<SocketAddr>() {
-        return Ok(Listen::Tcp(with_port));
+        return Ok(OpenFlowAddress::Tcp(with_port));
     }
     if let Ok(ip) = address.parse::<IpAddr>() {
-        return Ok(Listen::Tcp(SocketAddr::new(ip, OPENFLOW_PORT)));
+        return Ok(OpenFlowAddress::Tcp(SocketAddr::new(ip, OPENFLOW_PORT)));
     }
     Err("write \"tcp:127.0.0.1:6653\" or \"unix:FILE\"".to_owned())
 }

@@ -16,8 +16,8 @@ use toml::Spanned;
 
 use super::files::ConfigFiles;
 use super::{routers, stream, values};
-use crate::config::settings::group::{Group, Peer};
-use crate::config::settings::rsvp::Rsvp;
+use crate::config::settings::group::{GroupConfig, GroupMember};
+use crate::config::settings::rsvp::RsvpConfig;
 use crate::config::tables::group::{GroupTable, MembersTable};
 use crate::input::source::{BadInput, Source};
 use crate::input::units;
@@ -25,8 +25,8 @@ use crate::input::units;
 pub(super) fn check(
     files: &ConfigFiles<'_>,
     spanned: &Spanned<GroupTable>,
-    rsvp: Option<&Rsvp>,
-) -> Result<Group, BadInput> {
+    rsvp: Option<&RsvpConfig>,
+) -> Result<GroupConfig, BadInput> {
     let source = files.source;
     let table = spanned.get_ref();
     let Some(rsvp) = rsvp else {
@@ -45,7 +45,7 @@ pub(super) fn check(
     let request = members.tree_request(own, roots, constraints);
     let id = id(source, table, &name)?;
 
-    Ok(Group {
+    Ok(GroupConfig {
         place: source.place(spanned.span()),
         lan: source.optional("lan", &table.lan, |text| lan(text, &name))?,
         max_wait: stream::max_wait(source, &table.max_wait_ms)?,
@@ -69,8 +69,8 @@ pub(super) fn check(
 
 /// All of a group's members. This router may be among them.
 struct Membership {
-    senders: Vec<Peer>,
-    receivers: Vec<Peer>,
+    senders: Vec<GroupMember>,
+    receivers: Vec<GroupMember>,
     keys: BTreeMap<NodeId, PublicKey>,
 }
 
@@ -111,7 +111,7 @@ impl Membership {
     }
 
     /// The members that `own` sends to.
-    fn receivers_of(&self, own: NodeId) -> Vec<Peer> {
+    fn receivers_of(&self, own: NodeId) -> Vec<GroupMember> {
         if !self.is_sender(own) {
             return Vec::new();
         }
@@ -119,7 +119,7 @@ impl Membership {
     }
 
     /// The members that `own` receives from.
-    fn senders_to(&self, own: NodeId) -> Vec<Peer> {
+    fn senders_to(&self, own: NodeId) -> Vec<GroupMember> {
         if !self.is_receiver(own) {
             return Vec::new();
         }
@@ -145,7 +145,7 @@ fn members(
     topology: &Topology,
     setting: &str,
     table: &MembersTable,
-) -> Result<Vec<Peer>, BadInput> {
+) -> Result<Vec<GroupMember>, BadInput> {
     if table.get_ref().len() > MAX_MEMBERS {
         let why = format!("a group has at most {MAX_MEMBERS} {setting}");
         return Err(source.error(table.span(), why));
@@ -160,7 +160,7 @@ fn members(
             return Err(source.error(key.span(), why));
         }
 
-        let member = Peer {
+        let member = GroupMember {
             name: topology[node].name.clone(),
             node,
             router_id: topology[node].router_id.unwrap_or(Ipv4Addr::UNSPECIFIED),

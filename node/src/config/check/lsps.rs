@@ -12,7 +12,7 @@ use toml::Spanned;
 
 use super::files::ConfigFiles;
 use super::{routers, values};
-use crate::config::settings::rsvp::Rsvp;
+use crate::config::settings::rsvp::RsvpConfig;
 use crate::config::settings::tunnel::{
     DEFAULT_HOLD_PRIORITY, DEFAULT_SETUP_PRIORITY, LOWEST_PRIORITY,
 };
@@ -85,7 +85,7 @@ impl<'a> LspSettings<'a> {
 pub(super) fn network(
     files: &ConfigFiles<'_>,
     spanned: &Spanned<TunnelTable>,
-    rsvp: Option<&Rsvp>,
+    rsvp: Option<&RsvpConfig>,
 ) -> Result<Option<LspNetwork>, BadInput> {
     let source = files.source;
     let table = spanned.get_ref();

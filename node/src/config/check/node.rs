@@ -4,9 +4,9 @@ use braid_tunnel::config::{MAX_WORKERS, TunnelConfig};
 
 use super::files::ConfigFiles;
 use super::{conflicts, control_socket, group, naming, pce, rsvp, tunnel};
-use crate::config::settings::group::Group;
-use crate::config::settings::node::{Config, Node};
-use crate::config::settings::rsvp::Rsvp;
+use crate::config::settings::group::GroupConfig;
+use crate::config::settings::node::{Config, NodeConfig};
+use crate::config::settings::rsvp::RsvpConfig;
 use crate::config::tables::node::{FileTable, NodeTable};
 use crate::input::source::{BadInput, Source};
 
@@ -26,7 +26,7 @@ pub(crate) fn config(files: &ConfigFiles<'_>, file: &FileTable) -> Result<Config
     naming::assign(&mut tunnels);
     conflicts::check(&tunnels, &groups)?;
 
-    tunnels.extend(groups.iter().flat_map(Group::sessions));
+    tunnels.extend(groups.iter().flat_map(GroupConfig::sessions));
     Ok(Config { node, tunnels, groups, rsvp, pce })
 }
 
@@ -52,7 +52,7 @@ fn check_outline(source: &Source, file: &FileTable) -> Result<(), BadInput> {
     Ok(())
 }
 
-fn node(files: &ConfigFiles<'_>, table: &NodeTable) -> Result<Node, BadInput> {
+fn node(files: &ConfigFiles<'_>, table: &NodeTable) -> Result<NodeConfig, BadInput> {
     let source = files.source;
 
     let private_key = table
@@ -65,14 +65,14 @@ fn node(files: &ConfigFiles<'_>, table: &NodeTable) -> Result<Node, BadInput> {
     })?;
     let workers = source.number_or("workers", &table.workers, 1..=MAX_WORKERS as u64, 1)?;
 
-    Ok(Node { private_key, control_socket, metrics, workers: workers as usize })
+    Ok(NodeConfig { private_key, control_socket, metrics, workers: workers as usize })
 }
 
 /// Each tunnel, followed by its classes.
 fn tunnels(
     files: &ConfigFiles<'_>,
     file: &FileTable,
-    rsvp: Option<&Rsvp>,
+    rsvp: Option<&RsvpConfig>,
 ) -> Result<Vec<TunnelConfig>, BadInput> {
     let mut tunnels = Vec::new();
     for table in &file.tunnel {
@@ -84,8 +84,8 @@ fn tunnels(
 fn groups(
     files: &ConfigFiles<'_>,
     file: &FileTable,
-    rsvp: Option<&Rsvp>,
-) -> Result<Vec<Group>, BadInput> {
+    rsvp: Option<&RsvpConfig>,
+) -> Result<Vec<GroupConfig>, BadInput> {
     let mut groups = Vec::new();
     let mut peer_count = 0;
 

@@ -12,12 +12,15 @@ use toml::Spanned;
 use super::files::ConfigFiles;
 use super::pce_peer::{self, LocalPce};
 use super::{control_socket, pce_policy, tls, values};
-use crate::config::settings::pce::{Pce, PceClient};
+use crate::config::settings::pce::{PceConfig, PcepEndpoint};
 use crate::config::tables::pce::PceTable;
 use crate::input::source::{BadInput, Source};
-use crate::pcep::Settings;
+use crate::pcep::PcepSettings;
 
-pub(super) fn check(files: &ConfigFiles<'_>, spanned: &Spanned<PceTable>) -> Result<Pce, BadInput> {
+pub(super) fn check(
+    files: &ConfigFiles<'_>,
+    spanned: &Spanned<PceTable>,
+) -> Result<PceConfig, BadInput> {
     let source = files.source;
     let table = spanned.get_ref();
 
@@ -44,7 +47,7 @@ pub(super) fn check(files: &ConfigFiles<'_>, spanned: &Spanned<PceTable>) -> Res
     let requests_per_second =
         source.number_or("requests_per_second", &table.requests_per_second, 1..=100_000, 100)?;
 
-    Ok(Pce {
+    Ok(PceConfig {
         place: source.place(table.listen.span()),
         listen,
         history: table.history.as_ref().map(|name| files.locate(name.get_ref())),
@@ -95,14 +98,14 @@ fn check_router_ids(topology: &Topology) -> Result<(), String> {
     Ok(())
 }
 
-fn pcep_settings(files: &ConfigFiles<'_>, table: &PceTable) -> Result<Settings, BadInput> {
+fn pcep_settings(files: &ConfigFiles<'_>, table: &PceTable) -> Result<PcepSettings, BadInput> {
     let source = files.source;
 
     let keepalive = source.number_or(
         "keepalive_seconds",
         &table.keepalive_seconds,
         1..=63,
-        Settings::KEEPALIVE.into(),
+        PcepSettings::KEEPALIVE.into(),
     )?;
     let max_len = source.number_or(
         "max_message_bytes",
@@ -112,7 +115,7 @@ fn pcep_settings(files: &ConfigFiles<'_>, table: &PceTable) -> Result<Settings, 
     )?;
     let tls = tls::check(files, &table.tls)?;
 
-    Ok(Settings { keepalive: keepalive as u8, max_len: max_len as usize, tls })
+    Ok(PcepSettings { keepalive: keepalive as u8, max_len: max_len as usize, tls })
 }
 
 /// The PCE's id in its path keys. By default it is the address on which the PCE listens.
@@ -120,7 +123,7 @@ fn id(
     source: &Source,
     table: &PceTable,
     listen: SocketAddr,
-    peers: &[(Peer, PceClient)],
+    peers: &[(Peer, PcepEndpoint)],
 ) -> Result<Ipv4Addr, BadInput> {
     if let Some(id) = &table.id {
         return source.value("id", id, values::ipv4);

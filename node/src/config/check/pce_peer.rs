@@ -10,11 +10,11 @@ use ipnet::IpNet;
 use toml::Spanned;
 
 use super::values;
-use crate::config::settings::pce::PceClient;
+use crate::config::settings::pce::PcepEndpoint;
 use crate::config::tables::pce::PeerTable;
 use crate::input::source::{BadInput, Source};
 use crate::input::units;
-use crate::pcep::{Settings, Tls};
+use crate::pcep::{PcepSettings, Tls};
 
 const MAX_PEERS: usize = 1024;
 
@@ -22,7 +22,7 @@ const MAX_PEERS: usize = 1024;
 pub(super) struct LocalPce<'a> {
     pub(super) listen: SocketAddr,
     pub(super) domain: &'a Option<String>,
-    pub(super) settings: Settings,
+    pub(super) settings: PcepSettings,
 }
 
 /// The values of `trust`.
@@ -67,7 +67,7 @@ pub(super) fn check_all(
     source: &Source,
     tables: &[Spanned<PeerTable>],
     local: &LocalPce<'_>,
-) -> Result<Vec<(Peer, PceClient)>, BadInput> {
+) -> Result<Vec<(Peer, PcepEndpoint)>, BadInput> {
     let mut peers = Vec::new();
     for table in tables {
         let (peer, client) = check(source, table.get_ref(), local)?;
@@ -82,7 +82,7 @@ fn check(
     source: &Source,
     table: &PeerTable,
     local: &LocalPce<'_>,
-) -> Result<(Peer, PceClient), BadInput> {
+) -> Result<(Peer, PcepEndpoint), BadInput> {
     let address = source.value("address", &table.address, address)?;
     let trust = source.choice("trust", &table.trust, &Trust::ALL, Trust::name)?;
     let method =
@@ -159,14 +159,14 @@ fn client(
     table: &PeerTable,
     address: IpNet,
     local: &LocalPce<'_>,
-) -> Result<PceClient, BadInput> {
+) -> Result<PcepEndpoint, BadInput> {
     let tls = tls(source, table, local)?;
     let port = source.number_or("port", &table.port, 1..=65_535, PORT.into())?;
 
-    Ok(PceClient {
+    Ok(PcepEndpoint {
         address: SocketAddr::new(address.addr(), port as u16),
         local: Some(local.listen.ip()).filter(|own| !own.is_unspecified()),
-        settings: Settings { tls, ..local.settings },
+        settings: PcepSettings { tls, ..local.settings },
     })
 }
 
@@ -188,8 +188,8 @@ fn tls(source: &Source, table: &PeerTable, local: &LocalPce<'_>) -> Result<Optio
 /// Checks a peer against the `earlier` ones, and against the PCE itself.
 fn check_can_join(
     peer: &Peer,
-    client: &PceClient,
-    earlier: &[(Peer, PceClient)],
+    client: &PcepEndpoint,
+    earlier: &[(Peer, PcepEndpoint)],
     local: &LocalPce<'_>,
 ) -> Result<(), String> {
     let is_pce = peer.domain.is_some();

@@ -7,7 +7,7 @@ use braid_signaling::plan::{Disjoint, Metric};
 use braid_signaling::topology::{NodeId, Topology};
 
 use super::files::ConfigFiles;
-use crate::config::settings::rsvp::Rsvp;
+use crate::config::settings::rsvp::RsvpConfig;
 use crate::config::tables::Text;
 use crate::input::source::{BadInput, Source};
 
@@ -15,7 +15,7 @@ use crate::input::source::{BadInput, Source};
 pub(super) fn topology_and_own_node(
     files: &ConfigFiles<'_>,
     file: &Text,
-    rsvp: &Rsvp,
+    rsvp: &RsvpConfig,
 ) -> Result<(Arc<Topology>, NodeId), BadInput> {
     let topology = files.source.value("topology", file, |name| files.topology(name))?;
 

@@ -10,8 +10,8 @@ use braid_tunnel::identity;
 
 use super::files::ConfigFiles;
 use super::{forwarder, tls, values};
-use crate::config::settings::pce::PceClient;
-use crate::config::settings::rsvp::Rsvp;
+use crate::config::settings::pce::PcepEndpoint;
+use crate::config::settings::rsvp::RsvpConfig;
 use crate::config::tables::rsvp::{NeighborTable, PceClientTable, RsvpTable};
 use crate::input::source::{BadInput, Source};
 use crate::input::units;
@@ -23,7 +23,7 @@ const MAX_KEY_ID: u64 = (1 << 48) - 1;
 /// Each interface, with the bits a second that may be reserved on it.
 type Bandwidths = BTreeMap<String, Option<u64>>;
 
-pub(super) fn check(files: &ConfigFiles<'_>, table: &RsvpTable) -> Result<Rsvp, BadInput> {
+pub(super) fn check(files: &ConfigFiles<'_>, table: &RsvpTable) -> Result<RsvpConfig, BadInput> {
     let source = files.source;
 
     let interfaces = interfaces(source, table)?;
@@ -33,7 +33,7 @@ pub(super) fn check(files: &ConfigFiles<'_>, table: &RsvpTable) -> Result<Rsvp, 
     let pce = table.pce.as_ref().map(|table| pce_client(files, table)).transpose()?;
 
     let place = source.place(table.router_id.span());
-    Ok(Rsvp { place, settings, interfaces, external, forwarder, pce })
+    Ok(RsvpConfig { place, settings, interfaces, external, forwarder, pce })
 }
 
 fn interfaces(source: &Source, table: &RsvpTable) -> Result<Bandwidths, BadInput> {
@@ -144,7 +144,7 @@ fn neighbor_key(files: &ConfigFiles<'_>, table: &NeighborTable) -> Result<Key, B
 }
 
 /// `[rsvp.pce]`, which makes this router a PCE's client.
-fn pce_client(files: &ConfigFiles<'_>, table: &PceClientTable) -> Result<PceClient, BadInput> {
+fn pce_client(files: &ConfigFiles<'_>, table: &PceClientTable) -> Result<PcepEndpoint, BadInput> {
     let source = files.source;
 
     let address =
@@ -154,5 +154,5 @@ fn pce_client(files: &ConfigFiles<'_>, table: &PceClientTable) -> Result<PceClie
     })?;
     let tls = tls::check(files, &table.tls)?;
 
-    Ok(PceClient { address, local, settings: pcep::Settings { tls, ..Default::default() } })
+    Ok(PcepEndpoint { address, local, settings: pcep::PcepSettings { tls, ..Default::default() } })
 }

@@ -12,7 +12,7 @@ use toml::Spanned;
 use super::files::ConfigFiles;
 use super::threshold::{self, ThresholdSettings};
 use super::{class, lsps, path, stream, values};
-use crate::config::settings::rsvp::Rsvp;
+use crate::config::settings::rsvp::RsvpConfig;
 use crate::config::settings::tunnel::DEFAULT_HOP_SLOT_MS;
 use crate::config::tables::tunnel::TunnelTable;
 use crate::input::source::{BadInput, Source};
@@ -21,7 +21,7 @@ use crate::input::source::{BadInput, Source};
 pub(super) fn check(
     files: &ConfigFiles<'_>,
     spanned: &Spanned<TunnelTable>,
-    rsvp: Option<&Rsvp>,
+    rsvp: Option<&RsvpConfig>,
 ) -> Result<Vec<TunnelConfig>, BadInput> {
     let source = files.source;
     let table = spanned.get_ref();

@@ -11,23 +11,23 @@ pub(crate) const OPENFLOW_PORT: u16 = 6653;
 
 /// What switches transit frames, and how it is reached.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Forwarder {
+pub struct ForwarderConfig {
     pub kind: ForwarderKind,
     /// Whether LSPs and their entries stay when the node stops.
     pub retain: bool,
-    pub listen: Listen,
+    pub listen: OpenFlowAddress,
     /// The switch's port for each interface that is not itself one.
     pub ports: BTreeMap<String, String>,
     /// The most labels that the switch can put on a frame.
     pub max_labels: usize,
 }
 
-impl Default for Forwarder {
+impl Default for ForwarderConfig {
     fn default() -> Self {
         Self {
             kind: ForwarderKind::default(),
             retain: false,
-            listen: Listen::Tcp((Ipv4Addr::LOCALHOST, OPENFLOW_PORT).into()),
+            listen: OpenFlowAddress::Tcp((Ipv4Addr::LOCALHOST, OPENFLOW_PORT).into()),
             ports: BTreeMap::new(),
             max_labels: 3,
         }
@@ -64,13 +64,13 @@ impl ForwarderKind {
 
 /// Where the OpenFlow controller waits for its switch.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Listen {
+pub enum OpenFlowAddress {
     Tcp(SocketAddr),
     Unix(PathBuf),
 }
 
 /// As Open vSwitch writes a controller's address.
-impl fmt::Display for Listen {
+impl fmt::Display for OpenFlowAddress {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Tcp(address) => write!(f, "tcp:{address}"),

@@ -23,7 +23,7 @@ const SESSION_TC: u8 = 6;
 
 /// The settings of a `[[group]]` table, as this router sees them.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Group {
+pub struct GroupConfig {
     /// Where the table is, as `file:line`.
     pub place: String,
     /// The name of its TUN device.
@@ -48,16 +48,16 @@ pub struct Group {
     /// Whether this router is one of the senders.
     pub sends: bool,
     /// The members that this router sends to.
-    pub receivers: Vec<Peer>,
+    pub receivers: Vec<GroupMember>,
     /// The members that this router receives from.
-    pub senders: Vec<Peer>,
+    pub senders: Vec<GroupMember>,
     /// The shared trees, or else this router's own.
     pub trees: GroupSpec,
 }
 
 /// Another member of a group.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Peer {
+pub struct GroupMember {
     pub name: String,
     pub node: NodeId,
     pub router_id: Ipv4Addr,
@@ -69,7 +69,7 @@ pub fn tree_name(index: usize) -> String {
     format!("tree{}", index + 1)
 }
 
-impl Group {
+impl GroupConfig {
     /// How many trees there are, and how many of them a packet needs.
     pub fn threshold(&self) -> Threshold {
         self.trees.request.terms.threshold
@@ -91,13 +91,13 @@ impl Group {
     }
 
     /// Each member that this one sends to or receives from, once.
-    pub fn peers(&self) -> impl Iterator<Item = &Peer> {
+    pub fn peers(&self) -> impl Iterator<Item = &GroupMember> {
         let only_senders = self.senders.iter().filter(|sender| !self.receivers.contains(sender));
         self.receivers.iter().chain(only_senders)
     }
 
     /// The title of the session with `peer`.
-    pub fn session_title(&self, peer: &Peer) -> String {
+    pub fn session_title(&self, peer: &GroupMember) -> String {
         format!("{}/{}", self.name, peer.name)
     }
 
@@ -106,7 +106,7 @@ impl Group {
         self.peers().map(|peer| self.session(peer))
     }
 
-    fn session(&self, peer: &Peer) -> TunnelConfig {
+    fn session(&self, peer: &GroupMember) -> TunnelConfig {
         // A session has one LSP more than the trees that may fail, and so outlasts the stream.
         let lsp_count = self.threshold().n() - self.threshold().k() + 1;
         let threshold = Threshold::new(1, lsp_count).unwrap_or(Threshold::ONE);

@@ -6,24 +6,24 @@ use std::path::PathBuf;
 use braid_tunnel::config::TunnelConfig;
 use ipnet::IpNet;
 
-use super::group::Group;
-use super::pce::Pce;
-use super::rsvp::Rsvp;
+use super::group::GroupConfig;
+use super::pce::PceConfig;
+use super::rsvp::RsvpConfig;
 
 /// Everything that a configuration file says.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Config {
-    pub node: Node,
+    pub node: NodeConfig,
     /// Each tunnel, followed by its classes; and then the groups' sessions.
     pub tunnels: Vec<TunnelConfig>,
-    pub groups: Vec<Group>,
-    pub rsvp: Option<Rsvp>,
-    pub pce: Option<Pce>,
+    pub groups: Vec<GroupConfig>,
+    pub rsvp: Option<RsvpConfig>,
+    pub pce: Option<PceConfig>,
 }
 
 /// The settings of the `[node]` table.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Node {
+pub struct NodeConfig {
     /// The file, and where it is named, as `file:line`. A node without tunnels needs none.
     pub private_key: Option<(PathBuf, String)>,
     /// Where `braid status` asks.
@@ -36,7 +36,7 @@ pub struct Node {
 
 /// The settings of a tunnel's or a group's TUN device.
 #[derive(Clone, Copy)]
-pub struct Interface<'a> {
+pub struct DeviceConfig<'a> {
     /// Where its table is, as `file:line`.
     pub place: &'a str,
     pub name: &'a str,
@@ -54,15 +54,15 @@ impl Config {
     }
 
     /// The devices of the tunnels, and of the groups of which this node is a member.
-    pub fn interfaces(&self) -> impl Iterator<Item = Interface<'_>> {
+    pub fn interfaces(&self) -> impl Iterator<Item = DeviceConfig<'_>> {
         let tunnels = self.tunnels.iter().filter(|tunnel| tunnel.class.is_none());
         let groups = self.groups.iter().filter(|group| group.own_key.is_some());
 
-        tunnels.map(Interface::of_tunnel).chain(groups.map(Interface::of_group))
+        tunnels.map(DeviceConfig::of_tunnel).chain(groups.map(DeviceConfig::of_group))
     }
 }
 
-impl<'a> Interface<'a> {
+impl<'a> DeviceConfig<'a> {
     fn of_tunnel(tunnel: &'a TunnelConfig) -> Self {
         Self {
             place: &tunnel.place,
@@ -74,7 +74,7 @@ impl<'a> Interface<'a> {
         }
     }
 
-    fn of_group(group: &'a Group) -> Self {
+    fn of_group(group: &'a GroupConfig) -> Self {
         Self {
             place: &group.place,
             name: &group.name,

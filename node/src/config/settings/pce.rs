@@ -7,11 +7,11 @@ use std::sync::Arc;
 use braid_signaling::pce::{Domain, LabelScheme, Peer, Policy};
 use braid_signaling::topology::Topology;
 
-use crate::pcep::Settings;
+use crate::pcep::PcepSettings;
 
 /// The settings of the `[pce]` table.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Pce {
+pub struct PceConfig {
     /// Where the table is, as `file:line`.
     pub place: String,
     pub listen: SocketAddr,
@@ -22,7 +22,7 @@ pub struct Pce {
     pub max_connections: usize,
     pub requests_per_second: u32,
     /// Each with how to connect to it, or to be connected to.
-    pub peers: Vec<(Peer, PceClient)>,
+    pub peers: Vec<(Peer, PcepEndpoint)>,
     /// What tells this PCE's path keys from those of other domains.
     pub(in crate::config) id: Ipv4Addr,
     pub(in crate::config) domain: Option<String>,
@@ -33,14 +33,14 @@ pub struct Pce {
 
 /// How to reach a PCE.
 #[derive(Clone, Debug, PartialEq)]
-pub struct PceClient {
+pub struct PcepEndpoint {
     pub address: SocketAddr,
     /// The address to connect from.
     pub local: Option<IpAddr>,
-    pub settings: Settings,
+    pub settings: PcepSettings,
 }
 
-impl Pce {
+impl PceConfig {
     /// The part of these settings that path computation and the policy need.
     pub fn domain(&self) -> Domain {
         let peers = self.peers.iter().map(|(peer, _)| peer.clone()).collect();

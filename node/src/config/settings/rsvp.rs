@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use braid_signaling::rsvp::Settings;
 
-use super::forwarder::Forwarder;
-use super::pce::PceClient;
+use super::forwarder::ForwarderConfig;
+use super::pce::PcepEndpoint;
 
 /// The settings of the `[rsvp]` table.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Rsvp {
+pub struct RsvpConfig {
     /// Where the table is, as `file:line`.
     pub place: String,
     /// The protocol's own: the router id, the timers and the neighbours' keys.
@@ -18,7 +18,7 @@ pub struct Rsvp {
     pub interfaces: BTreeMap<String, Option<u64>>,
     /// Those of them that lead to other providers.
     pub external: BTreeSet<String>,
-    pub forwarder: Forwarder,
+    pub forwarder: ForwarderConfig,
     /// Where to ask for routes, and for what path keys stand for.
-    pub pce: Option<PceClient>,
+    pub pce: Option<PcepEndpoint>,
 }

@@ -111,9 +111,9 @@ impl RunningGroup {
     }
 
     /// What to relay; `None` if the group has no LAN, or one of the interfaces does not exist.
-    fn relay_route(&self, scope: Scope) -> Option<relay::Route> {
+    fn relay_route(&self, scope: Scope) -> Option<relay::RelayConfig> {
         let device = interface_index(&self.config.name).ok()?;
         let lan = interface_index(self.config.lan.as_ref()?).ok()?;
-        Some(relay::Route { device, lan, scope, sends: self.config.sends })
+        Some(relay::RelayConfig { device, lan, scope, sends: self.config.sends })
     }
 }

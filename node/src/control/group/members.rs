@@ -16,12 +16,12 @@ use crate::control::tunnel::TunnelsById;
 const TICK: Duration = Duration::from_millis(100);
 
 /// Messages to send, each with the key of the member that it is for.
-type Outbox = Vec<(PublicKey, GroupMessage)>;
+type MemberOutbox = Vec<(PublicKey, GroupMessage)>;
 
 impl RunningGroup {
     /// Hears the members, and does what is due. Returns when more will be.
     pub(in crate::control) fn poll(&mut self, now: Instant, tunnels: &mut TunnelsById) -> Instant {
-        let mut outbox = Outbox::new();
+        let mut outbox = MemberOutbox::new();
         let events = self.take_events(tunnels);
         for (member, event) in events {
             self.next_tick = now;
@@ -49,7 +49,7 @@ impl RunningGroup {
         let mut events = Vec::new();
         for (&member, id) in &self.sessions {
             let Some(tunnel) = tunnels.get_mut(id) else { continue };
-            while let Some(event) = tunnel.session.news() {
+            while let Some(event) = tunnel.session.next_group_event() {
                 events.push((member, event));
             }
         }
@@ -61,7 +61,7 @@ impl RunningGroup {
         now: Instant,
         member: PublicKey,
         event: GroupEvent,
-        outbox: &mut Outbox,
+        outbox: &mut MemberOutbox,
     ) {
         if let Some(sender) = self.senders.get_mut(&member) {
             let answer = sender.on_event(now, &event, self.config.max_wait);
@@ -105,7 +105,7 @@ impl RunningGroup {
     }
 
     /// Renews keys, judges trees, and gathers what the members are to be told.
-    fn tick(&mut self, now: Instant, outbox: &mut Outbox) {
+    fn tick(&mut self, now: Instant, outbox: &mut MemberOutbox) {
         let bytes_sent = total(&self.own_stream.counters, |c| &c.bytes_sent);
         self.issuer.poll(now, self.config.rekey_after, bytes_sent);
         self.own_stream.publish(self.own_forwarding_state());
@@ -123,7 +123,7 @@ impl RunningGroup {
 
     /// Asks each receiver that has not reported to join, once. One that was there before this sender
     /// knew of it has spoken to no avail.
-    fn invite_receivers(&mut self, outbox: &mut Outbox) {
+    fn invite_receivers(&mut self, outbox: &mut MemberOutbox) {
         for peer in &self.config.receivers {
             if self.reports.contains_key(&peer.key) {
                 continue;

@@ -38,7 +38,7 @@ const LABELS_LEN: usize = 8;
 
 /// This router's part in a group: as a sender, a receiver, a rendezvous point, or several of those.
 pub(super) struct RunningGroup {
-    config: config::Group,
+    config: config::GroupConfig,
     /// What this router sends. It reads the device even if it may send nothing.
     own_stream: ShareStream,
     /// The keys of what this router sends.
@@ -61,7 +61,7 @@ impl RunningGroup {
     /// A group with no members yet. [`reconfigure`](Self::reconfigure) adds them.
     pub(super) fn new(
         now: Instant,
-        config: &config::Group,
+        config: &config::GroupConfig,
         workers: usize,
         ids: &mut TunnelIds,
     ) -> Self {
@@ -81,7 +81,7 @@ impl RunningGroup {
     }
 
     /// Why its keys and counters cannot go on under `config`, if they cannot.
-    pub(super) fn restart_cause(&self, config: &config::Group) -> Option<&'static str> {
+    pub(super) fn restart_cause(&self, config: &config::GroupConfig) -> Option<&'static str> {
         if self.config.id != config.id {
             Some("its id has changed")
         } else if self.config.scheme != config.scheme {
@@ -97,7 +97,7 @@ impl RunningGroup {
     pub(super) fn reconfigure(
         &mut self,
         now: Instant,
-        config: &config::Group,
+        config: &config::GroupConfig,
         tunnels: &TunnelsById,
         ids: &mut TunnelIds,
     ) {
@@ -160,7 +160,7 @@ impl RunningGroup {
     /// What the workers need to send this router's own shares.
     fn own_forwarding_state(&self) -> ForwardingState {
         let key = self.issuer.key().filter(|_| self.config.sends);
-        let sending = key.map(|key| IngressConfig {
+        let ingress = key.map(|key| IngressConfig {
             key,
             threshold: self.config.threshold(),
             max_payload: usize::from(self.config.path_mtu) - LABELS_LEN,
@@ -169,7 +169,7 @@ impl RunningGroup {
         });
 
         ForwardingState {
-            sending,
+            ingress,
             remotes: [Some(NO_ADDRESS); MAX_PATHS],
             ..ForwardingState::default()
         }
@@ -185,6 +185,6 @@ impl RunningGroup {
     }
 }
 
-fn is_receiver(config: &config::Group, key: PublicKey) -> bool {
+fn is_receiver(config: &config::GroupConfig, key: PublicKey) -> bool {
     config.receivers.iter().any(|peer| peer.key == key)
 }

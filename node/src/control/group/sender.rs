@@ -74,7 +74,7 @@ impl RemoteSender {
     }
 
     /// Hands the workers the keys, judges the trees, and returns what the sender is to be told.
-    pub(super) fn tick(&mut self, now: Instant, config: &config::Group) -> Vec<GroupMessage> {
+    pub(super) fn tick(&mut self, now: Instant, config: &config::GroupConfig) -> Vec<GroupMessage> {
         let forwarding_state = self.forwarding_state(now, config);
         self.stream.publish(forwarding_state);
         self.find_silent_trees(now, config);
@@ -106,12 +106,12 @@ impl RemoteSender {
     pub(super) fn forwarding_state(
         &mut self,
         now: Instant,
-        config: &config::Group,
+        config: &config::GroupConfig,
     ) -> ForwardingState {
         let keys = self.holder.keys(now);
         let lanes = self.holder.lanes;
 
-        let mut receiving = None;
+        let mut egress = None;
         if !keys.is_empty() {
             let limits = ReorderLimits {
                 // Trees have no probes, so the window follows the skew that the shares themselves show.
@@ -120,17 +120,17 @@ impl RemoteSender {
                 max_bytes: config.buffer_bytes / lanes,
                 paths: PathId::all().take(config.threshold().n()).collect(),
             };
-            receiving = Some(EgressConfig { keys, lanes, limits });
+            egress = Some(EgressConfig { keys, lanes, limits });
         }
 
         ForwardingState {
-            receiving,
+            egress,
             remotes: [Some(NO_ADDRESS); MAX_PATHS],
             ..ForwardingState::default()
         }
     }
 
-    fn find_silent_trees(&mut self, now: Instant, config: &config::Group) {
+    fn find_silent_trees(&mut self, now: Instant, config: &config::GroupConfig) {
         let trees = PathId::all().take(config.threshold().n());
         let counts: Vec<_> =
             trees.map(|tree| total(&self.stream.counters, |c| &c.path(tree).received)).collect();

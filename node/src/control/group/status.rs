@@ -7,12 +7,12 @@ use braid_signaling::topology::NodeId;
 use braid_tunnel::session::total;
 
 use super::RunningGroup;
-use crate::config::{self, Peer};
+use crate::config::{self, GroupMember};
 use crate::control::shares;
 use crate::control::tunnel::TunnelsById;
 use crate::control::underlay::Underlay;
 use crate::status::{
-    GroupStatus, LspStatus, MemberStatus, PathState, Shares, TreeStatus, TunnelState,
+    GroupStatus, LspStatus, MemberStatus, PathState, ShareCounters, TreeStatus, TunnelState,
 };
 
 /// How a stream fares between this router and one member.
@@ -66,7 +66,7 @@ impl RunningGroup {
                 name: config::tree_name(tree.index()),
                 state: if leg.exit.is_some() { PathState::Up } else { PathState::Down },
                 lsp: Some(leg.into()),
-                shares: Shares::default(),
+                shares: ShareCounters::default(),
             });
         }
 
@@ -84,7 +84,7 @@ impl RunningGroup {
         &self,
         underlay: Underlay<'_>,
         tunnels: &TunnelsById,
-        peer: &Peer,
+        peer: &GroupMember,
     ) -> MemberStatus {
         let report = self.reports.get(&peer.key).copied().unwrap_or_default();
         // On shared trees, this router signals only its own legs to the rendezvous points.
@@ -112,7 +112,7 @@ impl RunningGroup {
     }
 
     /// A sender, as a receiver sees it.
-    fn sender_status(&self, tunnels: &TunnelsById, peer: &Peer) -> Option<MemberStatus> {
+    fn sender_status(&self, tunnels: &TunnelsById, peer: &GroupMember) -> Option<MemberStatus> {
         let sender = self.senders.get(&peer.key)?;
         let counters = &sender.stream.counters;
 
@@ -142,7 +142,7 @@ impl RunningGroup {
     fn member_status(
         &self,
         tunnels: &TunnelsById,
-        peer: &Peer,
+        peer: &GroupMember,
         stream: MemberStream,
     ) -> MemberStatus {
         let MemberStream { has_key, trees, lossy } = stream;

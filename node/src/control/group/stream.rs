@@ -8,7 +8,7 @@ use tokio::sync::watch;
 
 use crate::config;
 use crate::dataplane::{PathSockets, TunnelIo};
-use crate::sys::tun::Device;
+use crate::sys::tun::TunDevice;
 
 /// The control plane's end of a stream that the workers send or receive.
 pub(super) struct ShareStream {
@@ -21,7 +21,7 @@ pub(super) struct ShareStream {
 /// What all the streams of a group have in common.
 #[derive(Clone, Copy)]
 pub(super) struct GroupDevice<'a> {
-    pub(super) device: &'a Arc<Device>,
+    pub(super) device: &'a Arc<TunDevice>,
     /// The multicast addresses that the group carries.
     pub(super) scope: &'a Scope,
 }
@@ -35,7 +35,7 @@ impl ShareStream {
     /// Describes the stream for the workers, as one that reads the device and receives nothing.
     pub(super) fn attach(
         &mut self,
-        config: &config::Group,
+        config: &config::GroupConfig,
         device: GroupDevice<'_>,
         forwarding_state: ForwardingState,
         paths: Vec<PathSockets>,

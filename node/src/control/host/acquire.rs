@@ -12,7 +12,7 @@ use super::settings::{self, DeviceSetting};
 use crate::config::{self, Config, Endpoint, TunnelConfig, Via};
 use crate::dataplane::{RxSockets, TxSockets};
 use crate::sys::netlink::{Netlink, interface_index};
-use crate::sys::tun::Device;
+use crate::sys::tun::TunDevice;
 
 /// The packets that may wait in a TUN device while its worker is off the core.
 const QUEUE_LEN: u32 = 2048;
@@ -67,8 +67,8 @@ impl<'a> Acquisition<'a> {
         (self.new, errors)
     }
 
-    fn add_device(&mut self, interface: config::Interface<'_>) -> anyhow::Result<()> {
-        let config::Interface { place, name, offloads, .. } = interface;
+    fn add_device(&mut self, interface: config::DeviceConfig<'_>) -> anyhow::Result<()> {
+        let config::DeviceConfig { place, name, offloads, .. } = interface;
         let device = match self.old.devices.get(name) {
             Some(old) if self.old.is_unchanged(name) && (offloads || !old.offloads.tcp) => {
                 old.clone()
@@ -88,9 +88,9 @@ impl<'a> Acquisition<'a> {
         Ok(())
     }
 
-    fn create_device(&self, interface: config::Interface<'_>) -> io::Result<Arc<Device>> {
-        let config::Interface { name, offloads, .. } = interface;
-        let device = Device::create(name, self.workers, offloads)?;
+    fn create_device(&self, interface: config::DeviceConfig<'_>) -> io::Result<Arc<TunDevice>> {
+        let config::DeviceConfig { name, offloads, .. } = interface;
+        let device = TunDevice::create(name, self.workers, offloads)?;
         self.netlink.set_queue_len(name, QUEUE_LEN)?;
         self.netlink.set_up(name, true)?;
 
@@ -100,7 +100,7 @@ impl<'a> Acquisition<'a> {
         Ok(Arc::new(device))
     }
 
-    fn add_trees(&mut self, group: &config::Group) -> io::Result<()> {
+    fn add_trees(&mut self, group: &config::GroupConfig) -> io::Result<()> {
         for tree in 0..group.threshold().n() {
             self.add_ethernet_tx(&group.name, &Via::Lsp(tree))?;
         }

@@ -4,8 +4,8 @@
 use std::io;
 use std::time::{Duration, Instant};
 
-use crate::sys::readable::Readable;
-use crate::sys::watch::Watch;
+use crate::sys::readable::SocketSet;
+use crate::sys::watch::NetlinkMonitor;
 
 /// After each look at the host there is a pause of so many times its length, within these bounds. A
 /// router that takes a full Internet table then spends little on it.
@@ -22,18 +22,18 @@ pub(in crate::control) struct HostChanges {
 
 /// Listens for the kernel's news of interfaces and routes.
 pub(in crate::control) struct ChangeWatch {
-    links: Watch,
-    routes: Watch,
-    readable: Readable,
+    links: NetlinkMonitor,
+    routes: NetlinkMonitor,
+    readable: SocketSet,
     pending: HostChanges,
     next_look: Instant,
 }
 
 impl ChangeWatch {
     pub(in crate::control) fn open(now: Instant) -> io::Result<Self> {
-        let links = Watch::links()?;
-        let routes = Watch::routes()?;
-        let readable = Readable::new()?;
+        let links = NetlinkMonitor::links()?;
+        let routes = NetlinkMonitor::routes()?;
+        let readable = SocketSet::new()?;
         readable.add(&links)?;
         readable.add(&routes)?;
 

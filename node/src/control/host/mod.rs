@@ -20,7 +20,7 @@ use self::resources::{HostResources, ListenAddress};
 use crate::config::{Config, Endpoint, Via};
 use crate::dataplane::{RxSockets, TxSockets};
 use crate::sys::netlink::Netlink;
-use crate::sys::tun::Device;
+use crate::sys::tun::TunDevice;
 
 /// The node's devices and sockets, which it keeps as configured while the host changes under them.
 pub(super) struct HostState {
@@ -127,7 +127,7 @@ impl HostState {
     }
 
     /// The TUN device of the tunnel or group `name`.
-    pub(super) fn device(&self, name: &str) -> Option<&Arc<Device>> {
+    pub(super) fn device(&self, name: &str) -> Option<&Arc<TunDevice>> {
         self.resources.devices.get(name)
     }
 

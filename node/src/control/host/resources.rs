@@ -9,7 +9,7 @@ use super::settings::DeviceSettings;
 use crate::config::{Endpoint, Via};
 use crate::dataplane::{RxSockets, TxSockets};
 use crate::sys::netlink::interface_index;
-use crate::sys::tun::Device;
+use crate::sys::tun::TunDevice;
 
 /// Open devices and sockets. A new set shares with the old one whatever still serves.
 #[derive(Default)]
@@ -17,7 +17,7 @@ pub(super) struct HostResources {
     /// Every interface that is named, and the index that it had when its sockets were opened.
     pub(super) indices: BTreeMap<String, Option<u32>>,
     /// By name.
-    pub(super) devices: BTreeMap<String, Arc<Device>>,
+    pub(super) devices: BTreeMap<String, Arc<TunDevice>>,
     pub(super) rx_sockets: BTreeMap<ListenAddress, Arc<RxSockets>>,
     /// By the tunnel's title or the group's name, and the path.
     pub(super) tx_sockets: BTreeMap<(String, Via), Arc<TxSockets>>,

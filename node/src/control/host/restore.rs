@@ -7,8 +7,8 @@ use ipnet::IpNet;
 
 use super::settings::{self, DeviceSetting, LinkSetting};
 use crate::config;
-use crate::sys::netlink::{Netlink, Placement};
-use crate::sys::route::{Flow, Route};
+use crate::sys::netlink::{Netlink, RoutePlacement};
+use crate::sys::route::{KernelRoute, RouteQuery};
 
 /// What [`restore`] has found on one device.
 #[derive(Default)]
@@ -31,7 +31,7 @@ struct DeviceRoute {
 /// Puts back whatever `interface`, whose index is `device`, has lost of its settings.
 pub(super) fn restore(
     netlink: &Netlink,
-    interface: config::Interface<'_>,
+    interface: config::DeviceConfig<'_>,
     device: u32,
 ) -> RestoreFindings {
     let mut findings = RestoreFindings::default();
@@ -90,7 +90,7 @@ impl DeviceRoute {
     /// Adds the route if it is gone, and checks that packets for its prefix really take it.
     fn restore(self, netlink: &Netlink, findings: &mut RestoreFindings) {
         let net = self.net;
-        let outcome = self.add(netlink, Placement::IfAbsent);
+        let outcome = self.add(netlink, RoutePlacement::IfAbsent);
         findings.note(LinkSetting::Route(net), outcome, || format!("the route {net} was gone"));
 
         if self.is_refused(netlink) {
@@ -116,7 +116,7 @@ impl DeviceRoute {
     /// Puts the route back if a blackhole, or the like, has taken its place.
     fn restore_refused(self, netlink: &Netlink, findings: &mut RestoreFindings) {
         let net = self.net;
-        let outcome = self.add(netlink, Placement::Beside);
+        let outcome = self.add(netlink, RoutePlacement::Beside);
         let was_gone = outcome.is_ok();
         if was_gone {
             self.put_first(netlink);
@@ -135,13 +135,14 @@ impl DeviceRoute {
     fn put_first(self, netlink: &Netlink) {
         // The kernel adds no second copy of a route that has only been pushed back.
         let _ = netlink.set_route(self.device, self.net, None, false);
-        let _ = self.add(netlink, Placement::First);
+        let _ = self.add(netlink, RoutePlacement::First);
     }
 
     /// Whether the host has no way at all to any part of the prefix.
     fn is_refused(self, netlink: &Netlink) -> bool {
         let mut addresses = sample_addresses(self.net).into_iter();
-        self.is_routable() && addresses.all(|to| netlink.matching_route(Flow::to(to)).is_err())
+        self.is_routable()
+            && addresses.all(|to| netlink.matching_route(RouteQuery::to(to)).is_err())
     }
 
     /// Whether a lookup by the destination alone tells where its packets go.
@@ -150,18 +151,19 @@ impl DeviceRoute {
         !self.net.addr().is_multicast() && !is_link_local
     }
 
-    fn add(self, netlink: &Netlink, placement: Placement) -> io::Result<()> {
+    fn add(self, netlink: &Netlink, placement: RoutePlacement) -> io::Result<()> {
         netlink.add_device_route(self.device, self.net, self.source, placement)
     }
 
     /// The route that wins over this one. A narrower one is the operator's choice, and does not count.
-    fn competitor(self, netlink: &Netlink) -> Option<Route> {
+    fn competitor(self, netlink: &Netlink) -> Option<KernelRoute> {
         if !self.is_routable() {
             return None;
         }
 
-        let matches =
-            sample_addresses(self.net).into_iter().map(|to| netlink.matching_route(Flow::to(to)));
+        let matches = sample_addresses(self.net)
+            .into_iter()
+            .map(|to| netlink.matching_route(RouteQuery::to(to)));
         let winner = matches.flatten().find(|route| route.prefix.contains(&self.net))?;
         // Several interfaces may be on one subnet, and then narrower routes tell them apart.
         let is_shared_subnet = self.source.is_some() && winner.is_connected;
@@ -170,7 +172,7 @@ impl DeviceRoute {
 
     /// Whether `competitor` stands where this route belongs, and not in another table or at a
     /// better metric.
-    fn has_the_place_of(self, competitor: &Route) -> bool {
+    fn has_the_place_of(self, competitor: &KernelRoute) -> bool {
         let metric = Netlink::device_route_metric(self.net, self.source);
         competitor.prefix == self.net
             && competitor.table == u32::from(libc::RT_TABLE_MAIN)

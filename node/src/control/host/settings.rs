@@ -37,8 +37,8 @@ pub(super) struct SettingRefused {
 }
 
 /// The settings that `interface` asks for.
-pub(super) fn wanted(interface: config::Interface<'_>) -> impl Iterator<Item = LinkSetting> {
-    let config::Interface { addresses, routes, mtu, .. } = interface;
+pub(super) fn wanted(interface: config::DeviceConfig<'_>) -> impl Iterator<Item = LinkSetting> {
+    let config::DeviceConfig { addresses, routes, mtu, .. } = interface;
 
     // An address brings the route to its own network.
     let routes =

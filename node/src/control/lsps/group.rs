@@ -14,7 +14,7 @@ use crate::config;
 /// A group's trees, and how they stood at the last review.
 pub(super) struct GroupLsps {
     pub(super) forest: Forest,
-    config: config::Group,
+    config: config::GroupConfig,
     /// By the member, and the tree's index.
     pub(super) legs: BTreeMap<(Member, usize), LspStatus>,
     /// For each tree, the neighbours that get its shares from here.
@@ -22,7 +22,7 @@ pub(super) struct GroupLsps {
 }
 
 impl GroupLsps {
-    pub(super) fn new(now: Instant, config: &config::Group) -> Self {
+    pub(super) fn new(now: Instant, config: &config::GroupConfig) -> Self {
         debug!(group = config.name, shared = config.is_shared(), "setting up the group's trees");
         Self {
             forest: Forest::new(now, config.trees.clone(), config.own, rand::random()),
@@ -32,7 +32,7 @@ impl GroupLsps {
         }
     }
 
-    pub(super) fn reconfigure(&mut self, now: Instant, config: &config::Group) {
+    pub(super) fn reconfigure(&mut self, now: Instant, config: &config::GroupConfig) {
         self.forest.respecify(now, &config.trees, config.own);
         self.config = config.clone();
     }

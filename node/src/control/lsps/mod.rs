@@ -20,7 +20,7 @@ use tracing::debug;
 use self::group::GroupLsps;
 use self::tunnel::TunnelLsps;
 use crate::config::{self, Config, TunnelConfig};
-use crate::pce::Outcome;
+use crate::pce::QueryOutcome;
 
 /// How often to look at the LSPs when nothing has happened to them.
 const REVIEW_INTERVAL: Duration = Duration::from_millis(100);
@@ -121,7 +121,7 @@ impl LocalLsps {
     }
 
     /// Takes the PCE's answer for the tunnel with this `title`.
-    pub(super) fn on_routes(&mut self, now: Instant, title: &str, outcome: Outcome) {
+    pub(super) fn on_routes(&mut self, now: Instant, title: &str, outcome: QueryOutcome) {
         self.review_soon();
         if let Some(tunnel) = self.tunnels.get_mut(title) {
             tunnel.multipath.answer(now, outcome);
@@ -264,7 +264,12 @@ impl LocalLsps {
         }
     }
 
-    fn configure_groups(&mut self, now: Instant, router: &mut Router, groups: &[config::Group]) {
+    fn configure_groups(
+        &mut self,
+        now: Instant,
+        router: &mut Router,
+        groups: &[config::GroupConfig],
+    ) {
         let mut old = mem::take(&mut self.groups);
         for config in groups.iter().filter(|group| group.sends || group.is_rendezvous()) {
             let mut lsps = match old.remove(&config.name) {

@@ -23,7 +23,7 @@ use super::tunnel_ids::TunnelIds;
 use super::underlay::Underlay;
 use crate::config::Config;
 use crate::dataplane::{WorkerEvent, Workers};
-use crate::neighbours::Neighbours;
+use crate::neighbours::NeighbourCache;
 
 /// How often to look for the causes of faults, and to try again what has failed.
 const HOUSEKEEPING_INTERVAL: Duration = Duration::from_millis(500);
@@ -35,7 +35,7 @@ pub(super) struct RunningNode {
     identity: Option<Identity>,
     workers: Workers,
     host: HostState,
-    neighbours: Neighbours,
+    neighbours: NeighbourCache,
     signalling: Option<Signalling>,
     tunnels: TunnelsById,
     /// By name.
@@ -70,7 +70,7 @@ impl RunningNode {
             identity,
             workers,
             host,
-            neighbours: Neighbours::default(),
+            neighbours: NeighbourCache::default(),
             signalling,
             tunnels: BTreeMap::new(),
             groups: BTreeMap::new(),

@@ -9,12 +9,12 @@ use tracing::{debug, error, info};
 
 use super::RunningNode;
 use crate::config::{self, Config};
-use crate::control::origin::Origin;
+use crate::control::origin::ConfigSource;
 use crate::sys::notify;
 
 impl RunningNode {
     /// Reads the configuration again. If the new one cannot be used, the old one stays.
-    pub(in crate::control) fn reload(&mut self, origin: Origin<'_>) {
+    pub(in crate::control) fn reload(&mut self, origin: ConfigSource<'_>) {
         debug!(file = %origin.path.display(), "reloading");
         let is_ready = !self.readiness.is_starting();
         if is_ready {
@@ -37,9 +37,9 @@ impl RunningNode {
         }
     }
 
-    fn try_reload(&mut self, origin: Origin<'_>) -> anyhow::Result<()> {
+    fn try_reload(&mut self, origin: ConfigSource<'_>) -> anyhow::Result<()> {
         let (mut config, identity) = origin.load()?;
-        config.succeed(&self.config);
+        config.keep_labels_of(&self.config);
         if let Some(setting) = change_that_needs_restart(&self.config, &config) {
             bail!("`{setting}` cannot change while the node runs; restart it");
         }
@@ -81,6 +81,6 @@ fn router_id(config: &Config) -> Option<Ipv4Addr> {
     Some(config.rsvp.as_ref()?.settings.router_id)
 }
 
-fn forwarder(config: &Config) -> Option<&config::Forwarder> {
+fn forwarder(config: &Config) -> Option<&config::ForwarderConfig> {
     Some(&config.rsvp.as_ref()?.forwarder)
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::Instant;
 
-use braid_tunnel::pipeline::{Returned, TunnelId};
+use braid_tunnel::pipeline::{ReturnedProbe, TunnelId};
 use tracing::debug;
 
 use super::RunningNode;
@@ -70,7 +70,7 @@ impl RunningNode {
     }
 
     /// Takes the news that the host has routed one of this node's probes into one of its tunnels.
-    pub(super) fn on_returned_probe(&mut self, now: Instant, probe: &Returned) {
+    pub(super) fn on_returned_probe(&mut self, now: Instant, probe: &ReturnedProbe) {
         let kind = if self.is_loop(probe) { DetourKind::Loop } else { DetourKind::Nested };
         if let Some(tunnel) = self.tunnels.get_mut(&probe.tunnel) {
             tunnel.on_returned_probe(now, &self.host, probe, kind);
@@ -78,7 +78,7 @@ impl RunningNode {
     }
 
     /// Whether the tunnel that `probe` has entered is its own, or runs over its own by way of others.
-    fn is_loop(&self, probe: &Returned) -> bool {
+    fn is_loop(&self, probe: &ReturnedProbe) -> bool {
         let Some(sender) = self.tunnels.get(&probe.tunnel) else { return false };
         let mut visited = BTreeSet::new();
         let mut to_visit = vec![probe.entered];

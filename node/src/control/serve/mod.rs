@@ -28,7 +28,7 @@ pub(super) struct Servers {
 
 impl Servers {
     /// Opens the control socket, and the metrics endpoint if `node` has one.
-    pub(super) fn start(node: &config::Node) -> anyhow::Result<Self> {
+    pub(super) fn start(node: &config::NodeConfig) -> anyhow::Result<Self> {
         let (source, requests) = StatusSource::channel();
 
         if let Some(address) = node.metrics {

@@ -13,8 +13,8 @@ use tracing::error;
 
 use crate::config;
 use crate::sys::netlink::interface_index;
-use crate::sys::packet::{self, View};
-use crate::sys::readable::Readable;
+use crate::sys::packet::{self, FrameView};
+use crate::sys::readable::SocketSet;
 
 /// The configured interfaces that are up and have an address. Both maps are by the interface's index.
 #[derive(Default)]
@@ -48,9 +48,9 @@ impl RsvpInterfaces {
     /// A message on a new socket wakes `readable`.
     pub(super) fn update(
         &mut self,
-        config: &config::Rsvp,
+        config: &config::RsvpConfig,
         addresses: &[HostAddress],
-        readable: &Readable,
+        readable: &SocketSet,
     ) {
         self.up.clear();
         for entry in addresses.iter().filter(|entry| entry.is_running) {
@@ -100,13 +100,13 @@ impl RsvpInterfaces {
 
     /// Messages are read below IP. So they reach a transit router whether or not it has a route to
     /// the egress or forwards IP at all, and reverse-path filtering does not drop them.
-    fn listen(&mut self, name: &str, index: u32, readable: &Readable) -> io::Result<()> {
+    fn listen(&mut self, name: &str, index: u32, readable: &SocketSet) -> io::Result<()> {
         if self.sockets.contains_key(&index) {
             return Ok(());
         }
 
         let only_rsvp = packet::ipv4_protocol(wire::PROTOCOL);
-        let rx = packet::open(index, ETHER_TYPE_IPV4, View::Payload, Some(&only_rsvp))?;
+        let rx = packet::open(index, ETHER_TYPE_IPV4, FrameView::Payload, Some(&only_rsvp))?;
         readable.add(&rx)?;
         let tx = packet::raw_ipv4(name, wire::PROTOCOL)?;
 

@@ -23,7 +23,7 @@ use crate::forwarder::Forwarder;
 use crate::status::{EntryStatus, RsvpStatus};
 use crate::sys::netlink::interface_name;
 use crate::sys::packet;
-use crate::sys::readable::Readable;
+use crate::sys::readable::SocketSet;
 
 /// The most messages taken from one interface before all else has its turn.
 const READ_BATCH: usize = 256;
@@ -40,7 +40,7 @@ pub(super) struct Signalling {
     host: RsvpHost,
     interfaces: RsvpInterfaces,
     /// Wakes the event loop for a message, for the PCE's reply, or for the forwarder.
-    readable: Readable,
+    readable: SocketSet,
     forwarder: Forwarder,
     /// The indices of the interfaces that the router has: those that the host has up, and the
     /// forwarder carries too.
@@ -55,13 +55,13 @@ pub(super) struct Signalling {
 
 impl Signalling {
     /// Starts the forwarder and the router. It has no interfaces until it is configured.
-    pub(super) fn start(now: Instant, config: &config::Rsvp) -> anyhow::Result<Self> {
+    pub(super) fn start(now: Instant, config: &config::RsvpConfig) -> anyhow::Result<Self> {
         check_capability(config)?;
         // RFC 2747, section 3.2: sequence numbers from the wall clock rise across restarts.
         let sequence = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos() as u64;
 
         let forwarder = Forwarder::start(now, &config.forwarder)?;
-        let readable = Readable::new()?;
+        let readable = SocketSet::new()?;
         let pcc = Pcc::new()?;
         readable.add(pcc.waker())?;
         if let Some(waker) = forwarder.waker() {
@@ -83,7 +83,7 @@ impl Signalling {
     }
 
     /// Takes the settings, the tunnels and the groups, and looks at the interfaces again.
-    pub(super) fn configure(&mut self, now: Instant, rsvp: &config::Rsvp, config: &Config) {
+    pub(super) fn configure(&mut self, now: Instant, rsvp: &config::RsvpConfig, config: &Config) {
         let addresses = interfaces::host_addresses();
         self.host.addresses = addresses.iter().map(|entry| entry.address).collect();
         self.interfaces.update(rsvp, &addresses, &self.readable);
@@ -152,7 +152,7 @@ impl Signalling {
     /// Tears everything down, so that the other routers need not wait to find out, unless the
     /// forwarder is to go on without this process.
     pub(super) fn close(&mut self, now: Instant) {
-        let config::Forwarder { kind, retain, .. } = *self.forwarder.settings();
+        let config::ForwarderConfig { kind, retain, .. } = *self.forwarder.settings();
         if retain && kind != ForwarderKind::Builtin {
             debug!(forwarder = kind.name(), cause = "`retain` is set", "leaving the LSPs in place");
             return;
@@ -290,7 +290,7 @@ impl Signalling {
 }
 
 /// Fails, with the remedy, if this process may not open packet sockets.
-fn check_capability(config: &config::Rsvp) -> anyhow::Result<()> {
+fn check_capability(config: &config::RsvpConfig) -> anyhow::Result<()> {
     match packet::sender() {
         Ok(_) => Ok(()),
         Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {

@@ -11,8 +11,8 @@ use braid_signaling::rsvp::wire::{Cause, Hop, PathKey};
 use nix::sys::eventfd::{EfdFlags, EventFd};
 use tracing::{debug, error, warn};
 
-use crate::config::PceClient;
-use crate::pce::{Client, Outcome};
+use crate::config::PcepEndpoint;
+use crate::pce::{PccHandle, QueryOutcome};
 
 /// The most keys from one interface that wait for the PCE, so that a neighbour who makes keys up cannot
 /// keep the others waiting. A Path that finds no room is sent again.
@@ -21,7 +21,7 @@ const MAX_PENDING_EXPANSIONS: usize = 64;
 /// A path computation client (RFC 5440). It never waits: replies come later, and wake the event loop.
 pub(super) struct Pcc {
     /// `None` if no PCE is configured.
-    client: Option<Client>,
+    client: Option<PccHandle>,
     reply_sender: mpsc::Sender<PceReply>,
     replies: mpsc::Receiver<PceReply>,
     waker: Arc<EventFd>,
@@ -33,7 +33,7 @@ pub(super) struct Pcc {
 /// What has come of a request to the PCE.
 pub(super) enum PceReply {
     /// The routes for the tunnel with this title.
-    Routes { tunnel: String, outcome: Outcome },
+    Routes { tunnel: String, outcome: QueryOutcome },
     /// What a path key in the route of an LSP stands for, or the error for its PathErr.
     Expansion { lsp: LspId, key: PathKey, hops: Result<Vec<Hop>, Cause> },
 }
@@ -53,7 +53,7 @@ impl Pcc {
     }
 
     /// Starts, replaces or stops the client, if its settings have changed.
-    pub(super) fn configure(&mut self, config: Option<&PceClient>) {
+    pub(super) fn configure(&mut self, config: Option<&PcepEndpoint>) {
         if config == self.client.as_ref().map(|client| &client.config) {
             return;
         }
@@ -63,7 +63,7 @@ impl Pcc {
             self.client = None;
             return;
         };
-        match Client::start(config) {
+        match PccHandle::start(config) {
             Ok(client) => {
                 debug!(pce = %config.address, "using a PCE");
                 self.client = Some(client);
@@ -136,7 +136,7 @@ impl Pcc {
         replies
     }
 
-    fn ask(&self, query: Query, to_reply: impl FnOnce(Outcome) -> PceReply + Send + 'static) {
+    fn ask(&self, query: Query, to_reply: impl FnOnce(QueryOutcome) -> PceReply + Send + 'static) {
         let queue = ReplyQueue { sender: self.reply_sender.clone(), waker: self.waker.clone() };
         match &self.client {
             Some(client) => client.ask(query, move |outcome| queue.push(to_reply(outcome))),
@@ -181,7 +181,7 @@ impl PceReply {
 }
 
 /// The hops that the PCE gives for a path key, or else the error for the LSP's PathErr.
-fn expanded_hops(outcome: Outcome, if_unanswered: Cause) -> Result<Vec<Hop>, Cause> {
+fn expanded_hops(outcome: QueryOutcome, if_unanswered: Cause) -> Result<Vec<Hop>, Cause> {
     match outcome {
         Ok(Answer::Paths(alternatives)) => {
             let path = alternatives.into_iter().flatten().next();

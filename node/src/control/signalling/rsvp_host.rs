@@ -7,7 +7,7 @@ use braid_signaling::forwarding::NextHop;
 use braid_signaling::rsvp;
 
 use crate::sys::netlink::Netlink;
-use crate::sys::route::Flow;
+use crate::sys::route::RouteQuery;
 
 /// This host's addresses, routing table and tunnels, as the router sees them.
 pub(super) struct RsvpHost {
@@ -30,7 +30,8 @@ impl rsvp::Host for RsvpHost {
     }
 
     fn route(&self, destination: Ipv4Addr) -> Option<NextHop> {
-        let (interface, gateway) = self.netlink.next_hop(Flow::to(destination.into())).ok()?;
+        let (interface, gateway) =
+            self.netlink.next_hop(RouteQuery::to(destination.into())).ok()?;
         let address = match gateway {
             Some(IpAddr::V4(gateway)) => gateway,
             Some(IpAddr::V6(_)) => return None,

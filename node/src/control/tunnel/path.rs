@@ -9,7 +9,7 @@ use super::logged::LoggedPath;
 use crate::config::Via;
 use crate::control::uplinks::PathEgress;
 use crate::dataplane::PathTx;
-use crate::status::Shares;
+use crate::status::ShareCounters;
 
 /// A path as this host carries it: its sockets, its route, and what is wrong with them.
 pub(super) struct HostPath {
@@ -21,7 +21,7 @@ pub(super) struct HostPath {
     /// Since when the peer has not heard this path, although it hears another.
     pub(super) unheard_since: Option<Instant>,
     /// What earlier paths with the same id had counted.
-    pub(super) baseline: Shares,
+    pub(super) baseline: ShareCounters,
     /// What on this host keeps it down.
     pub(super) local_cause: Option<String>,
     pub(super) logged: LoggedPath,
@@ -46,7 +46,7 @@ pub(in crate::control) enum DetourKind {
 }
 
 impl HostPath {
-    pub(super) fn new(now: Instant, via: &Via, baseline: Shares) -> Self {
+    pub(super) fn new(now: Instant, via: &Via, baseline: ShareCounters) -> Self {
         Self {
             via: via.clone(),
             tx: None,

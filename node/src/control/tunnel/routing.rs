@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
 use braid_codec::PathId;
-use braid_tunnel::pipeline::{Returned, Tracer, TunnelId};
+use braid_tunnel::pipeline::{ReturnedProbe, Tracer, TunnelId};
 use tracing::debug;
 
 use super::RunningTunnel;
@@ -13,7 +13,7 @@ use crate::control::host::HostState;
 use crate::control::inspect::HostInspector;
 use crate::control::uplinks;
 use crate::dataplane::Workers;
-use crate::sys::route::Flow;
+use crate::sys::route::RouteQuery;
 
 /// A path is taken to lead into a tunnel until none of its probes has come there for this long.
 const DETOUR_MEMORY: Duration = Duration::from_millis(1800);
@@ -95,7 +95,7 @@ impl RunningTunnel {
         &mut self,
         now: Instant,
         host: &HostState,
-        probe: &Returned,
+        probe: &ReturnedProbe,
         kind: DetourKind,
     ) {
         let loop_cause = match kind {
@@ -163,7 +163,7 @@ impl RunningTunnel {
     /// Names the route that the path takes, and the one that leads back into the tunnel the packets
     /// that carry its frames, which are for `carrier`.
     fn explain_loop(&self, host: &HostState, path_id: PathId, carrier: Option<IpAddr>) -> String {
-        let flows = self.udp_flow(path_id).into_iter().chain(carrier.map(Flow::to));
+        let flows = self.udp_flow(path_id).into_iter().chain(carrier.map(RouteQuery::to));
         let mut steps = Vec::new();
         for flow in flows {
             if let Ok(route) = host.netlink.matching_route(flow) {
@@ -184,7 +184,7 @@ impl RunningTunnel {
     }
 
     /// A UDP path's packets, as the routing tables see them.
-    fn udp_flow(&self, path_id: PathId) -> Option<Flow> {
+    fn udp_flow(&self, path_id: PathId) -> Option<RouteQuery> {
         let path = self.paths.get(&path_id)?;
         let interface = path.egress.pin.as_deref().or(path.via.interface());
         uplinks::flow(path.via.endpoint()?, path.egress.remote?, interface)

@@ -12,9 +12,9 @@ use nix::sys::eventfd::{EfdFlags, EventFd};
 use socket2::{SockAddr, Socket};
 
 use super::fib::{Fib, ReceiverId};
-use crate::sys::packet::{self, View, keep};
-use crate::sys::tun;
-use crate::sys::udp::{self, Inbox};
+use crate::sys::packet::{self, FrameView};
+use crate::sys::udp::{self, ReceiveBatch};
+use crate::sys::{bpf, tun};
 
 /// The epoll token of the event that stops the thread. Every other token names a receiver.
 const STOP: u64 = u64::MAX;
@@ -77,7 +77,7 @@ impl Datapath {
 
     /// Switches frames until [`stop`](Self::stop) is called.
     pub(super) fn run(&self) {
-        let mut inbox = Inbox::new();
+        let mut inbox = ReceiveBatch::new();
         let mut events = [EpollEvent::empty(); 64];
         let mut batch = TxBatch::default();
 
@@ -107,9 +107,9 @@ impl Datapath {
 
     /// Opens a packet socket that wakes the thread. The thread reads it once it is in the FIB.
     pub(super) fn open_receiver(&self, id: ReceiverId) -> io::Result<Socket> {
-        let filter = [keep(true)];
+        let filter = [bpf::KEEP];
         let socket =
-            packet::open(id.interface, id.ether_type, View::FrameAndOffloads, Some(&filter))?;
+            packet::open(id.interface, id.ether_type, FrameView::FrameAndOffloads, Some(&filter))?;
         self.epoll.add(&socket, EpollEvent::new(EpollFlags::EPOLLIN, token_of(id)))?;
         Ok(socket)
     }
@@ -132,7 +132,7 @@ impl Datapath {
     }
 
     /// Reads one batch from a receiver, switches each frame, and sends the copies.
-    fn forward_batch(&self, id: ReceiverId, inbox: &mut Inbox, batch: &mut TxBatch) {
+    fn forward_batch(&self, id: ReceiverId, inbox: &mut ReceiveBatch, batch: &mut TxBatch) {
         let fib = self.fib();
         let Some(receiver) = fib.receiver(id) else { return };
         let Ok(count) = inbox.receive(receiver, udp::BATCH) else { return };

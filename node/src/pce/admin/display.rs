@@ -4,14 +4,14 @@ use std::fmt;
 
 use braid_signaling::pce::{Class, Decision, Millis};
 
-use super::report::{PeerReport, Report};
+use super::report::{PeerReport, PeersReport};
 use crate::output::table::{Table, Tone, paint};
 use crate::pce::store;
 
 /// The units in which an age is given, largest first, each with its length in seconds.
 const AGE_UNITS: [(&str, u64); 3] = [("d", 86_400), ("h", 3600), ("min", 60)];
 
-impl fmt::Display for Report {
+impl fmt::Display for PeersReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.pardoned {
             Some(0) => writeln!(f, "That address has no record, so there is nothing to pardon.\n")?,

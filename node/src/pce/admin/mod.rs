@@ -7,6 +7,6 @@ mod report;
 mod socket;
 
 pub(super) use self::report::report;
-pub use self::report::{PeerReport, Report};
+pub use self::report::{PeerReport, PeersReport};
 pub(super) use self::socket::answer;
 pub use self::socket::ask;

@@ -15,7 +15,7 @@ const LISTED_DECISIONS: usize = 20;
 /// What `braid peers --json` prints.
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Report {
+pub struct PeersReport {
     /// Whether the PCE has answered. If not, the report is from its history file.
     pub running: bool,
     /// How many entries a pardon has removed.
@@ -64,7 +64,7 @@ pub(in crate::pce) fn report(
     domain: &Domain,
     sessions: Option<BTreeSet<IpAddr>>,
     pardon: Option<IpAddr>,
-) -> anyhow::Result<Report> {
+) -> anyhow::Result<PeersReport> {
     let now = store::now();
     store.pce.expire(now, &domain.policy);
 
@@ -78,7 +78,7 @@ pub(in crate::pce) fn report(
     let history = &store.pce.history;
     let reporter = PeerReporter { now, domain, history, sessions: sessions.unwrap_or_default() };
 
-    Ok(Report {
+    Ok(PeersReport {
         running,
         pardoned,
         peers: reporter.all_peers(),

@@ -9,7 +9,7 @@ use anyhow::{Context, bail};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::report::{Report, report};
+use super::report::{PeersReport, report};
 use crate::config;
 use crate::pce::loaded_config;
 use crate::pce::store::Store;
@@ -26,8 +26,8 @@ struct Question {
 }
 
 /// The report of the PCE that the file at `path` configures, after a `pardon` for an address.
-pub fn ask(path: &Path, pardon: Option<IpAddr>) -> anyhow::Result<Report> {
-    let socket = config::Pce::control_socket(path)?;
+pub fn ask(path: &Path, pardon: Option<IpAddr>) -> anyhow::Result<PeersReport> {
+    let socket = config::PceConfig::control_socket(path)?;
     let name = socket.display();
 
     let error = match UnixStream::connect(&socket) {
@@ -53,10 +53,10 @@ fn ask_running(
     stream: &UnixStream,
     socket: &Path,
     pardon: Option<IpAddr>,
-) -> anyhow::Result<Report> {
+) -> anyhow::Result<PeersReport> {
     write_line(stream, &Question { pardon })?;
 
-    let answer: Result<Report, String> = read_line(stream)
+    let answer: Result<PeersReport, String> = read_line(stream)
         .with_context(|| format!("the PCE on {} does not answer", socket.display()))?;
     answer.map_err(anyhow::Error::msg)
 }
@@ -64,7 +64,7 @@ fn ask_running(
 /// Reads one question, and answers with what `make_report` gives for the address to pardon.
 pub(in crate::pce) fn answer(
     stream: UnixStream,
-    make_report: impl FnOnce(Option<IpAddr>) -> anyhow::Result<Report>,
+    make_report: impl FnOnce(Option<IpAddr>) -> anyhow::Result<PeersReport>,
 ) -> anyhow::Result<()> {
     stream.set_nonblocking(false)?;
     stream.set_write_timeout(Some(IO_TIMEOUT))?;

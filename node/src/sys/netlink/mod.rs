@@ -9,7 +9,7 @@ mod route;
 mod socket;
 
 pub use self::link::{LOOPBACK, interface_index, interface_name};
-pub use self::route::Placement;
+pub use self::route::RoutePlacement;
 pub(super) use self::route::route_message;
 pub use self::socket::Netlink;
 pub(super) use self::socket::find_attribute;

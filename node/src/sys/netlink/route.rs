@@ -14,7 +14,7 @@ use super::socket::{CREATE_NEW, Netlink, address_family};
 
 /// Where a route goes among those with the same prefix and metric.
 #[derive(Clone, Copy)]
-pub enum Placement {
+pub enum RoutePlacement {
     /// Nowhere if there is one; that is an error.
     IfAbsent,
     /// Beside any others, unless the very same route is there; that is an error.
@@ -47,7 +47,7 @@ impl Netlink {
         index: u32,
         net: IpNet,
         source: Option<IpAddr>,
-        placement: Placement,
+        placement: RoutePlacement,
     ) -> io::Result<()> {
         let mut route = unicast_route(index, net, None);
         route.attributes.push(RouteAttribute::Priority(Self::device_route_metric(net, source)));
@@ -59,11 +59,11 @@ impl Netlink {
         }
 
         let flags = match placement {
-            Placement::IfAbsent => CREATE_NEW,
-            Placement::Beside => NLM_F_CREATE,
-            Placement::First if net.addr().is_ipv4() => NLM_F_CREATE,
+            RoutePlacement::IfAbsent => CREATE_NEW,
+            RoutePlacement::Beside => NLM_F_CREATE,
+            RoutePlacement::First if net.addr().is_ipv4() => NLM_F_CREATE,
             // IPv6 puts a new route behind its equals, so there it must take the other's place.
-            Placement::First => NLM_F_CREATE | NLM_F_REPLACE,
+            RoutePlacement::First => NLM_F_CREATE | NLM_F_REPLACE,
         };
         self.change(Message::NewRoute(route), flags)
     }

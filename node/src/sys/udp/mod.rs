@@ -11,7 +11,7 @@ use std::net::SocketAddr;
 use socket2::{Domain, Socket, Type};
 
 pub use self::batch::BATCH;
-pub use self::receive::{Datagrams, Inbox};
+pub use self::receive::{Datagrams, ReceiveBatch};
 pub use self::send::{MAX_GSO_BYTES, send, send_each};
 pub use super::socket_options::set_buffers;
 use super::socket_options::{set_option, set_program};

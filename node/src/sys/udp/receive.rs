@@ -17,7 +17,7 @@ use super::batch::{BATCH, ControlMessage, message_count};
 const BUFFER_LEN: usize = (1 << 16) + 1600;
 
 /// Room for one batch of received messages. Pages that are never written cost no memory.
-pub struct Inbox {
+pub struct ReceiveBatch {
     /// One buffer for each message, end to end.
     buffers: Vec<u8>,
     sources: [sockaddr_in6; BATCH],
@@ -40,7 +40,7 @@ struct MessageSize {
     stride: usize,
 }
 
-impl Inbox {
+impl ReceiveBatch {
     /// Room for one batch.
     pub fn new() -> Self {
         Self {
@@ -107,7 +107,7 @@ impl Inbox {
     }
 }
 
-impl Default for Inbox {
+impl Default for ReceiveBatch {
     fn default() -> Self {
         Self::new()
     }
