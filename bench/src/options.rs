@@ -25,6 +25,9 @@ pub(crate) struct BenchOptions {
     /// Also run this wireguard-go, such as a newer one than the packaged
     #[arg(long, value_name = "PROGRAM")]
     pub(crate) wireguard_go: Option<PathBuf>,
+    /// For `versus`, the other build of braid
+    #[arg(long, value_name = "PROGRAM")]
+    pub(crate) other: Option<PathBuf>,
     /// For `plan`, GML files to use beside the generated network; for `multicast`, any topologies
     #[arg(long, value_name = "FILE", num_args = 1..)]
     pub(crate) topology: Vec<PathBuf>,
@@ -37,6 +40,8 @@ pub(crate) struct BenchOptions {
 pub(crate) enum Suite {
     /// Braid beside its peers
     Compare,
+    /// This build beside another, such as the last release
+    Versus,
     /// Braid with more tunnels, skew and workers
     Scale,
     /// The planner beside networkx

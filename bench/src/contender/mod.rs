@@ -5,7 +5,7 @@ mod wireguard;
 
 use std::fmt;
 use std::net::IpAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use braid::internal::{Blueprint, Lab, Side, path_name};
@@ -93,11 +93,16 @@ impl Contender {
 impl Carrier {
     /// Builds a network, starts the carrier on it, and waits until it carries packets.
     pub(crate) fn start(&self, offloads: Offloads) -> anyhow::Result<Testbed> {
+        self.start_with(&braid_program()?, offloads)
+    }
+
+    /// The same, with `braid` as the gateways' program.
+    pub(crate) fn start_with(&self, braid: &Path, offloads: Offloads) -> anyhow::Result<Testbed> {
         let blueprint = match self {
             Self::Braid(blueprint) => blueprint.clone(),
             _ => blueprint(1, 2),
         };
-        let mut lab = Lab::build(&braid_program()?, blueprint)?;
+        let mut lab = Lab::build(braid, blueprint)?;
         if offloads == Offloads::Off {
             turn_offloads_off(&lab)?;
         }

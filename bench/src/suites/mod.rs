@@ -12,12 +12,14 @@ mod policy;
 mod protection;
 mod scale;
 mod targets;
+mod versus;
 
 use crate::options::{BenchOptions, Suite};
 
 pub(crate) fn run(options: &BenchOptions) -> anyhow::Result<()> {
     match options.suite {
         Suite::Compare => compare::run(options),
+        Suite::Versus => versus::run(options),
         Suite::Scale => scale::run(options),
         Suite::Plan => plan::run(options),
         Suite::Lsps => lsps::run(options),
