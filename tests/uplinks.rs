@@ -61,8 +61,9 @@ impl Internet {
 
     /// Has each uplink in turn drop everything, while its routes stay.
     fn assert_each_cut_is_lossless(&mut self) {
+        within(3 * SECOND, "a spare", || spares(&self.lab) == [1, 1]);
+
         for uplink in ["path1", "path2"] {
-            within(3 * SECOND, "a spare", || spares(&self.lab) == [1, 1]);
             assert_lossless(&mut self.lab, |_| {
                 run(&self.router, "nft add table inet t");
                 run(
@@ -74,7 +75,9 @@ impl Internet {
                 sleep(900 * MS);
             });
             assert_eq!(spares(&self.lab), [0, 0]);
+
             run(&self.router, "nft flush ruleset");
+            within(3 * SECOND, "the spare is back", || spares(&self.lab) == [1, 1]);
         }
     }
 }
