@@ -43,6 +43,12 @@ impl Shape {
         }
     }
 
+    /// Leaves out the fields whose names contain `part`.
+    pub fn without(mut self, part: &str) -> Self {
+        self.0.retain(|field, _| !field.contains(part));
+        self
+    }
+
     pub fn has(&self, field: &str) -> bool {
         self.0.contains_key(field)
     }
