@@ -150,6 +150,8 @@ fn a_branch_that_goes_silent_is_replaced_and_the_source_then_sends_two_copies() 
             .collect::<Vec<_>>()
     };
     let (before, others) = (hubs(0), hubs(1));
+    assert!(before.iter().all(|hub| hub.starts_with('h')), "the legs start as planned: {before:?}");
+
     // The link passes RSVP and no labelled frame.
     let hub = group.backbone.find(&before[0]).unwrap();
     let link = format!("l{}", 5 * (hub.0 - HUBS[0].0) + RECEIVERS[0].0);

@@ -186,11 +186,14 @@ impl Backbone {
     /// Starts all of `nodes`, and then waits until each is ready.
     fn start_routers(&mut self, nodes: &[NodeId]) -> anyhow::Result<()> {
         for &node in nodes {
+            // An ingress that lacked a link at its start would route around it, and stay so.
+            for interface in &self.interfaces[&node] {
+                self.routers[&node].host.wait_for_link(interface)?;
+            }
             self.start_router(node)?;
         }
 
         for &node in nodes {
-            // The kernel may take a second to call a new link running.
             let links = self.interfaces[&node].len();
             self.router(node).wait_until("its links and its forwarder are up", |status| {
                 is_ready(status, links)

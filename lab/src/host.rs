@@ -4,16 +4,22 @@ use std::fs::File;
 use std::io;
 use std::net::{IpAddr, SocketAddr, UdpSocket};
 use std::os::fd::AsFd;
+use std::time::{Duration, Instant};
 
-use anyhow::{Context, anyhow};
+use anyhow::{Context, anyhow, ensure};
 use braid_node::sys::namespace::Namespace;
 use braid_node::sys::netlink::{Netlink, interface_index};
 use braid_node::sys::{packet, tun, udp};
 use ipnet::IpNet;
+use nix::ifaddrs::getifaddrs;
+use nix::net::if_::InterfaceFlags;
+
+use crate::interrupt::pause;
 
 /// Deep enough that the lab's own queues lose nothing when the machine is busy.
 const TAP_QUEUE_LEN: u32 = 16_384;
 const SOCKET_BUFFER: usize = 16 << 20;
+const LINK_LIMIT: Duration = Duration::from_secs(10);
 
 /// A network namespace with its loopback up.
 pub struct Host {
@@ -46,6 +52,17 @@ impl Host {
         self.namespace
             .run(|| std::fs::write(&file, value))
             .with_context(|| format!("cannot set {name}"))
+    }
+
+    /// Waits until the kernel calls `interface` *running*. For a new link that can take a second, and
+    /// RSVP does not use it before.
+    pub fn wait_for_link(&self, interface: &str) -> anyhow::Result<()> {
+        let deadline = Instant::now() + LINK_LIMIT;
+        while !self.namespace.run(|| is_running(interface))? {
+            ensure!(Instant::now() < deadline, "not within {LINK_LIMIT:?}: {interface} is running");
+            pause(Duration::from_millis(10))?;
+        }
+        Ok(())
     }
 
     /// Joins this host's new interface `name` to `other`'s `other_name` with a veth pair.
@@ -114,4 +131,9 @@ impl Host {
         udp::set_buffers(&socket, SOCKET_BUFFER, SOCKET_BUFFER)?;
         Ok(socket.into())
     }
+}
+
+fn is_running(interface: &str) -> io::Result<bool> {
+    let mut entries = getifaddrs()?.filter(|entry| entry.interface_name == interface);
+    Ok(entries.any(|entry| entry.flags.contains(InterfaceFlags::IFF_RUNNING)))
 }

@@ -91,3 +91,21 @@ fn no_two_lanes_paths_or_fragments_share_a_key_stream() {
     }
     assert_eq!(ciphertexts.len(), 4 * 5 * 3);
 }
+
+#[test]
+fn a_rightly_sealed_share_of_another_scheme_or_a_lane_too_many_is_refused() {
+    let shares = Loopback::new(Scheme::Shamir, 2, 3).send(b"packet");
+    assert_eq!(Loopback::new(Scheme::Sealed, 2, 3).receive(&shares[0]), Err(Reject::Corrupt));
+
+    let mut tunnel = Loopback::new(Scheme::Shamir, 2, 3);
+    tunnel.egress_config.lanes = 0;
+    tunnel.configure();
+    assert_eq!(tunnel.receive(&shares[0]), Err(Reject::Corrupt));
+}
+
+#[test]
+fn keys_are_the_same_only_in_both_stream_and_epoch_and_show_no_secret() {
+    assert_eq!(key(5, 1), key(5, 1));
+    assert!(key(5, 1) != key(5, 2) && key(5, 1) != key(6, 1));
+    assert_eq!(format!("{:?}", key(5, 1)), "DataKey { epoch: 1, .. }");
+}

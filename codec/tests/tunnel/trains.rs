@@ -58,6 +58,20 @@ fn a_lost_fragment_costs_a_train_only_the_segments_that_it_touched() {
     }
 }
 
+#[test]
+fn the_start_of_a_train_waits_one_window_for_its_rest() {
+    let packets = TestFlow::ALL[0].packets(40, 1400);
+    let [(bytes, train)] = &coalesce(&packets)[..] else { panic!("not one train") };
+    let mut tunnel = Loopback::new(Scheme::Sealed, 2, 3);
+    let shares = tunnel.send_all([Packet { bytes, train: *train }]);
+    tunnel.receive_all(shares.iter().filter(|share| share.counter() < 5));
+
+    tunnel.wait(49 * MS);
+    assert_eq!(tunnel.delivered.len(), 0);
+    tunnel.wait(MS);
+    assert_eq!(tunnel.delivered, packets[..10]);
+}
+
 /// The fields of a `Packet`, owned.
 type OwnedPacket = (Vec<u8>, Option<Train>);
 

@@ -231,3 +231,95 @@ fn is_contiguous(set: u128) -> bool {
 fn hardly_overlap(a: u128, b: u128) -> bool {
     8 * (a ^ b).count_ones() >= 7 * (a | b).count_ones().max(1)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The times of requests that come these many milliseconds apart.
+    fn times(gaps: &[u64]) -> Vec<Millis> {
+        let mut times = vec![Millis(0)];
+        for gap in gaps {
+            times.push(Millis(times[times.len() - 1].0 + gap));
+        }
+        times
+    }
+
+    fn pattern_of(values: &[u16]) -> Option<Pattern> {
+        staircase(&values.iter().copied().map(f64::from).collect::<Vec<_>>()).pattern
+    }
+
+    #[test]
+    fn timing_is_regular_after_eight_gaps_that_are_alike_or_all_short() {
+        assert!(has_regular_timing(&times(&[9000, 10_000].repeat(4))));
+        assert!(!has_regular_timing(&times(&[8999, 10_000].repeat(4))));
+
+        assert!(has_regular_timing(&times(&[1, 999].repeat(4))));
+        assert!(!has_regular_timing(&times(&[1, 1000].repeat(4))));
+
+        assert!(!has_regular_timing(&times(&[10_000; 7])));
+    }
+
+    #[test]
+    fn a_pattern_needs_three_earlier_steps_and_three_quarters_of_them() {
+        assert_eq!(of_choices(&[1, 1, 1, 1]).pattern, None);
+        assert_eq!(of_choices(&[1, 1, 1, 1, 1]).pattern, Some(Pattern::Constant));
+
+        assert_eq!(of_choices(&[2, 1, 1, 1, 1, 1]).pattern, Some(Pattern::Constant));
+        assert_eq!(of_choices(&[3, 2, 1, 1, 1, 1]).pattern, None);
+    }
+
+    #[test]
+    fn a_period_must_be_seen_nearly_twice() {
+        let cycle: Vec<_> = (0..6).cycle().take(12).collect();
+        assert_eq!(of_choices(&cycle).pattern, Some(Pattern::Alternating));
+        assert_eq!(of_choices(&cycle[..11]).pattern, None);
+    }
+
+    #[test]
+    fn a_staircase_may_linger_on_each_step_for_four_requests() {
+        let lingering = [[1; 4], [2; 4], [3; 4]].concat();
+        assert_eq!(pattern_of(&lingering[..11]), Some(Pattern::Rising));
+        assert_eq!(pattern_of(&lingering), None);
+    }
+
+    #[test]
+    fn a_staircase_has_two_thirds_of_its_steps_equal() {
+        assert_eq!(pattern_of(&[0, 0, 0, 0, 10, 20, 50]), Some(Pattern::Rising));
+        assert_eq!(pattern_of(&[0, 0, 0, 0, 0, 0, 10, 20, 30, 60, 100]), None);
+    }
+
+    #[test]
+    fn a_staircase_that_goes_back_two_steps_is_a_sawtooth() {
+        let values = [10.0, 20.0, 30.0, 40.0, 50.0, 60.0, 40.0];
+        let finding = staircase(&values);
+        assert_eq!((finding.pattern, finding.matches), (Some(Pattern::Sawtooth), true));
+
+        let finding = staircase(&[&values[..6], &[45.0]].concat());
+        assert_eq!((finding.pattern, finding.matches), (Some(Pattern::Rising), false));
+    }
+
+    #[test]
+    fn values_that_change_less_than_half_the_time_are_no_monotonic_run() {
+        let run = [1.0, 1.0, 2.0, 2.0, 7.0, 7.0, 90.0, 95.0];
+        assert_eq!(of_numbers(&run).pattern, Some(Pattern::Monotonic));
+
+        let seldom = [1.0, 1.0, 1.0, 2.0, 2.0, 7.0, 7.0, 90.0];
+        assert_eq!(of_numbers(&seldom).pattern, None);
+    }
+
+    #[test]
+    fn label_sets_hardly_overlap_if_they_share_an_eighth_at_most() {
+        assert!(hardly_overlap(0b1111_0000, 0b0001_1111));
+        assert!(!hardly_overlap(0b111_0000, 0b001_1111));
+        assert!(!hardly_overlap(0xffff_0000, 0x001f_ffff));
+        assert!(!hardly_overlap(0, 0));
+    }
+
+    #[test]
+    fn a_pattern_that_the_request_fits_is_worse_than_one_that_it_leaves() {
+        let left = Finding { pattern: Some(Pattern::Constant), ..Finding::default() };
+        let fitted = Finding { pattern: Some(Pattern::Monotonic), matches: true, ..left };
+        assert_eq!(left.worse(fitted).pattern, fitted.pattern);
+    }
+}

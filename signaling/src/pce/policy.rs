@@ -400,3 +400,44 @@ fn is_destination_allowed(peer: &Peer, request: &Request) -> bool {
     peer.destinations.is_empty()
         || peer.destinations.iter().any(|prefix| prefix.contains(&request.destination))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::plan::Disjoint;
+
+    #[test]
+    fn only_a_pending_request_expires_and_at_the_setup_timeout() {
+        let policy = Policy::default();
+        let pending = Entry {
+            id: 0,
+            at: Millis(0),
+            peer: [192, 0, 2, 1].into(),
+            target: String::new(),
+            area: String::new(),
+            features: Features::default(),
+            status: Status::Pending,
+        };
+        let signalled = Entry { status: Status::Setup, ..pending.clone() };
+
+        assert!(!policy.has_expired(Millis(599_999), &pending));
+        assert!(policy.has_expired(Millis(600_000), &pending));
+        assert!(!policy.has_expired(Millis(600_000), &signalled));
+    }
+
+    #[test]
+    fn the_risk_free_bandwidth_is_in_bits_and_a_requests_in_bytes() {
+        let policy = Policy { risk_free_bandwidth: 8000.0, ..Policy::default() };
+        for (bytes, is_free) in [(1000.0, true), (1001.0, false)] {
+            let features = Features { bandwidth: Some(bytes), ..Features::default() };
+            assert_eq!(features.is_risk_free(&policy), is_free);
+        }
+    }
+
+    #[test]
+    fn each_kind_of_disjointness_is_stored_as_its_own_number() {
+        let kinds = [None, Some(Disjoint::Link), Some(Disjoint::Node), Some(Disjoint::Srlg)];
+        let stored = kinds.map(|disjoint| Features::of(&Query { requests: Vec::new(), disjoint }));
+        assert_eq!(stored.map(|features| features.diversity), [0, 1, 2, 3]);
+    }
+}

@@ -76,6 +76,17 @@ fn a_steady_staircase_is_denied_within_30_requests_at_any_pace_and_stays_so() {
 }
 
 #[test]
+fn a_request_that_passes_only_for_being_early_is_marked_so() {
+    let world = world();
+    let mut remarks = Vec::new();
+    for number in 1..=13 {
+        world.ask(OUTSIDER, staircase(&world, number));
+        remarks.push(latest(&world).reason.ends_with("; under min_requests"));
+    }
+    assert_eq!([remarks[0], remarks[11], remarks[12]], [false, true, false]);
+}
+
+#[test]
 fn a_client_that_signals_what_it_asks_for_is_never_denied_even_on_a_staircase() {
     for seconds in [0.0, 30.0, 3600.0] {
         let mut world = world();

@@ -27,6 +27,8 @@ mod rekey;
 mod state;
 mod status;
 mod test_traffic;
+#[cfg(test)]
+mod tests;
 pub mod tls;
 mod transmit;
 mod tunnel_identity;

@@ -59,3 +59,35 @@ impl TestTraffic {
         numbers.map(|n| if n % FULL_ONE_IN == 0 { usize::MAX } else { SMALL_SHARE_LEN }).collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn lossy(paths: u16) -> PeerVerdict {
+        PeerVerdict { lossy: PathSet(paths), useless: PathSet::default() }
+    }
+
+    #[test]
+    fn padding_is_eager_after_each_new_verdict_and_then_patient() {
+        let start = Instant::now();
+        let mut traffic = TestTraffic::new(start);
+
+        for (seconds, paths, fragments) in
+            [(0, 0, 0), (30, 1, 10), (49, 1, 10), (50, 1, 1), (51, 3, 10)]
+        {
+            let now = start + Duration::from_secs(seconds);
+            assert_eq!(traffic.poll(now, lossy(paths), 0).len(), fragments, "at {seconds} s");
+        }
+    }
+
+    #[test]
+    fn the_users_packets_take_the_place_of_padding_and_every_eighth_fragment_is_full() {
+        let now = Instant::now();
+        let mut traffic = TestTraffic::new(now);
+
+        let lens = [traffic.poll(now, lossy(1), 4), traffic.poll(now, lossy(1), 10)].concat();
+        let full: Vec<_> = (0..lens.len()).filter(|&at| lens[at] == usize::MAX).collect();
+        assert_eq!((lens.len(), full), (10, vec![0, 8]));
+    }
+}

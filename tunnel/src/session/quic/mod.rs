@@ -291,3 +291,31 @@ fn transport_config() -> TransportConfig {
 fn confined_connection_id() -> ConnectionId {
     ConnectionId::new(&[CONFINED, &random_secret()[..16]].concat())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// One pending call from each of these hosts, oldest first.
+    fn pending(hosts: impl IntoIterator<Item = u8>) -> Vec<PendingCall> {
+        let calls = hosts.into_iter().enumerate().map(|(id, host)| PendingCall {
+            expires: Instant::now(),
+            id: ConnectionHandle(id),
+            caller: [192, 0, 2, host].into(),
+        });
+        calls.collect()
+    }
+
+    #[test]
+    fn a_callers_own_oldest_call_makes_room_before_anyone_elses() {
+        let caller = [192, 0, 2, 1].into();
+
+        assert_eq!(call_to_drop(&pending([9, 1, 1, 1, 1, 1, 1, 1]), caller), None);
+        assert_eq!(
+            call_to_drop(&pending([9, 1, 1, 1, 1, 1, 1, 1, 1]), caller),
+            Some(ConnectionHandle(1))
+        );
+        assert_eq!(call_to_drop(&pending(10..41), caller), None);
+        assert_eq!(call_to_drop(&pending(10..42), caller), Some(ConnectionHandle(0)));
+    }
+}

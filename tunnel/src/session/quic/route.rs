@@ -50,3 +50,24 @@ impl DatagramRoute {
         self.only.is_none_or(|only| only == path_id)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn source(path: u8) -> DatagramSource {
+        DatagramSource {
+            path_id: PathId::from_nibble(path),
+            from: ([192, 0, 2, 1], 6635).into(),
+            is_remote: true,
+            answer_label: Label::unreserved(0),
+        }
+    }
+
+    #[test]
+    fn each_path_has_its_own_quota_and_its_own_address_for_retry_tokens() {
+        assert!(source(0).shares_quota_with(&source(0)));
+        assert!(!source(0).shares_quota_with(&source(1)));
+        assert_eq!([0, 5].map(|path| source(path).address().port()), [1, 6]);
+    }
+}
