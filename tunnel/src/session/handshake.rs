@@ -213,6 +213,7 @@ impl Session {
             key_exchange: self.quic.key_exchange(id)?,
             since: now,
             sealer: Sealer::new(&own_path_secret, &peer_path_secret),
+            is_sealer_confirmed: !self.handshake.is_leader,
             chain: own_chain,
             offer: None,
             gatherer: Gatherer::new(peer_chain),

@@ -83,6 +83,7 @@ impl Session {
         if let Some(established) = &mut self.established
             && let Some(opened) = established.sealer.open(sealed)
         {
+            established.is_sealer_confirmed = true;
             if let PathMessage::Probe(_) = opened.message {
                 self.quic.forget_sources(established.id);
             }

@@ -54,6 +54,9 @@ pub(super) struct Established {
     pub(super) key_exchange: KeyExchange,
     pub(super) since: Instant,
     pub(super) sealer: Sealer,
+    /// Whether the peer is known to open what `sealer` seals. The follower does so only once it has
+    /// the leader's hello.
+    pub(super) is_sealer_confirmed: bool,
     pub(super) chain: KeyChain,
     pub(super) offer: Option<KeyOffer>,
     pub(super) gatherer: Gatherer,

@@ -35,7 +35,7 @@ impl Session {
         message: &PathMessage,
         destinations: &[SocketAddr],
     ) {
-        let Some(sealer) = self.sealer() else { return };
+        let Some(sealer) = self.sealer_for(message) else { return };
         let sealed = sealer.seal(path_id, message);
         let Some(path) = self.paths.get(path_id) else { return };
 
@@ -102,11 +102,23 @@ impl Session {
         self.send_sealed(path_id, message, &destinations);
     }
 
-    /// The key of the session's connection, or else of the one that it has just lost.
-    fn sealer(&mut self) -> Option<&mut Sealer> {
-        match &mut self.established {
-            Some(established) => Some(&mut established.sealer),
-            None => Some(&mut self.retired.as_mut()?.sealer),
+    /// The key of the session's connection, or else of the one before.
+    ///
+    /// The leader's hello can be held up, and probes that the follower cannot yet open would count as
+    /// lost. So they stay under the old key until then, unless the peer is of the first release, which
+    /// does not keep that key.
+    fn sealer_for(&mut self, message: &PathMessage) -> Option<&mut Sealer> {
+        let Some(established) = &mut self.established else {
+            return Some(&mut self.retired.as_mut()?.sealer);
+        };
+
+        if let Some(retired) = &mut self.retired
+            && !established.is_sealer_confirmed
+            && !matches!(message, PathMessage::KeyShare(_))
+            && self.paths.peer_health().is_some()
+        {
+            return Some(&mut retired.sealer);
         }
+        Some(&mut established.sealer)
     }
 }

@@ -86,3 +86,19 @@ fn ends_with_different_schemes_make_no_key() {
     assert!(pair.ends[LEADER].is_connected());
     assert!(pair.forwarding(LEADER).ingress.is_none() && pair.forwarding(LEADER).egress.is_none());
 }
+
+#[test]
+fn a_renewal_whose_hello_is_held_up_costs_no_probe_and_no_spare() {
+    let mut pair = Pair::connected(|_, config| config.rekey_after = 3 * SECOND);
+    while pair.ends[FOLLOWER].handshake.candidates.is_empty() {
+        pair.run(MS);
+    }
+
+    pair.loses_quic[LEADER] = true;
+    for step in 0..25 {
+        pair.loses_quic[LEADER] &= step < 10;
+        pair.run(100 * MS);
+        assert_eq!(pair.spares(), [1, 1], "after {step} probes");
+    }
+    assert_eq!(pair.ends.each_ref().map(|end| end.key_exchanges), [2, 2]);
+}

@@ -26,6 +26,8 @@ pub struct Pair {
     pub ends: [Session; 2],
     /// Each path's delay, or `None` while it is cut.
     pub delays: [[Option<Duration>; 3]; 2],
+    /// Whether QUIC's frames are lost, while probes pass.
+    pub loses_quic: [bool; 2],
     /// Every frame that has been sent, whether or not it arrived.
     pub sent: [Vec<QueuedFrame>; 2],
     under_way: Vec<(Instant, usize, QueuedFrame)>,
@@ -102,7 +104,7 @@ impl Pair {
         });
 
         let delays = [[Some(MS); 3]; 2];
-        Self { now, ends, delays, sent: Default::default(), under_way: Vec::new(), starts: 2 }
+        Self { now, ends, delays, loses_quic: [false; 2], sent: Default::default(), under_way: Vec::new(), starts: 2 }
     }
 
     /// The same, once they have connected and settled.
@@ -184,7 +186,8 @@ impl Pair {
             assert_eq!(transmit.to, address(1 - from, path));
 
             self.sent[from].push(arriving(from, &transmit));
-            if let Some(delay) = self.delays[from][path] {
+            if let Some(delay) = self.delays[from][path]
+ && (transmit.is_sealed || !self.loses_quic[from]) {
                 self.under_way.push((self.now + delay, 1 - from, arriving(from, &transmit)));
             }
         }
