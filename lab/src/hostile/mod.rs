@@ -34,6 +34,8 @@ pub struct Enemy {
     pub tactics: [Tactic; 2],
     hostile: Vec<usize>,
     sound: Vec<usize>,
+    /// Apart from `rng`, so that the run of tactics depends on the seed and not on the frames.
+    tactics_rng: StdRng,
     rng: StdRng,
     forger: Forger,
     reassemblers: BTreeMap<SocketAddr, pieces::DatagramReassembler>,
@@ -63,6 +65,7 @@ impl Enemy {
             hostile: hostile.to_vec(),
             sound: (0..n).filter(|path| !hostile.contains(path)).collect(),
             forger: Forger::new(&mut rng),
+            tactics_rng: StdRng::from_rng(&mut rng),
             rng,
             reassemblers: BTreeMap::new(),
             quic_headers: Default::default(),
@@ -226,9 +229,9 @@ impl Enemy {
 
     /// Changes what it does, in one direction or in both.
     pub fn change_tactics(&mut self) {
-        let tactic = Tactic::random(&mut self.rng);
+        let tactic = Tactic::random(&mut self.tactics_rng);
         let directions: [&[Side]; 3] = [&[Side::A], &[Side::B], &Side::BOTH];
-        for &from in directions.choose(&mut self.rng).copied().unwrap_or_default() {
+        for &from in directions.choose(&mut self.tactics_rng).copied().unwrap_or_default() {
             self.tactics[from] = tactic;
         }
     }
