@@ -62,6 +62,7 @@ impl Paths {
 
         if arrival.freshness == Freshness::Newest {
             self.measure(now, arrival.peer_path_id, probe);
+            self.measure_leads();
             self.take_report(now, probe);
         }
         if arrival.freshness != Freshness::Repeated

@@ -57,7 +57,8 @@ impl Session {
     /// Probes under the key of each connection whose hello has had no answer. A leader that learns
     /// its addresses may so far know only a hostile path's, and be answering there in vain.
     pub(super) fn probe_candidates(&mut self, now: Instant) {
-        if self.is_in_touch(now) {
+        // These probes say that nothing is heard, and the leader would believe it.
+        if self.is_peer_heard(now) {
             return;
         }
 

@@ -52,8 +52,9 @@ impl Session {
                     self.next_probe = now;
                 }
             }
-            _ if freshness == Freshness::Repeated => {}
+            PathMessage::Padding(_) if freshness == Freshness::Repeated => {}
             PathMessage::Padding(len) => self.paths.on_padding(now, peer_path_id, len),
+            // A repeat counts too: the first copy may have been misdelivered, to hide its own path.
             PathMessage::KeyShare(share) => self.on_key_share(path_id, peer_path_id, share),
         }
     }

@@ -4,6 +4,7 @@ use braid_codec::Scheme;
 
 use super::pair::*;
 use crate::keyring::REKEY_BYTES;
+use crate::pipeline::QueuedFrame;
 
 fn receiving_epochs(pair: &Pair, end: usize) -> Vec<u16> {
     pair.forwarding(end).egress.unwrap().keys.iter().map(|key| key.epoch()).collect()
@@ -101,4 +102,39 @@ fn a_renewal_whose_hello_is_held_up_costs_no_probe_and_no_spare() {
         assert_eq!(pair.spares(), [1, 1], "after {step} probes");
     }
     assert_eq!(pair.ends.each_ref().map(|end| end.key_exchanges), [2, 2]);
+}
+
+#[test]
+fn a_follower_that_waits_for_a_renewals_hello_does_not_say_that_it_hears_nothing() {
+    let mut pair = Pair::connected(|_, config| config.rekey_after = 3 * SECOND);
+    while pair.ends[FOLLOWER].handshake.candidates.is_empty() {
+        pair.run(MS);
+    }
+
+    // The old connection's close has come, and the new one's hello has not.
+    pair.loses_quic[LEADER] = true;
+    let follower = &mut pair.ends[FOLLOWER];
+    follower.on_closed(pair.now, follower.established.as_ref().unwrap().id);
+
+    for _ in 0..500 {
+        pair.run(MS);
+        assert_eq!(pair.spares(), [1, 1]);
+    }
+}
+
+#[test]
+fn a_key_share_counts_for_its_own_path_though_a_copy_came_first_on_another() {
+    let mut pair = Pair::usual();
+    pair.ends[LEADER].counters()[0].bytes_sent.add(REKEY_BYTES as usize);
+    pair.set(2, None);
+    pair.delays[LEADER][1] = Some(20 * MS);
+    pair.sent[LEADER].clear();
+
+    for _ in 0..300 {
+        pair.run(MS);
+        for frame in pair.sent[LEADER].drain(..).filter(|frame| frame.path_id == path_id(1)) {
+            pair.ends[FOLLOWER].receive(pair.now, &QueuedFrame { path_id: path_id(0), ..frame });
+        }
+    }
+    assert_eq!(pair.ends[LEADER].keys, 2);
 }

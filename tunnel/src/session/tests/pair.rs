@@ -104,7 +104,15 @@ impl Pair {
         });
 
         let delays = [[Some(MS); 3]; 2];
-        Self { now, ends, delays, loses_quic: [false; 2], sent: Default::default(), under_way: Vec::new(), starts: 2 }
+        Self {
+            now,
+            ends,
+            delays,
+            loses_quic: [false; 2],
+            sent: Default::default(),
+            under_way: Vec::new(),
+            starts: 2,
+        }
     }
 
     /// The same, once they have connected and settled.
@@ -187,7 +195,8 @@ impl Pair {
 
             self.sent[from].push(arriving(from, &transmit));
             if let Some(delay) = self.delays[from][path]
- && (transmit.is_sealed || !self.loses_quic[from]) {
+                && (transmit.is_sealed || !self.loses_quic[from])
+            {
                 self.under_way.push((self.now + delay, 1 - from, arriving(from, &transmit)));
             }
         }

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::pair::*;
 use crate::TunnelState::{Degraded, Down, Up};
+use crate::pipeline::QueuedFrame;
 use crate::session::{Protection, Uplink};
 
 fn skew(pair: &Pair) -> Duration {
@@ -137,4 +138,24 @@ fn a_path_that_loses_probes_is_tested_with_padding_and_a_sound_one_is_not() {
     assert_eq!(pair.protection(LEADER), Protection { state: Degraded, threshold: 2, spare: 0 });
     assert_eq!(pair.ends[LEADER].take_test_fragments().len(), 10);
     assert_eq!(pair.ends[FOLLOWER].take_test_fragments(), [0; 0]);
+}
+
+#[test]
+fn a_slow_paths_first_probe_sets_the_skew_at_once_even_if_it_seemed_up_already() {
+    let mut pair = Pair::new(|_, _| {});
+    pair.set(0, Some(250 * MS));
+    pair.run(50 * MS);
+
+    // Each end gets the probes of the second path on the first too.
+    for _ in 0..900 {
+        for from in BOTH {
+            let probes = pair.sent[from].drain(..).filter(|frame| frame.path_id == path_id(1));
+            for probe in probes {
+                pair.ends[1 - from]
+                    .receive(pair.now, &QueuedFrame { path_id: path_id(0), ..probe });
+            }
+        }
+        pair.run(MS);
+        assert!(skew(&pair) >= 240 * MS, "{:?}", skew(&pair));
+    }
 }
