@@ -10,8 +10,9 @@ use std::time::{Duration, Instant};
 use braid_codec::{Arrivals, PathId};
 use tracing::debug;
 
-use super::delivery::{Delivery, DeliveryCount, Judge, LossSample};
+use super::delivery::{Delivery, Judge, LossSample};
 use super::message::Probe;
+use super::probe_loss::ProbeLoss;
 use super::timing::SILENCE;
 
 /// Padding and full-sized shares are reported for this long.
@@ -20,6 +21,8 @@ const LATELY: Duration = Duration::from_millis(350);
 const DELAY_SAMPLES: usize = 4;
 /// A share is known to be lost once the window has passed, or half a second, and some time to look.
 pub(crate) const SETTLING: Duration = Duration::from_millis(700);
+/// A probe that was skipped is awaited this long, or for the window if that is longer.
+const PROBE_PATIENCE: Duration = Duration::from_millis(500);
 /// A path that goes silent sooner than this after it has returned could not be judged in between.
 /// After more than so many such returns in a row, it is taken to lose shares.
 const SHORT_RETURN: Duration = Duration::from_millis(1500);
@@ -44,9 +47,7 @@ pub(crate) struct Inbound {
     carried_full: Option<Instant>,
     /// The data plane's counts at the last look.
     shares: Option<Arrivals>,
-    /// The number of the newest probe, and how many have come; and the same at the last look.
-    probes: DeliveryCount,
-    probes_before: Option<DeliveryCount>,
+    probes: ProbeLoss,
     /// Until when it was excused, or `None` once the shares lost before that are all counted.
     excused: Option<Instant>,
     /// What became of its shares since it was last heard, and when that was first looked at.
@@ -70,8 +71,7 @@ impl Inbound {
             padding: None,
             carried_full: None,
             shares: None,
-            probes: DeliveryCount::default(),
-            probes_before: None,
+            probes: ProbeLoss::default(),
             excused: None,
             unconfirmed: None,
             judge: Judge::new(now),
@@ -93,11 +93,10 @@ impl Inbound {
         }
     }
 
-    /// Counts a probe that was not seen before, in order or not.
-    pub(crate) fn count_probe(&mut self, probe: &Probe) {
+    /// Counts a probe, whether or not it came in order.
+    pub(crate) fn count_probe(&mut self, now: Instant, probe: &Probe) {
         if let Some(health) = &probe.health {
-            self.probes.due = self.probes.due.max(health.number);
-            self.probes.came += 1;
+            self.probes.on_probe(now, health.number);
         }
     }
 
@@ -119,13 +118,15 @@ impl Inbound {
         }
         self.is_alive = now < self.heard + SILENCE;
 
+        let probes = self.probes.sample(now, window.max(PROBE_PATIENCE));
+
         // What a cut loses is not held against the path: it is down for that, and no longer.
-        let probes_before = self.probes_before.replace(self.probes).unwrap_or(self.probes);
         self.excused.take_if(|excused| now >= *excused + window + SETTLING);
         if self.excused.is_none() && now < self.heard + SILENCE / 2 {
             self.judge_shares(now, LossSample::between(before.into(), shares.into()));
-            self.judge.add_probes(now, LossSample::between(probes_before, self.probes));
+            self.judge.add_probes(now, probes);
         } else {
+            self.probes.excuse();
             self.unconfirmed = None;
         }
     }

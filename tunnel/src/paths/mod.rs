@@ -15,6 +15,7 @@ mod inbound;
 pub mod message;
 mod mtu;
 pub mod path;
+mod probe_loss;
 mod probing;
 pub(crate) mod sealer;
 mod starvation;

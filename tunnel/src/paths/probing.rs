@@ -65,10 +65,8 @@ impl Paths {
             self.measure_leads();
             self.take_report(now, probe);
         }
-        if arrival.freshness != Freshness::Repeated
-            && let Some(inbound) = self.inbound.get_mut(&arrival.peer_path_id)
-        {
-            inbound.count_probe(probe);
+        if let Some(inbound) = self.inbound.get_mut(&arrival.peer_path_id) {
+            inbound.count_probe(now, probe);
         }
         self.note_far_end(now, arrival);
         self.derive_inbound();

@@ -159,3 +159,14 @@ fn a_slow_paths_first_probe_sets_the_skew_at_once_even_if_it_seemed_up_already()
         assert!(skew(&pair) >= 240 * MS, "{:?}", skew(&pair));
     }
 }
+
+#[test]
+fn a_path_whose_probes_overtake_each_other_is_sound() {
+    let mut pair = Pair::usual();
+
+    for round in 0..40 {
+        pair.delays[LEADER][0] = Some(if round % 3 == 0 { MS } else { 250 * MS });
+        pair.run(100 * MS);
+        assert_eq!(pair.spares(), [1, 1], "round {round}");
+    }
+}
