@@ -109,3 +109,28 @@ fn the_log_can_be_json_and_the_service_manager_hears_when_the_node_is_ready() {
     node.kill().and(node.wait()).unwrap();
     assert_eq!([&down["level"], &down["tunnel"], &down["path"]], ["WARN", "braid0", "path1"]);
 }
+
+#[test]
+fn the_debug_log_of_one_part_says_why_a_path_is_down_and_nothing_of_packets() {
+    let _machine = share_of_machine();
+    let mut lab = build(Blueprint::new(2, 3));
+    lab.gateways[A].arguments = vec!["--debug".into(), "paths".into()];
+    lab.gateways[B].arguments = vec!["--debug".into(), "session".into()];
+    lab.start_gateways().unwrap();
+
+    assert_lossless(&mut lab, |lab| {
+        lab.wires.set(1, Faults::cut());
+        within(3 * SECOND, "the cut is seen", || spares(lab) == [0, 0]);
+    });
+
+    let [paths_log, session_log] = Side::BOTH.map(|side| lab.gateways[side].log());
+    assert_has(&paths_log, &["braid_tunnel::paths", "from the peer: silent", "path2"]);
+    assert_has(&session_log, &["a session has begun", "sealing with a new key"]);
+    assert!(!paths_log.contains("a session has begun"), "{paths_log}");
+    assert!(!session_log.contains("from the peer: silent"), "{session_log}");
+
+    // Hundreds of packets have passed.
+    for log in [paths_log, session_log] {
+        assert!(log.lines().count() < 80, "{log}");
+    }
+}

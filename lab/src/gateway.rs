@@ -25,6 +25,8 @@ pub struct Gateway {
     pub public_key: PublicKey,
     /// What [`start`](Self::start) and [`reload`](Self::reload) write to the configuration file.
     pub config: String,
+    /// More arguments for the process, at the next start.
+    pub arguments: Vec<String>,
     /// More variables for the process's environment.
     pub environment: Vec<(String, String)>,
     /// What is run at the next start.
@@ -46,6 +48,7 @@ impl Gateway {
             host,
             public_key: identity.public(),
             config: String::new(),
+            arguments: Vec::new(),
             environment: Vec::new(),
             program: program.to_owned(),
             subcommand: "run",
@@ -76,7 +79,7 @@ impl Gateway {
 
         let log = File::options().create(true).append(true).open(self.file("log"))?;
         let mut command = self.command(self.subcommand)?;
-        command.stdout(Stdio::null()).stderr(log);
+        command.args(&self.arguments).stdout(Stdio::null()).stderr(log);
 
         let child =
             command.spawn().with_context(|| format!("cannot run {}", self.program.display()))?;
