@@ -130,7 +130,7 @@ pub fn raw_ipv4(interface: &str, protocol: u8) -> io::Result<Socket> {
     Ok(socket)
 }
 
-/// The filter that keeps the IPv4 packets of `protocol`, for a [`View::Payload`].
+/// The filter that keeps the IPv4 packets of `protocol`, for a [`FrameView::Payload`].
 pub fn ipv4_protocol(protocol: u8) -> [sock_filter; 4] {
     [
         bpf::load_byte(IPV4_PROTOCOL_OFFSET),

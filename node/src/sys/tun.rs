@@ -15,7 +15,7 @@ use libc::{c_int, c_uint};
 use super::virtio;
 pub use super::virtio::finish_checksum;
 
-/// The size of a buffer for [`Queue::read`].
+/// The size of a buffer for [`TunQueue::read`].
 pub const BUFFER_LEN: usize = virtio::HEADER_LEN + Packet::MAX_LEN;
 
 const TCP_OFFLOADS: c_uint = libc::TUN_F_CSUM | libc::TUN_F_TSO4 | libc::TUN_F_TSO6;

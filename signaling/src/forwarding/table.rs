@@ -20,7 +20,7 @@ const MAX_ON_DEMAND_FLOWS: usize = 4096;
 /// The flows and ports of one router.
 #[derive(Default)]
 pub struct Table {
-    flows: BTreeMap<Key, FlowEntry>,
+    flows: BTreeMap<Key, TrackedFlow>,
     ports: PortTable,
     /// The flows that the forwarder has yet to hear of.
     changed: BTreeSet<Key>,
@@ -32,7 +32,7 @@ pub struct Table {
     recovered: Option<RecoveredState>,
 }
 
-struct FlowEntry {
+struct TrackedFlow {
     flow: Flow,
     /// The flow, flattened.
     rule: Rule,
@@ -102,7 +102,7 @@ impl Table {
 
         let usage = self.flows.get(&key).map(|entry| entry.usage).unwrap_or_default();
         self.remove_flow(key);
-        self.flows.insert(key, FlowEntry { flow, rule, confirmed: false, usage });
+        self.flows.insert(key, TrackedFlow { flow, rule, confirmed: false, usage });
         self.changed.insert(key);
 
         if let Some(label) = key.incoming_label()

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-use super::pipeline::{self, Pipeline};
+use super::pipeline::{self, SwitchPipeline};
 use super::shadow::ShadowTables;
 use super::wire::{ControllerMessage, FlowEntry, MultipartBody, SwitchPort};
 use crate::forwarding::{Totals, Usage};
@@ -42,7 +42,7 @@ impl Audit {
     }
 
     /// Takes one part of a multipart reply.
-    pub(super) fn add(&mut self, pipeline: &Pipeline, body: MultipartBody) {
+    pub(super) fn add(&mut self, pipeline: &SwitchPipeline, body: MultipartBody) {
         match body {
             MultipartBody::Ports(ports) => {
                 for port in ports {
@@ -62,7 +62,7 @@ impl Audit {
         }
     }
 
-    fn add_flow(&mut self, pipeline: &Pipeline, flow: FlowEntry, usage: Usage) {
+    fn add_flow(&mut self, pipeline: &SwitchPipeline, flow: FlowEntry, usage: Usage) {
         // Every frame ends in the admission table, where a flow with no instructions lets it pass.
         if pipeline::is_ours(flow.cookie) && flow.id.table == pipeline.admission_table() {
             let Totals { forwarded, dropped, .. } = &mut self.totals;

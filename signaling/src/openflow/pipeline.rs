@@ -32,7 +32,7 @@ const DROP_PRIORITY: u16 = 1;
 pub(super) const OUTER_TABLE: u8 = 0;
 
 /// What is known of a switch, and needed to compile flows for it.
-pub(super) struct Pipeline {
+pub(super) struct SwitchPipeline {
     /// How many tables the switch has: at least [`MIN_TABLES`](Self::MIN_TABLES).
     pub(super) tables: u8,
     pub(super) max_labels: usize,
@@ -72,7 +72,7 @@ struct KnownStack {
     has_more: bool,
 }
 
-impl Pipeline {
+impl SwitchPipeline {
     pub(super) const MIN_TABLES: u8 = 3;
 
     pub(super) fn admission_table(&self) -> u8 {

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use braid_codec::wire::Label;
 
 use super::outbox::Outbox;
-use super::pipeline::{self, FlowOwner, Pipeline};
+use super::pipeline::{self, FlowOwner, SwitchPipeline};
 use super::wire::{ControllerMessage, FlowEntry, FlowEntryId, GroupEntry};
 use crate::forwarding::{DesiredEntry, Header, Key, Refusal, Table, Usage};
 
@@ -99,7 +99,7 @@ impl ShadowTables {
     /// Sends what it takes for the switch to hold the flows that `table` wants for `owner`.
     pub(super) fn update(
         &mut self,
-        pipeline: &Pipeline,
+        pipeline: &SwitchPipeline,
         table: &Table,
         owner: FlowOwner,
         send: &mut impl FnMut(ControllerMessage<'_>),

@@ -58,7 +58,7 @@ pub struct DeliveryCount {
 }
 
 /// The verdict on one direction of one path, and the evidence for it.
-pub struct Judge {
+pub struct LossClassifier {
     verdict: Delivery,
     shares: Recent,
     probes: Recent,
@@ -88,7 +88,7 @@ impl Delivery {
     }
 }
 
-impl Judge {
+impl LossClassifier {
     /// A path is sound until it is seen to lose.
     pub fn new(now: Instant) -> Self {
         Self {
@@ -118,7 +118,7 @@ impl Judge {
 
         if self.verdict == Delivery::Sound {
             if recent.is_lossy() {
-                self.condemn(now);
+                self.mark_lossy(now);
             }
         } else if self.has_recovered(now, sample) {
             *self = Self { relapses: self.relapses, recovered: Some(now), ..Self::new(now) };
@@ -134,12 +134,12 @@ impl Judge {
     /// The same for its probes, which show loss on an idle path. Only shares can clear it again.
     pub fn add_probes(&mut self, now: Instant, sample: LossSample) {
         if self.probes.add(now, sample).is_lossy() && self.verdict == Delivery::Sound {
-            self.condemn(now);
+            self.mark_lossy(now);
         }
     }
 
     /// Takes the path to lose shares, until it has had a clean run.
-    pub(crate) fn condemn(&mut self, now: Instant) {
+    pub(crate) fn mark_lossy(&mut self, now: Instant) {
         let is_relapse = self.recovered.is_some_and(|recovered| now < recovered + RELAPSE_MEMORY);
 
         self.relapses = if is_relapse { (self.relapses + 1).min(MAX_RELAPSES) } else { 0 };
@@ -228,7 +228,7 @@ mod tests {
 
     /// A path under steady traffic, which is looked at ten times a second.
     struct Bench {
-        judge: Judge,
+        classifier: LossClassifier,
         now: Instant,
         rng: StdRng,
         per_look: u64,
@@ -237,20 +237,25 @@ mod tests {
     impl Bench {
         fn new(seed: u64, per_look: u64) -> Self {
             let now = Instant::now();
-            Self { judge: Judge::new(now), now, rng: StdRng::seed_from_u64(seed), per_look }
+            Self {
+                classifier: LossClassifier::new(now),
+                now,
+                rng: StdRng::seed_from_u64(seed),
+                per_look,
+            }
         }
 
         /// Loses the part `loss` of the shares for some seconds. Returns each change of verdict.
         fn run(&mut self, seconds: u64, loss: f64) -> Vec<Delivery> {
             let mut changes = Vec::new();
             for _ in 0..10 * seconds {
-                let before = self.judge.verdict();
+                let before = self.classifier.verdict();
                 let lost = (0..self.per_look).filter(|_| self.rng.random_bool(loss)).count();
 
                 self.now += Duration::from_millis(100);
-                self.judge
+                self.classifier
                     .add_shares(self.now, LossSample { due: self.per_look, lost: lost as u64 });
-                changes.extend(Some(self.judge.verdict()).filter(|&after| after != before));
+                changes.extend(Some(self.classifier.verdict()).filter(|&after| after != before));
             }
             changes
         }
@@ -303,7 +308,7 @@ mod tests {
 
         bench.per_look = 0;
         for _ in 0..100 {
-            bench.judge.add_probes(bench.now, LossSample { due: 10, lost: 0 });
+            bench.classifier.add_probes(bench.now, LossSample { due: 10, lost: 0 });
             assert_eq!(bench.run(1, 0.0), []);
         }
     }

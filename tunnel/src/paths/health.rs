@@ -35,7 +35,7 @@ impl Paths {
         for (&peer_path_id, inbound) in &mut self.inbound {
             // The peer sends no shares on a path that loops.
             if looping.contains(peer_path_id) {
-                inbound.excuse(now);
+                inbound.ignore_loss_until(now);
             }
             inbound.update(now, arrivals(peer_path_id), window);
             inbound.log_change(&self.tunnel, peer_path_id);
@@ -138,7 +138,7 @@ impl Paths {
         self.shares_received = shares_received;
 
         let was_starved = self.starvation == Starvation::Starved;
-        let is_cut = self.inbound.values().all(Inbound::is_excused);
+        let is_cut = self.inbound.values().all(Inbound::is_loss_ignored);
         self.starvation = match self.peer_health() {
             Some(health) if !is_fed && !is_cut => {
                 self.starvation.without_shares(now, health.packets_sent, window + SETTLING)
@@ -153,7 +153,7 @@ impl Paths {
             // That was a cut of all paths, and its shares are only now seen to be lost.
             debug!(tunnel = self.tunnel, "shares come again");
             for inbound in self.inbound.values_mut() {
-                inbound.excuse(now);
+                inbound.ignore_loss_until(now);
             }
         }
     }

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use braid_codec::{Arrivals, PathId};
 use tracing::debug;
 
-use super::delivery::{Delivery, Judge, LossSample};
+use super::delivery::{Delivery, LossClassifier, LossSample};
 use super::message::Probe;
 use super::probe_loss::ProbeLoss;
 use super::timing::SILENCE;
@@ -48,11 +48,11 @@ pub(crate) struct Inbound {
     /// The data plane's counts at the last look.
     shares: Option<Arrivals>,
     probes: ProbeLoss,
-    /// Until when it was excused, or `None` once the shares lost before that are all counted.
-    excused: Option<Instant>,
+    /// Shares lost before this time are ignored. `None` once they have all been reported.
+    loss_ignored_until: Option<Instant>,
     /// What became of its shares since it was last heard, and when that was first looked at.
     unconfirmed: Option<(LossSample, Instant)>,
-    judge: Judge,
+    classifier: LossClassifier,
     /// How well it delivered when that was last logged.
     logged: Option<Delivery>,
 }
@@ -72,9 +72,9 @@ impl Inbound {
             carried_full: None,
             shares: None,
             probes: ProbeLoss::default(),
-            excused: None,
+            loss_ignored_until: None,
             unconfirmed: None,
-            judge: Judge::new(now),
+            classifier: LossClassifier::new(now),
             logged: None,
         }
     }
@@ -121,12 +121,12 @@ impl Inbound {
         let probes = self.probes.sample(now, window.max(PROBE_PATIENCE));
 
         // What a cut loses is not held against the path: it is down for that, and no longer.
-        self.excused.take_if(|excused| now >= *excused + window + SETTLING);
-        if self.excused.is_none() && now < self.heard + SILENCE / 2 {
-            self.judge_shares(now, LossSample::between(before.into(), shares.into()));
-            self.judge.add_probes(now, probes);
+        self.loss_ignored_until.take_if(|until| now >= *until + window + SETTLING);
+        if self.loss_ignored_until.is_none() && now < self.heard + SILENCE / 2 {
+            self.count_shares(now, LossSample::between(before.into(), shares.into()));
+            self.classifier.add_probes(now, probes);
         } else {
-            self.probes.excuse();
+            self.probes.forget_skipped();
             self.unconfirmed = None;
         }
     }
@@ -147,7 +147,7 @@ impl Inbound {
             );
         };
 
-        let (shares, probes) = self.judge.evidence();
+        let (shares, probes) = self.classifier.evidence();
         debug!(
             tunnel,
             peer_path,
@@ -163,18 +163,18 @@ impl Inbound {
     }
 
     /// Does not hold against the path the shares that it has lost until `now`.
-    pub(crate) fn excuse(&mut self, now: Instant) {
-        self.excused = Some(now);
+    pub(crate) fn ignore_loss_until(&mut self, now: Instant) {
+        self.loss_ignored_until = Some(now);
     }
 
-    /// Whether the shares that it has lately lost are excused.
-    pub(crate) fn is_excused(&self) -> bool {
-        !self.is_alive || self.excused.is_some()
+    /// Whether the shares that it has lately lost are ignored.
+    pub(crate) fn is_loss_ignored(&self) -> bool {
+        !self.is_alive || self.loss_ignored_until.is_some()
     }
 
     /// How well it delivers; `None` if it is silent.
     pub(crate) fn delivery(&self) -> Option<Delivery> {
-        let verdict = if self.is_late { Delivery::Useless } else { self.judge.verdict() };
+        let verdict = if self.is_late { Delivery::Useless } else { self.classifier.verdict() };
         self.is_alive.then_some(verdict)
     }
 
@@ -195,16 +195,16 @@ impl Inbound {
 
     /// Lost shares count only once the path has been heard again. A path that a reload has removed
     /// has lost none, and must leave a clean record to the next path with its id.
-    fn judge_shares(&mut self, now: Instant, sample: LossSample) {
+    fn count_shares(&mut self, now: Instant, sample: LossSample) {
         if let Some((confirmed, _)) = self.unconfirmed.take_if(|(_, since)| self.heard > *since) {
-            self.judge.add_shares(now, confirmed);
+            self.classifier.add_shares(now, confirmed);
         }
 
         let (unconfirmed, _) = self.unconfirmed.get_or_insert((LossSample::default(), now));
         *unconfirmed = unconfirmed.plus(sample);
     }
 
-    /// A path that keeps going silent is excused each time, and would never be judged by its shares.
+    /// Loss around a silence is ignored, so a path that keeps going silent would never be judged.
     fn count_return(&mut self, now: Instant) {
         let is_first = now == self.heard;
         let was_short = !is_first && self.heard < self.alive_since + SHORT_RETURN;
@@ -212,14 +212,14 @@ impl Inbound {
         self.alive_since = now;
 
         if self.short_returns > MAX_SHORT_RETURNS {
-            self.judge.condemn(now);
+            self.classifier.mark_lossy(now);
         }
     }
 
     fn hear(&mut self, now: Instant) {
         if !self.is_alive {
             self.delays.clear();
-            self.excuse(now);
+            self.ignore_loss_until(now);
             self.count_return(now);
         }
         self.is_alive = true;

@@ -46,7 +46,7 @@ impl ProbeLoss {
     }
 
     /// Does not count the probes that have been skipped so far.
-    pub(super) fn excuse(&mut self) {
+    pub(super) fn forget_skipped(&mut self) {
         self.awaited.clear();
     }
 }
@@ -76,13 +76,13 @@ mod tests {
     }
 
     #[test]
-    fn a_leap_in_the_numbers_takes_bounded_memory_and_can_be_excused() {
+    fn a_leap_in_the_numbers_takes_bounded_memory_and_can_be_forgotten() {
         let (mut loss, start) = (ProbeLoss::default(), Instant::now());
 
         receive(&mut loss, start, &[1 << 40, u64::MAX, u64::MAX]);
         assert_eq!(loss.awaited.len(), MAX_AWAITED);
 
-        loss.excuse();
+        loss.forget_skipped();
         assert_eq!(receive(&mut loss, start + PATIENCE, &[]), (0, 0));
     }
 }

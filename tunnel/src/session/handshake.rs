@@ -7,7 +7,7 @@ use rand::Rng;
 use tracing::debug;
 
 use super::dial::DIAL_INTERVAL;
-use super::keys::{Gatherer, KeyChain};
+use super::keys::{KeyChain, KeyShareCollector};
 use super::message::{Message, SessionHello};
 use super::quic::ConnectionHandle;
 use super::state::{DataStream, Established, Retired};
@@ -216,7 +216,7 @@ impl Session {
             is_sealer_confirmed: !self.handshake.is_leader,
             chain: own_chain,
             offer: None,
-            gatherer: Gatherer::new(peer_chain),
+            collector: KeyShareCollector::new(peer_chain),
             has_keyed: false,
             peer_has_keyed: false,
         })

@@ -44,20 +44,20 @@ pub(super) struct KeyOffer {
     /// For each k at which it has been sent, the polynomial. Shares of two must not be mixed.
     polynomials: BTreeMap<usize, Zeroizing<Vec<u8>>>,
     /// For each of the peer's paths whose address was learned, the share that went there.
-    entrusted: BTreeMap<PathId, PathId>,
+    assigned: BTreeMap<PathId, PathId>,
 }
 
 impl KeyOffer {
     pub(super) fn new(epoch: u16, rng: &mut StdRng) -> Self {
         let mut secret = Secret::default();
         rng.fill_bytes(&mut *secret);
-        Self { epoch, secret, polynomials: BTreeMap::new(), entrusted: BTreeMap::new() }
+        Self { epoch, secret, polynomials: BTreeMap::new(), assigned: BTreeMap::new() }
     }
 
     /// Whether the share of `path_id` may go to the address of the peer's path `peer_path_id`. A path that
     /// turns up at one address after another must not collect a share at each.
-    pub(super) fn entrust(&mut self, path_id: PathId, peer_path_id: PathId) -> bool {
-        *self.entrusted.entry(peer_path_id).or_insert(path_id) == path_id
+    pub(super) fn assign_share(&mut self, path_id: PathId, peer_path_id: PathId) -> bool {
+        *self.assigned.entry(peer_path_id).or_insert(path_id) == path_id
     }
 
     pub(super) fn share(
@@ -84,14 +84,14 @@ impl KeyOffer {
     }
 }
 
-/// Gathers the shares of the peer's offers during one session.
-pub(super) struct Gatherer {
+/// Collects the shares of the peer's offers during one session.
+pub(super) struct KeyShareCollector {
     chain: KeyChain,
     last_epoch: Option<u16>,
-    /// The epoch of `gathered`.
+    /// The epoch of `collected`.
     epoch: u16,
     /// By k, since the sender's may change during an offer.
-    gathered: BTreeMap<u8, Gathered>,
+    collected: BTreeMap<u8, Collected>,
 }
 
 /// A share of the peer's offer, with the path that it was sent on and the one that it came on.
@@ -103,14 +103,14 @@ pub(super) struct ReceivedShare {
 
 /// Shares of one polynomial, and the local paths that they came on.
 #[derive(Default)]
-struct Gathered {
+struct Collected {
     shares: BTreeMap<PathId, Box<Secret>>,
     paths: PathSet,
 }
 
-impl Gatherer {
+impl KeyShareCollector {
     pub(super) fn new(chain: KeyChain) -> Self {
-        Self { chain, last_epoch: None, epoch: 0, gathered: BTreeMap::new() }
+        Self { chain, last_epoch: None, epoch: 0, collected: BTreeMap::new() }
     }
 
     /// Takes a share. Returns the key once there are k, on at least `min_paths` paths whatever k the
@@ -127,23 +127,23 @@ impl Gatherer {
         }
         if epoch != self.epoch {
             self.epoch = epoch;
-            self.gathered.clear();
+            self.collected.clear();
         }
 
-        let gathered = self.gathered.entry(k).or_default();
-        gathered.shares.insert(received.peer_path_id, Box::new(share));
-        gathered.paths.insert(received.path_id);
+        let collected = self.collected.entry(k).or_default();
+        collected.shares.insert(received.peer_path_id, Box::new(share));
+        collected.paths.insert(received.path_id);
         let k = usize::from(k);
-        if gathered.shares.len() < k || gathered.paths.len() < min_paths {
+        if collected.shares.len() < k || collected.paths.len() < min_paths {
             return None;
         }
 
-        let path_ids: Vec<PathId> = gathered.shares.keys().copied().take(k).collect();
+        let path_ids: Vec<PathId> = collected.shares.keys().copied().take(k).collect();
         let mut shares = Zeroizing::new(Vec::with_capacity(32 * k));
-        for share in gathered.shares.values().take(k) {
+        for share in collected.shares.values().take(k) {
             shares.extend_from_slice(&share[..]);
         }
-        self.gathered.clear();
+        self.collected.clear();
 
         let mut joiner = Joiner::new(Scheme::Shamir, Kernel::best());
         self.last_epoch = Some(epoch);
@@ -157,11 +157,11 @@ mod tests {
 
     use super::*;
 
-    /// An offer, and the peer that gathers its shares.
+    /// An offer, and the peer that collects its shares.
     struct Exchange {
         rng: StdRng,
         offer: KeyOffer,
-        gatherer: Gatherer,
+        collector: KeyShareCollector,
         min_paths: usize,
     }
 
@@ -169,7 +169,12 @@ mod tests {
         fn new(min_paths: usize) -> Self {
             let mut rng = StdRng::seed_from_u64(1);
             let offer = KeyOffer::new(7, &mut rng);
-            Self { rng, offer, gatherer: Gatherer::new(KeyChain(Secret::default())), min_paths }
+            Self {
+                rng,
+                offer,
+                collector: KeyShareCollector::new(KeyChain(Secret::default())),
+                min_paths,
+            }
         }
 
         /// Sends the share of the path `sent_on` at threshold `k`. Returns the epoch that it completes.
@@ -180,7 +185,7 @@ mod tests {
 
             let received =
                 ReceivedShare { peer_path_id, path_id: PathId::from_nibble(came_on), share };
-            self.gatherer.push(received, self.min_paths, 0).map(|key| key.epoch())
+            self.collector.push(received, self.min_paths, 0).map(|key| key.epoch())
         }
     }
 
@@ -194,7 +199,7 @@ mod tests {
     }
 
     #[test]
-    fn a_share_held_back_from_another_threshold_does_not_undo_those_gathered() {
+    fn a_share_held_back_from_another_threshold_does_not_undo_those_collected() {
         let mut exchange = Exchange::new(1);
         assert_eq!(exchange.send(2, 0, 0), None);
         assert_eq!(exchange.send(3, 3, 3), None);
@@ -202,13 +207,13 @@ mod tests {
     }
 
     #[test]
-    fn each_of_the_peers_paths_is_entrusted_with_one_share() {
+    fn each_of_the_peers_paths_is_assigned_one_share() {
         let mut offer = Exchange::new(1).offer;
         let second = PathId::from_nibble(1);
 
-        assert!(offer.entrust(PathId::FIRST, PathId::FIRST));
-        assert!(offer.entrust(PathId::FIRST, PathId::FIRST));
-        assert!(!offer.entrust(second, PathId::FIRST));
-        assert!(offer.entrust(second, second));
+        assert!(offer.assign_share(PathId::FIRST, PathId::FIRST));
+        assert!(offer.assign_share(PathId::FIRST, PathId::FIRST));
+        assert!(!offer.assign_share(second, PathId::FIRST));
+        assert!(offer.assign_share(second, second));
     }
 }

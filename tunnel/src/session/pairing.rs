@@ -24,12 +24,18 @@ pub(super) struct Pairing {
     /// Whether the peer has refused the key's label since then.
     was_refused: bool,
     /// Why the partner may not be the right one.
-    doubt: Option<String>,
+    mismatch_warning: Option<String>,
 }
 
 impl Pairing {
     pub(super) fn new(own_key: PublicKey) -> Self {
-        Self { own_key, partner: None, is_by_name: false, was_refused: false, doubt: None }
+        Self {
+            own_key,
+            partner: None,
+            is_by_name: false,
+            was_refused: false,
+            mismatch_warning: None,
+        }
     }
 
     /// The label of this end's frames.
@@ -87,13 +93,13 @@ impl Pairing {
             "paired with one of the peer's tunnels"
         );
 
-        self.doubt = None;
+        self.mismatch_warning = None;
         if let Some(ours) = TunnelIdentity::of(tunnel)
             && let Some(theirs) = &hello.tunnel
             && ours.name != theirs.name
             && !ours.meets(theirs)
         {
-            self.doubt = Some(format!(
+            self.mismatch_warning = Some(format!(
                 "its other end is the peer's tunnel \"{}\", which has another name and other \
                  addresses; if that is right, give both the same name or the same `label`",
                 theirs.name
@@ -102,8 +108,8 @@ impl Pairing {
     }
 
     /// Why the partner may not be the right one, if there is a reason.
-    pub(super) fn doubt(&self) -> Option<&str> {
-        self.doubt.as_deref()
+    pub(super) fn mismatch_warning(&self) -> Option<&str> {
+        self.mismatch_warning.as_deref()
     }
 
     /// The label that the configuration gives, except that a tunnel does not leave a partner of

@@ -46,7 +46,10 @@ impl Session {
         for (path_id, path) in self.paths.iter().filter(|(_, path)| !path.uplink.loops) {
             let mut destinations = Vec::from_iter(path.config.via.remote());
             for (&peer_path_id, far_end) in &path.far_ends {
-                if path.is_learning() && far_end.is_alive && offer.entrust(path_id, peer_path_id) {
+                if path.is_learning()
+                    && far_end.is_alive
+                    && offer.assign_share(path_id, peer_path_id)
+                {
                     destinations.push(far_end.address);
                 }
             }
@@ -65,7 +68,7 @@ impl Session {
 
         let received = ReceivedShare { peer_path_id, path_id, share };
         let min_paths = self.config.min_threshold;
-        let Some(key) = established.gatherer.push(received, min_paths, stream.id) else { return };
+        let Some(key) = established.collector.push(received, min_paths, stream.id) else { return };
 
         let epoch = key.epoch();
         debug!(tunnel = self.config.title(), epoch, "enough paths have brought the peer's new key");

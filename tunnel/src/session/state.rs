@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use braid_codec::DataKey;
 
 use super::hop_patterns::HopPatterns;
-use super::keys::{Gatherer, KeyChain, KeyOffer};
+use super::keys::{KeyChain, KeyOffer, KeyShareCollector};
 use super::message::PeerSettings;
 use super::quic::ConnectionHandle;
 use super::tls::KeyExchange;
@@ -59,7 +59,7 @@ pub(super) struct Established {
     pub(super) is_sealer_confirmed: bool,
     pub(super) chain: KeyChain,
     pub(super) offer: Option<KeyOffer>,
-    pub(super) gatherer: Gatherer,
+    pub(super) collector: KeyShareCollector,
     /// Whether this end, and the peer, seal with a key that this connection has made.
     pub(super) has_keyed: bool,
     pub(super) peer_has_keyed: bool,

@@ -77,6 +77,6 @@ impl Session {
 
     /// What may be wrong between the two ends, though packets pass.
     pub fn note(&self) -> Option<&str> {
-        self.pairing.doubt().filter(|_| self.is_connected())
+        self.pairing.mismatch_warning().filter(|_| self.is_connected())
     }
 }

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use braid_codec::{Arrivals, PathSet};
 use braid_tunnel::group::GroupMessage;
-use braid_tunnel::paths::delivery::{Delivery, Judge, LossSample};
+use braid_tunnel::paths::delivery::{Delivery, LossClassifier, LossSample};
 
 use crate::config;
 
@@ -38,7 +38,7 @@ pub(super) struct SilenceDetector {
 
 /// Notices that a tree has lost too many shares since it was signalled.
 pub(super) struct LossDetector {
-    judge: Judge,
+    classifier: LossClassifier,
     /// The counts at the last tick.
     previous: Arrivals,
     /// What the tree lost before it was there is still being counted until then.
@@ -99,7 +99,7 @@ impl SilenceDetector {
 impl LossDetector {
     pub(super) fn new(now: Instant) -> Self {
         Self {
-            judge: Judge::new(now),
+            classifier: LossClassifier::new(now),
             previous: Arrivals::default(),
             judge_from: now + LOSS_COUNT_DELAY,
         }
@@ -111,11 +111,11 @@ impl LossDetector {
         self.previous = counts;
 
         if now >= self.judge_from {
-            self.judge.add_shares(now, sample);
+            self.classifier.add_shares(now, sample);
         }
     }
 
     pub(super) fn is_lossy(&self) -> bool {
-        self.judge.verdict() != Delivery::Sound
+        self.classifier.verdict() != Delivery::Sound
     }
 }

@@ -10,7 +10,7 @@ use tracing::debug;
 use super::audit::Audit;
 use super::error::{SwitchError, refusal};
 use super::outbox::Outbox;
-use super::pipeline::{self, FlowOwner, Pipeline};
+use super::pipeline::{self, FlowOwner, SwitchPipeline};
 use super::shadow::ShadowTables;
 use super::transactions::Transactions;
 use super::wire::{ControllerMessage, HELLO_FAILED, Match, SwitchMessage, SwitchPort};
@@ -33,7 +33,7 @@ const MAX_PUNTS: usize = 256;
 pub struct Controller {
     /// `None` until the handshake is done.
     datapath: Option<u64>,
-    pipeline: Pipeline,
+    pipeline: SwitchPipeline,
     /// The host's interfaces, by its numbers for them.
     interfaces: BTreeMap<u32, Attachment>,
     /// The switch's ports, by name.
@@ -73,7 +73,7 @@ impl Controller {
 
         Self {
             datapath: None,
-            pipeline: Pipeline { tables: 0, max_labels, ports: BTreeMap::new() },
+            pipeline: SwitchPipeline { tables: 0, max_labels, ports: BTreeMap::new() },
             interfaces: BTreeMap::new(),
             ports: BTreeMap::new(),
             shadow: None,
@@ -275,7 +275,7 @@ impl Controller {
             datapath = format_args!("{datapath:016x}"),
             tables, "the switch has told its features"
         );
-        if tables < Pipeline::MIN_TABLES {
+        if tables < SwitchPipeline::MIN_TABLES {
             return Err(SwitchError::Tables(tables));
         }
 
