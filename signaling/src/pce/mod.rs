@@ -5,6 +5,7 @@
 //! the next domain's PCE if need be; it is slow, and touches no state. [`Pce::finish`] hides the
 //! interior behind path keys, and records what was answered.
 
+mod access;
 mod compute;
 mod constraints;
 mod domain;
@@ -103,7 +104,7 @@ impl Pce {
             debug!(%peer, request, "allowed: the peer is internal");
             return Ok(Ticket { entry: None, segments });
         }
-        if let Some(reason) = policy::access_violation(client.peer, query) {
+        if let Some(reason) = access::violation(client.peer, query) {
             debug!(%peer, request, reason, "denied by the access list");
             return Err(self.deny(Decision::refusal(&entry, reason)));
         }

@@ -1,14 +1,12 @@
-//! The access list, and the risk that a request is part of a probe (the paper's sections IV and VI).
+//! The risk that a request is part of a probe (the paper's section VI).
 
 use std::fmt;
 use std::time::Duration;
 
 use super::history::History;
 use super::patterns::{self, Finding, Pattern, WINDOW};
-use super::peer::Peer;
 use super::record::{Decision, Entry, Features, Status};
 use super::time::Millis;
-use crate::pcep::{Query, Request};
 
 /// The operator's settings for judging the requests of external peers.
 #[derive(Clone, Debug, PartialEq)]
@@ -327,26 +325,6 @@ impl Class {
 }
 
 impl Features {
-    /// The features of a query. Of requests that differ, the largest bandwidth and all the labels.
-    pub(super) fn of(query: &Query) -> Self {
-        let requests = &query.requests;
-        let has_labels = requests.iter().any(|it| it.labels.is_some());
-        let metrics = requests.iter().flat_map(|it| &it.metrics);
-        let first_metric = metrics.clone().next();
-        let first_bound = metrics.clone().find(|metric| metric.bound);
-
-        Self {
-            bandwidth: requests.iter().filter_map(|it| it.bandwidth).reduce(f32::max),
-            labels: has_labels.then(|| requests.iter().filter_map(|it| it.labels).collect()),
-            diversity: query.disjoint.map_or(0, |disjoint| disjoint as u8 + 1),
-            bidirectional: requests.iter().any(|it| it.bidirectional),
-            attributes: requests.iter().find_map(|it| it.attributes),
-            backward: requests.iter().any(|it| it.backward),
-            metric: first_metric.map(|metric| metric.kind),
-            bound: first_bound.map(|metric| metric.value.clamp(f32::MIN, f32::MAX)),
-        }
-    }
-
     /// Whether no class applies, once a small bandwidth is disregarded.
     pub(super) fn is_risk_free(&self, policy: &Policy) -> bool {
         let bandwidth =
@@ -366,45 +344,9 @@ impl Features {
     }
 }
 
-/// Why the access list of an external `peer` refuses a query, if it does.
-pub(super) fn access_violation(peer: &Peer, query: &Query) -> Option<String> {
-    let requests = &query.requests;
-
-    let rate = Features::of(query).bandwidth.map_or(0.0, |rate| 8.0 * f64::from(rate));
-    if peer.max_bandwidth.is_some_and(|most| rate > most) {
-        return Some(format!("unacceptable: {rate} bit/s is over max_bandwidth"));
-    }
-    if requests.len() > peer.max_paths {
-        return Some(format!("unacceptable: {} paths are over max_paths", requests.len()));
-    }
-    if !requests.iter().all(|request| is_destination_allowed(peer, request)) {
-        return Some("unacceptable: the destination is not among its destinations".to_owned());
-    }
-
-    // The history has one of each for a query, and a second could hide behind it.
-    let first = &requests[0];
-    if requests
-        .iter()
-        .any(|it| it.destination != first.destination || it.bandwidth != first.bandwidth)
-    {
-        return Some("unacceptable: it has several destinations or bandwidths".to_owned());
-    }
-
-    if requests.iter().any(|request| request.segment_routing) {
-        return Some("unacceptable: segments would show the interior".to_owned());
-    }
-    None
-}
-
-fn is_destination_allowed(peer: &Peer, request: &Request) -> bool {
-    peer.destinations.is_empty()
-        || peer.destinations.iter().any(|prefix| prefix.contains(&request.destination))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::plan::Disjoint;
 
     #[test]
     fn only_a_pending_request_expires_and_at_the_setup_timeout() {
@@ -432,12 +374,5 @@ mod tests {
             let features = Features { bandwidth: Some(bytes), ..Features::default() };
             assert_eq!(features.is_risk_free(&policy), is_free);
         }
-    }
-
-    #[test]
-    fn each_kind_of_disjointness_is_stored_as_its_own_number() {
-        let kinds = [None, Some(Disjoint::Link), Some(Disjoint::Node), Some(Disjoint::Srlg)];
-        let stored = kinds.map(|disjoint| Features::of(&Query { requests: Vec::new(), disjoint }));
-        assert_eq!(stored.map(|features| features.diversity), [0, 1, 2, 3]);
     }
 }

@@ -8,6 +8,7 @@ use std::net::{IpAddr, Ipv4Addr};
 use serde::{Deserialize, Serialize};
 
 use super::time::Millis;
+use crate::pcep::Query;
 use crate::rsvp::wire::Hop;
 use crate::topology::LabelSet;
 
@@ -126,6 +127,28 @@ pub struct IssuedKey {
     pub(super) is_signalled: bool,
 }
 
+impl Features {
+    /// The features of a query. Of requests that differ, the largest bandwidth and all the labels.
+    pub(super) fn of(query: &Query) -> Self {
+        let requests = &query.requests;
+        let has_labels = requests.iter().any(|it| it.labels.is_some());
+        let metrics = requests.iter().flat_map(|it| &it.metrics);
+        let first_metric = metrics.clone().next();
+        let first_bound = metrics.clone().find(|metric| metric.bound);
+
+        Self {
+            bandwidth: requests.iter().filter_map(|it| it.bandwidth).reduce(f32::max),
+            labels: has_labels.then(|| requests.iter().filter_map(|it| it.labels).collect()),
+            diversity: query.disjoint.map_or(0, |disjoint| disjoint as u8 + 1),
+            bidirectional: requests.iter().any(|it| it.bidirectional),
+            attributes: requests.iter().find_map(|it| it.attributes),
+            backward: requests.iter().any(|it| it.backward),
+            metric: first_metric.map(|metric| metric.kind),
+            bound: first_bound.map(|metric| metric.value.clamp(f32::MIN, f32::MAX)),
+        }
+    }
+}
+
 impl Decision {
     /// The denial of a request that is unacceptable, whatever its risk.
     pub(super) fn refusal(request: &Entry, reason: String) -> Self {
@@ -144,5 +167,18 @@ impl IssuedKey {
     /// The segment as strict hops of an explicit route.
     pub(super) fn segment(&self) -> Vec<Hop> {
         self.hops.iter().copied().map(Hop::strict).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::plan::Disjoint;
+
+    #[test]
+    fn each_kind_of_disjointness_is_stored_as_its_own_number() {
+        let kinds = [None, Some(Disjoint::Link), Some(Disjoint::Node), Some(Disjoint::Srlg)];
+        let stored = kinds.map(|disjoint| Features::of(&Query { requests: Vec::new(), disjoint }));
+        assert_eq!(stored.map(|features| features.diversity), [0, 1, 2, 3]);
     }
 }
