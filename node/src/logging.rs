@@ -68,17 +68,25 @@ pub struct LogOptions {
 impl Subsystem {
     fn modules(self) -> &'static [&'static str] {
         match self {
-            Self::Session => &["braid_tunnel::session"],
-            Self::Paths => &["braid_tunnel::paths"],
+            Self::Session => &["braid_tunnel::session", "braid_node::control::tunnel::log"],
+            Self::Paths => &["braid_tunnel::paths", "braid_node::control::tunnel::log"],
             Self::Rsvp => &[
                 "braid_signaling::rsvp",
                 "braid_node::control::signalling",
                 "braid_node::control::lsps",
             ],
-            Self::Pcep => {
-                &["braid_signaling::pcep", "braid_node::pcep", "braid_node::control::pcc"]
-            }
-            Self::Pce => &["braid_signaling::pce", "braid_node::pce"],
+            Self::Pcep => &[
+                "braid_signaling::pcep",
+                "braid_node::pcep",
+                "braid_node::pce::client",
+                "braid_node::control::signalling::pcc",
+            ],
+            Self::Pce => &[
+                "braid_signaling::pce",
+                "braid_signaling::pcep",
+                "braid_node::pce",
+                "braid_node::pcep",
+            ],
             Self::Forwarder => &[
                 "braid_signaling::forwarding",
                 "braid_signaling::openflow",
@@ -168,5 +176,28 @@ impl<S: Subscriber> Layer<S> for RateLimit {
             SUPPRESSED.fetch_add(1, Relaxed);
         }
         is_admitted
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    use clap::ValueEnum;
+
+    use super::*;
+
+    /// A filter for a module that has moved would silently log nothing.
+    #[test]
+    fn each_subsystem_names_modules_that_exist() {
+        let workspace = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
+
+        for module in Subsystem::value_variants().iter().flat_map(|it| it.modules()) {
+            let (package, inner) = module.split_once("::").unwrap();
+            let source = workspace.join(package.trim_start_matches("braid_")).join("src");
+            let path = source.join(inner.replace("::", "/"));
+
+            assert!(path.is_dir() || path.with_extension("rs").is_file(), "no module {module}");
+        }
     }
 }

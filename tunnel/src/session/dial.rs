@@ -27,7 +27,11 @@ impl Session {
         }
 
         let reachable = self.paths.select(|path| path.remote().is_some());
-        if now < self.handshake.next_dial || reachable.is_empty() {
+        if reachable.is_empty() && !self.handshake.awaits_call {
+            debug!(tunnel = self.config.title(), "no path has a remote address; awaiting a call");
+        }
+        self.handshake.awaits_call = reachable.is_empty();
+        if self.handshake.awaits_call || now < self.handshake.next_dial {
             return;
         }
 

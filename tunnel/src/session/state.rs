@@ -33,6 +33,8 @@ pub(super) struct Handshake {
     pub(super) next_dial: Instant,
     /// Rounds of dialling since the last session began.
     pub(super) rounds: usize,
+    /// Whether this end knows no address to dial.
+    pub(super) awaits_call: bool,
 }
 
 /// One run of counters in both directions, and its keys. It lasts until either end restarts.
@@ -81,6 +83,7 @@ impl Handshake {
             candidates: BTreeMap::new(),
             next_dial: now,
             rounds: 0,
+            awaits_call: false,
         }
     }
 

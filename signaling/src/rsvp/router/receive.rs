@@ -33,6 +33,7 @@ impl Router {
         bytes: &[u8],
     ) {
         if !self.interfaces.contains_key(&interface) {
+            debug!(%source, interface, "dropping a message from an interface without RSVP");
             return;
         }
         self.counts.received += 1;
@@ -97,7 +98,10 @@ impl Router {
             MessageType::RESV_TEAR => self.on_resv_tear(incoming),
             MessageType::RESV_ERR | MessageType::RESV_CONF => self.relay_downstream(incoming),
             MessageType::HELLO => self.on_hello(incoming),
-            _ => Ok(()),
+            kind => {
+                debug!(%kind, from = %incoming.from.address, "ignoring a message of another type");
+                Ok(())
+            }
         }
     }
 }

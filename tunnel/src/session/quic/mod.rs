@@ -17,8 +17,8 @@ use bytes::BytesMut;
 pub(super) use quinn_proto::ConnectionHandle;
 use quinn_proto::crypto::rustls::HandshakeData;
 use quinn_proto::{
-    ClientConfig, ConnectionId, DatagramEvent, Endpoint, EndpointConfig, Incoming, ServerConfig,
-    TransportConfig, VarInt,
+    AcceptError, ClientConfig, ConnectionId, DatagramEvent, Endpoint, EndpointConfig, Incoming,
+    ServerConfig, TransportConfig, VarInt,
 };
 use tracing::debug;
 
@@ -217,6 +217,12 @@ impl Quic {
         let pending = self.pending_calls(source);
 
         if pending.len() >= UNPROVED_HANDSHAKES && incoming.may_retry() {
+            debug!(
+                tunnel = self.tunnel,
+                from = %source.from,
+                pending = pending.len(),
+                "asking a caller to prove its address"
+            );
             if self.endpoint.retry(incoming, &mut reply).is_ok() {
                 self.events.push_back(QuicEvent::Reply(reply, source));
             }
@@ -224,7 +230,12 @@ impl Quic {
         }
 
         let only = incoming.orig_dst_cid().starts_with(CONFINED).then_some(source.path_id);
-        let Ok((id, inner)) = self.endpoint.accept(incoming, now, &mut reply, None) else { return };
+        let (id, inner) = match self.endpoint.accept(incoming, now, &mut reply, None) {
+            Ok(accepted) => accepted,
+            Err(AcceptError { cause, .. }) => {
+                return debug!(tunnel = self.tunnel, from = %source.from, %cause, "a call is unusable");
+            }
+        };
         debug!(
             tunnel = self.tunnel,
             connection = id.0,
