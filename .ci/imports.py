@@ -18,12 +18,17 @@ from pathlib import Path
 CRATES = ["codec", "signaling", "tunnel", "node", "lab", "gateway"]
 # These take bytes and the time as arguments.
 PURE_CRATES = ["codec", "signaling", "tunnel"]
-IO = re.compile(r"\b(Instant::now|SystemTime::now|std::(fs|thread|process)|(Udp|Tcp|Unix)(Socket|Stream|Listener))\b")
+IO = re.compile(
+    r"\b(Instant::now|SystemTime::now|std::(fs|thread|process)|(Udp|Tcp|Unix)(Socket|Stream|Listener))\b"
+    r"|\.elapsed\(\)"
+)
 
 COMMENT_OR_LITERAL = re.compile(r'//[^\n]*|\br#".*?"#|"(?:\\.|[^"\\])*"' r"|'(?:\\.|[^'\\])'", re.DOTALL)
 TESTS = re.compile(r"#\[cfg\(test\)\]\s*mod \w+ \{.*?\n\}", re.DOTALL)
 USE = re.compile(r"^\s*(pub(?:\([^)]*\))? )?use ([^;]+);", re.MULTILINE)
 PATH = re.compile(r"(?<![\w:])\w+(?:::\w+)+")
+# A word that may be a name from a glob import: no field, method or part of a path.
+FREE_WORD = re.compile(r"(?<![\w.])(?<!::)(?:[A-Z]\w*|\w+(?=\())")
 DEFINITION = re.compile(r"\b(?:struct|enum|trait|type|fn|const|static|mod|macro_rules!) (\w+)")
 
 Name = tuple[str, ...]
@@ -73,6 +78,8 @@ def read_module(file: Path) -> Module:
                 module.used.append(name)
 
     module.used += [tuple(path.split("::")) for path in PATH.findall(body)]
+    if module.globs:
+        module.used += [(word,) for word in sorted(set(FREE_WORD.findall(body)))]
     return module
 
 
@@ -160,7 +167,8 @@ def faults(crate: str) -> Iterator[str]:
 
     if crate in PURE_CRATES:
         for module in modules.values():
-            if io := IO.search(module.code):
+            imports = " ".join("::".join(name) for name in [*module.used, *module.globs])
+            if io := IO.search(f"{module.code} {imports}"):
                 yield f"{module.file} uses {io[0]}; I/O, clocks and threads belong in node/"
 
 
