@@ -2,7 +2,6 @@
 //!
 //! No list of settings is kept here. The release gives its own when it refuses an unknown one.
 
-use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -174,40 +173,96 @@ fn places(table: &Table, place: &str) -> Vec<String> {
     found
 }
 
-fn with_setting(file: &Table, place: &str, setting: &str, word: &str) -> String {
+fn with_setting(file: &Table, place: &str, setting: &str, value: &Value) -> String {
     let mut file = file.clone();
-    table_at(&mut file, place).unwrap().insert(setting.to_owned(), word.into());
+    table_at(&mut file, place).unwrap().insert(setting.to_owned(), value.clone());
     file.to_string()
 }
 
-/// For each setting that takes one of a few words, notes the words that are no longer offered.
-/// Words are checked only in a file that is otherwise sound, so this edits the examples.
-fn compare_words(examples: &Examples, reader: &str, texts: &[String]) -> BTreeSet<String> {
+/// What the two programs have against a bad value of one setting.
+struct Complaints {
+    setting: String,
+    old: String,
+    new: String,
+}
+
+/// Gives each setting the `bad` value, and keeps the complaints that are `telling`. Values are
+/// checked only in a file that is otherwise sound, so this edits the examples in `texts`.
+fn complaints(
+    examples: &Examples,
+    reader: &str,
+    texts: &[String],
+    bad: &Value,
+    is_telling: fn(&str) -> bool,
+) -> Vec<Complaints> {
     let [old, new] = programs();
-    let mut compared = BTreeSet::new();
-    let mut broken = Vec::new();
+    let mut found: Vec<Complaints> = Vec::new();
 
     for text in texts {
         let file: Table = text.parse().unwrap();
         for place in places(&file, "") {
-            let unknown = with_setting(&file, &place, NONSENSE, "");
-            for setting in offered(&examples.complaint(&old, reader, &unknown)) {
-                let name = format!("{place}{setting}");
-                let trial = with_setting(&file, &place, &setting, NONSENSE);
-                let words = offered(&examples.complaint(&old, reader, &trial));
-                if words.is_empty() || !compared.insert(name.clone()) {
+            let unknown = with_setting(&file, &place, NONSENSE, bad);
+            for name in offered(&examples.complaint(&old, reader, &unknown)) {
+                let setting = format!("{place}{name}");
+                if found.iter().any(|known| known.setting == setting) {
                     continue;
                 }
 
-                let words_now = offered(&examples.complaint(&new, reader, &trial));
-                let lost = words.iter().filter(|word| !words_now.contains(word));
-                broken.extend(lost.map(|word| format!("{name} = \"{word}\"")));
+                let trial = with_setting(&file, &place, &name, bad);
+                let old = examples.complaint(&old, reader, &trial);
+                if is_telling(&old) {
+                    let new = examples.complaint(&new, reader, &trial);
+                    found.push(Complaints { setting, old, new });
+                }
             }
         }
     }
+    found
+}
+
+/// Requires each setting that takes one of a few words to offer them still. Returns their names.
+fn compare_words(examples: &Examples, reader: &str, texts: &[String]) -> String {
+    let found = complaints(examples, reader, texts, &NONSENSE.into(), |it| !offered(it).is_empty());
+
+    let mut broken = Vec::new();
+    for Complaints { setting, old, new } in &found {
+        let lost = offered(old).into_iter().filter(|word| !offered(new).contains(word));
+        broken.extend(lost.map(|word| format!("{setting} = \"{word}\"")));
+    }
 
     assert_none_broken(&broken);
-    compared
+    found.iter().map(|it| format!("{} ", it.setting)).collect()
+}
+
+/// The least and the greatest number that a complaint allows.
+fn stated_range(complaint: &str) -> Option<(f64, f64)> {
+    let (_, rest) = complaint.split_once("must be from ")?;
+    let (low, rest) = rest.split_once(" to ")?;
+    let high = rest.split_whitespace().next()?;
+    Some((low.parse().ok()?, high.parse().ok()?))
+}
+
+#[test]
+fn every_number_still_has_its_whole_range() {
+    let examples = Examples::new();
+    let texts = examples.texts(".");
+    let found = complaints(&examples, CHECK, &texts, &(-1).into(), |it| stated_range(it).is_some());
+
+    let mut broken = Vec::new();
+    for Complaints { setting, old, new } in &found {
+        let (low, high) = stated_range(old).unwrap();
+        if !stated_range(new).is_some_and(|(low_now, high_now)| low_now <= low && high <= high_now)
+        {
+            broken.push(format!("{setting} from {low} to {high}: {}", new.trim()));
+        }
+    }
+
+    let settings: String = found.iter().map(|it| format!("{} ", it.setting)).collect();
+    assert_has(
+        &settings,
+        &["tunnel.mtu", "tunnel.max_wait_ms", "node.workers", "pce.policy.alpha"],
+    );
+    assert_none_broken(&broken);
 }
 
 #[test]
@@ -217,10 +272,10 @@ fn every_setting_still_offers_each_of_its_words() {
     configurations.push(WITH_NEIGHBOR.to_owned());
 
     let compared = compare_words(&examples, CHECK, &configurations);
-    assert_has(&format!("{compared:?}"), &["tunnel.scheme", "rsvp.forwarder", "algorithm"]);
+    assert_has(&compared, &["tunnel.scheme", "rsvp.forwarder", "algorithm"]);
 
     let compared = compare_words(&examples, PLAY, &examples.texts("scenarios"));
-    assert_has(&format!("{compared:?}"), &["hopping", "fault.kind", "fault.labels"]);
+    assert_has(&compared, &["hopping", "fault.kind", "fault.labels"]);
 }
 
 #[test]
