@@ -90,6 +90,7 @@ impl SimulatedGateway {
     pub(super) fn send(&mut self, now: Instant, packets: &[Vec<u8>], outgoing: &mut Vec<Datagram>) {
         self.tunnel.io.from_host.extend(packets.iter().cloned());
         self.tunnel.send(now);
+        assert!(self.tunnel.io.returned.is_empty(), "no simulated path leads into the tunnel");
 
         let share_lens = self.session.take_test_fragments();
         if !share_lens.is_empty() {
