@@ -248,4 +248,13 @@ mod tests {
         assert!(outcome.violations.is_empty(), "{:#?}", outcome.violations);
         assert_eq!((outcome.seeds, outcome.counts.delivered), (20, 20 * 1600));
     }
+
+    /// A flood of forged pieces, a renewal among squatters, and two restarts during a renewal.
+    #[test]
+    fn the_hardest_of_ten_thousand_seeds_do_no_harm() {
+        for seed in [6311, 6769, 7290, 9267] {
+            let outcome = run(seed..seed + 1).unwrap();
+            assert!(outcome.violations.is_empty(), "{:#?}", outcome.violations);
+        }
+    }
 }

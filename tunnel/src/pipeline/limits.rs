@@ -7,8 +7,10 @@ use braid_codec::wire::Channel;
 use crate::rate_limiter::RateLimiter;
 
 /// The least time between control frames of one kind and sender, on average. A QUIC datagram can
-/// cost a signature; a sealed message costs little.
-const QUIC_SPACING: Duration = Duration::from_micros(1000);
+/// cost a signature; a sealed message costs little. The peer's address gets more, since a hostile
+/// path can forge it.
+const PEER_QUIC_SPACING: Duration = Duration::from_micros(250);
+const STRANGER_QUIC_SPACING: Duration = Duration::from_micros(1000);
 const SEALED_SPACING: Duration = Duration::from_micros(20);
 /// How far ahead of that a burst may run.
 const BURST: u32 = 200;
@@ -36,13 +38,13 @@ struct Allowance {
 impl ControlLimits {
     /// Whether `sender` may have one more frame on `channel` now.
     pub(super) fn admit(&mut self, now: Instant, sender: FrameSender, channel: Channel) -> bool {
-        let allowance = match sender {
-            FrameSender::Peer => &mut self.peer,
-            FrameSender::Stranger => &mut self.strangers,
+        let (allowance, quic_spacing) = match sender {
+            FrameSender::Peer => (&mut self.peer, PEER_QUIC_SPACING),
+            FrameSender::Stranger => (&mut self.strangers, STRANGER_QUIC_SPACING),
         };
 
         match channel {
-            Channel::Quic => allowance.quic.admit(now, QUIC_SPACING, BURST),
+            Channel::Quic => allowance.quic.admit(now, quic_spacing, BURST),
             Channel::Sealed => allowance.sealed.admit(now, SEALED_SPACING, BURST),
         }
     }

@@ -175,7 +175,10 @@ impl Session {
         self.problem = None;
         self.next_probe = now;
         self.handshake.rounds = 0;
-        self.handshake.next_dial = now + (2 * DIAL_INTERVAL).min(self.config.rekey_after);
+
+        // The peer's probes take a round trip to begin, unless they are coming already.
+        let patience = if self.is_peer_heard(now) { Duration::ZERO } else { 2 * DIAL_INTERVAL };
+        self.handshake.next_dial = now + patience.min(self.config.rekey_after);
     }
 
     fn retire(&mut self, now: Instant) {

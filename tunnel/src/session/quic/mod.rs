@@ -53,7 +53,7 @@ pub(super) struct Quic {
     events: VecDeque<QuicEvent>,
 }
 
-/// A call that this end has answered, and that has not become the session.
+/// A call that this end has answered, and whose caller may be anyone.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct PendingCall {
     expires: Instant,
@@ -232,8 +232,10 @@ impl Quic {
         let only = incoming.orig_dst_cid().starts_with(CONFINED).then_some(source.path_id);
         let (id, inner) = match self.endpoint.accept(incoming, now, &mut reply, None) {
             Ok(accepted) => accepted,
+            // A stray packet of an earlier handshake ends here too, and is not worth a line.
+            Err(AcceptError { response: None, .. }) => return,
             Err(AcceptError { cause, .. }) => {
-                return debug!(tunnel = self.tunnel, from = %source.from, %cause, "a call is unusable");
+                return debug!(tunnel = self.tunnel, from = %source.from, %cause, "refusing a call");
             }
         };
         debug!(
@@ -256,13 +258,14 @@ impl Quic {
         }
     }
 
-    /// The calls in progress in the quota of `source`, oldest first.
+    /// The calls in the quota of `source` whose callers have not yet proved their key, oldest first.
     fn pending_calls(&self, source: DatagramSource) -> Vec<PendingCall> {
         let mut pending = Vec::new();
         for (&id, connection) in &self.connections {
             if let Some(expires) = connection.expires
                 && let Some(caller) = connection.caller
                 && caller.shares_quota_with(&source)
+                && !connection.is_established()
             {
                 pending.push(PendingCall { expires, id, caller: caller.from.ip() });
             }

@@ -30,21 +30,21 @@ fn next_quic_frames(pair: &mut Pair, from: usize) -> [usize; 3] {
 }
 
 /// The frames of one call on the first path, from a process that then goes away.
-fn abandoned_call(pair: &mut Pair) -> Vec<QueuedFrame> {
-    pair.restart(FOLLOWER);
-    pair.ends[FOLLOWER].poll(pair.now);
+fn abandoned_call(pair: &mut Pair, caller: usize) -> Vec<QueuedFrame> {
+    pair.restart(caller);
+    pair.ends[caller].poll(pair.now);
 
-    let transmits = std::iter::from_fn(|| pair.ends[FOLLOWER].transmit());
-    let frames = transmits.map(|transmit| arriving(FOLLOWER, &transmit));
+    let transmits = std::iter::from_fn(|| pair.ends[caller].transmit());
+    let frames = transmits.map(|transmit| arriving(caller, &transmit));
     frames.filter(|frame| frame.path_id == path_id(0)).collect()
 }
 
-/// Whether the leader answers a call from `from` with a handshake, and not only with a Retry.
-fn is_answered(pair: &mut Pair, from: SocketAddr) -> bool {
-    for frame in abandoned_call(pair) {
-        pair.ends[LEADER].receive(pair.now, &QueuedFrame { from, ..frame });
+/// Whether a call from the address `from` is answered with a handshake, and not only with a Retry.
+fn is_answered(pair: &mut Pair, caller: usize, from: SocketAddr) -> bool {
+    for frame in abandoned_call(pair, caller) {
+        pair.ends[1 - caller].receive(pair.now, &QueuedFrame { from, ..frame });
     }
-    let answers = std::iter::from_fn(|| pair.ends[LEADER].transmit());
+    let answers = std::iter::from_fn(|| pair.ends[1 - caller].transmit());
     answers.map(|transmit| transmit.frame.len()).sum::<usize>() > 1200
 }
 
@@ -287,14 +287,38 @@ fn a_fifth_pending_caller_must_prove_its_address_and_strangers_do_not_use_up_the
     let stranger = ([192, 0, 2, 9], 1).into();
 
     for from in [stranger, address(FOLLOWER, 0)] {
-        let answered = [(); 5].map(|()| is_answered(&mut pair, from));
+        let answered = [(); 5].map(|()| is_answered(&mut pair, FOLLOWER, from));
         assert_eq!(answered, [true, true, true, true, false]);
     }
 
     // Calls that were left hanging expire, and make room.
     pair.set_all(None);
     pair.run(6100 * MS);
-    assert!(is_answered(&mut pair, stranger));
+    assert!(is_answered(&mut pair, FOLLOWER, stranger));
+}
+
+#[test]
+fn a_caller_that_has_proved_its_key_no_longer_counts_among_the_pending() {
+    let mut pair = Pair::new(|_, _| {});
+    pair.ends[FOLLOWER].hold_dial(pair.now + 10 * SECOND);
+    while pair.ends[FOLLOWER].handshake.candidates.is_empty() {
+        pair.run(MS);
+    }
+
+    let answered = [(); 5].map(|()| is_answered(&mut pair, LEADER, address(LEADER, 0)));
+    assert_eq!(answered, [true, true, true, true, false]);
+}
+
+#[test]
+fn a_peer_that_goes_silent_just_after_a_renewal_is_called_as_soon_as_ever() {
+    let mut pair = Pair::connected(|_, config| config.rekey_after = 5 * SECOND);
+    while pair.ends[LEADER].key_exchanges == 1 {
+        pair.run(MS);
+    }
+
+    pair.set_all(None);
+    pair.run(SECOND);
+    assert_eq!(pair.ends[LEADER].handshake.rounds, 1);
 }
 
 #[test]
