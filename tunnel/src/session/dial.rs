@@ -12,6 +12,8 @@ use crate::paths::message::{PathMessage, Probe};
 
 /// How often to dial while the peer is not heard, or a new key exchange is due.
 pub(super) const DIAL_INTERVAL: Duration = Duration::from_secs(1);
+/// A first call that has brought no session by then may have been spoilt.
+const FIRST_CALL_PATIENCE: Duration = Duration::from_millis(500);
 /// The follower leaves a renewal to the leader for this long, so that the two do not cross.
 const FOLLOWER_LAG: Duration = Duration::from_secs(2);
 /// A renewal waits this long at most for the keys of the exchange before it.
@@ -54,8 +56,11 @@ impl Session {
                 self.quic.dial(now, Some(path_id), label);
             }
         }
+
+        let is_urgent = self.handshake.rounds == 0 && !is_in_touch;
+        let interval = if is_urgent { FIRST_CALL_PATIENCE } else { DIAL_INTERVAL };
+        self.handshake.next_dial = now + interval;
         self.handshake.rounds += 1;
-        self.handshake.next_dial = now + DIAL_INTERVAL;
     }
 
     /// Probes under the key of each connection whose hello has had no answer. A leader that learns

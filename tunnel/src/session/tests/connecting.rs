@@ -99,8 +99,8 @@ fn later_calls_go_on_single_paths_too_one_more_than_may_be_hostile_in_turn() {
     pair.set_all(None);
     let [one, ..] = next_quic_frames(&mut pair, LEADER);
 
-    for calls in [[1, 2, 2], [2, 1, 2], [2, 2, 1]] {
-        pair.run(SECOND - MS);
+    for (interval, calls) in [(500 * MS, [1, 2, 2]), (SECOND, [2, 1, 2]), (SECOND, [2, 2, 1])] {
+        pair.run(interval - MS);
         assert_eq!(next_quic_frames(&mut pair, LEADER), calls.map(|calls| calls * one));
     }
 }
