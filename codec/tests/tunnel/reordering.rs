@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use braid_codec::Scheme;
 
-use crate::loopback::{Loopback, MS};
+use crate::loopback::{Loopback, MS, collect};
 
 #[test]
 fn what_waits_behind_a_loss_is_released_when_the_window_ends() {
@@ -122,6 +122,63 @@ fn loss_is_counted_on_its_own_path_only() {
 }
 
 /// Polls the egress, to bring its gauge up to date, and reads the gauge.
+#[test]
+fn what_waits_behind_a_gap_is_delivered_when_the_stream_ends() {
+    let mut tunnel = Loopback::new(Scheme::Sealed, 2, 3);
+    tunnel.send(b"lost");
+    let shares = tunnel.send(b"waiting");
+    tunnel.receive_all(&shares);
+    assert!(tunnel.delivered.is_empty());
+
+    tunnel.egress.configure(tunnel.now, None, &mut collect(&mut tunnel.delivered));
+    assert_eq!(tunnel.delivered, [b"waiting"]);
+}
+
+#[test]
+fn a_buffer_that_overflows_behind_a_gap_gives_the_gap_up_at_once() {
+    let mut tunnel = Loopback::new(Scheme::Sealed, 2, 3);
+    tunnel.egress_config.limits.max_bytes = 10_000;
+    tunnel.configure();
+
+    tunnel.send(b"lost");
+    for _ in 0..20 {
+        let shares = tunnel.send(&[7; 1000]);
+        tunnel.receive_all(&shares);
+    }
+    assert_eq!(tunnel.delivered.len(), 20);
+}
+
+#[test]
+fn a_leap_in_the_counter_keeps_no_more_records_than_the_buffer_allows() {
+    let mut tunnel = Loopback::new(Scheme::Sealed, 2, 3);
+    tunnel.egress_config.limits.max_bytes = 100 * 64;
+    tunnel.configure();
+
+    let fragments: Vec<_> = (0..=1000).map(|_| tunnel.send(b"packet")).collect();
+    tunnel.receive_all(&fragments[0]);
+    tunnel.receive_all(&fragments[1000]);
+    assert_eq!(tunnel.counters.fragments_lost.get(), 899);
+
+    tunnel.receive_all(&fragments[899]);
+    assert_eq!(tunnel.per_path(|path| &path.late), [1, 1, 1]);
+    tunnel.receive_all(&fragments[900]);
+    assert_eq!(tunnel.delivered.len(), 2);
+}
+
+#[test]
+fn shares_of_one_fragment_that_differ_in_length_or_k_are_not_joined() {
+    for (k, packet) in [(2, &[7; 200][..]), (3, &[7; 150])] {
+        let mut tunnel = Loopback::new(Scheme::Sealed, 2, 3);
+        let first = tunnel.send(&[7; 100]);
+        let other = Loopback::new(Scheme::Sealed, k, 3).send(packet);
+
+        tunnel.receive_all([&first[0], &other[1]]);
+        assert!(tunnel.delivered.is_empty());
+        tunnel.receive_all([&first[2]]);
+        assert_eq!(tunnel.delivered, [[7; 100]]);
+    }
+}
+
 fn buffered_bytes(tunnel: &mut Loopback) -> u64 {
     tunnel.egress.poll(tunnel.now, &mut |_| {});
     tunnel.counters.buffered_bytes.get()

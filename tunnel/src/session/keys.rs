@@ -189,6 +189,26 @@ mod tests {
         }
     }
 
+    /// The expected bytes are HKDF-SHA-256 as Python's `hmac` computes it.
+    #[test]
+    fn the_chain_moves_on_as_the_wire_format_says() {
+        let mut chain = KeyChain(Secret::default());
+        chain.next_key(0, 7, &[1; 32]);
+        assert_eq!(chain.0[..8], [173, 47, 126, 156, 152, 227, 120, 215]);
+    }
+
+    #[test]
+    fn shares_of_two_epochs_never_mix_and_no_epoch_is_repeated_or_skipped() {
+        let mut exchange = Exchange::new(1);
+        assert_eq!(exchange.send(2, 0, 0), None);
+
+        for (epoch, key) in [(8, Some(8)), (8, None), (10, None), (9, Some(9))] {
+            exchange.offer = KeyOffer::new(epoch, &mut exchange.rng);
+            assert_eq!(exchange.send(2, 1, 1), None);
+            assert_eq!(exchange.send(2, 2, 2), key);
+        }
+    }
+
     #[test]
     fn a_key_needs_shares_from_as_many_paths_as_this_end_demands() {
         let mut exchange = Exchange::new(2);

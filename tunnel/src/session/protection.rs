@@ -111,3 +111,28 @@ impl PathCounts {
         (self.dependable as i32 - k).max(shortfall)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::session::tests::pair::{LEADER, Pair, SECOND};
+
+    #[test]
+    fn a_peer_that_does_not_tell_its_k_is_taken_to_step_down_with_the_paths() {
+        let mut pair = Pair::connected(|_, config| {
+            config.threshold = Threshold::new(3, 3).unwrap();
+            config.min_threshold = 2;
+        });
+        assert_eq!(pair.ends[LEADER].released_peers_k(), 3);
+
+        pair.set(0, None);
+        pair.run(SECOND);
+        assert_eq!(pair.ends[LEADER].released_peers_k(), 2);
+    }
+
+    #[test]
+    fn a_k_beyond_all_paths_leaves_no_spare() {
+        let counts = PathCounts { k: usize::MAX, working: 16, sound: 16, dependable: 16 };
+        assert_eq!(counts.spare(), -1);
+    }
+}

@@ -8,6 +8,7 @@ use braid_codec::{Scheme, Threshold};
 use super::pair::*;
 use crate::config::{Naming, TunnelConfig};
 use crate::group::{GroupEvent, GroupMessage};
+use crate::identity::Identity;
 use crate::pipeline::QueuedFrame;
 use crate::session::message::Message;
 use crate::session::tls::KeyExchange;
@@ -69,6 +70,23 @@ fn two_ends_make_one_session_with_the_hybrid_key_exchange() {
         assert_eq!((session.problems(), session.note()), (Vec::new(), None));
     }
     assert_eq!(KeyExchange::X25519.to_string(), "X25519");
+}
+
+#[test]
+fn a_peer_with_another_key_is_refused_whichever_end_calls() {
+    for caller in BOTH {
+        let mut pair = Pair::new(|end, config| {
+            if end == LEADER {
+                config.peer_key = Identity::from_seed([3; 32].into()).public();
+            }
+        });
+        pair.ends[1 - caller].hold_dial(pair.now + 10 * SECOND);
+        pair.run(SECOND);
+
+        assert!(!pair.ends.iter().any(Session::is_connected));
+        assert_eq!(pair.ends[LEADER].problems(), [Problem::WrongKey(identity(FOLLOWER).public())]);
+        assert_eq!(pair.ends[FOLLOWER].problems(), [Problem::KeyRefused]);
+    }
 }
 
 #[test]

@@ -3,6 +3,6 @@
 mod connecting;
 mod hopping;
 mod keys;
-mod pair;
+pub(super) mod pair;
 mod pairing;
 mod protection;

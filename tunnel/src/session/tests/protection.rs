@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::pair::*;
 use crate::TunnelState::{Degraded, Down, Up};
 use crate::pipeline::QueuedFrame;
-use crate::session::{Protection, Uplink};
+use crate::session::{Problem, Protection, Uplink};
 
 fn skew(pair: &Pair) -> Duration {
     pair.forwarding(LEADER).egress.unwrap().limits.skew
@@ -169,4 +169,20 @@ fn a_path_whose_probes_overtake_each_other_is_sound() {
         pair.run(100 * MS);
         assert_eq!(pair.spares(), [1, 1], "round {round}");
     }
+}
+
+#[test]
+fn paths_that_arrive_on_one_of_the_peers_count_as_one_and_are_a_problem() {
+    let mut pair = Pair::new(|_, _| {});
+    pair.delays[LEADER][2] = None;
+
+    for _ in 0..2000 {
+        pair.run(MS);
+        for frame in pair.sent[LEADER].drain(..).filter(|frame| frame.path_id == path_id(2)) {
+            pair.ends[FOLLOWER].receive(pair.now, &QueuedFrame { path_id: path_id(0), ..frame });
+        }
+    }
+
+    assert_eq!(pair.ends[LEADER].problems(), [Problem::PathsMeet]);
+    assert_eq!(pair.spares(), [0, 0]);
 }
