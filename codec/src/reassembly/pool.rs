@@ -105,3 +105,23 @@ impl BufferPool {
         id
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn emptied_buffers_are_kept_up_to_the_limit_burst_after_burst() {
+        let mut pool = BufferPool::default();
+
+        for _ in 0..2 {
+            let burst: Vec<_> = (0..2000).map(|_| pool.allocate(2, 1024)).collect();
+            for id in burst {
+                pool.recycle(id);
+            }
+
+            let kept: usize = pool.buffers.iter().map(|buffer| buffer.shares.capacity()).sum();
+            assert_eq!((kept, pool.held_bytes()), (MAX_FREE_BYTES, 0));
+        }
+    }
+}

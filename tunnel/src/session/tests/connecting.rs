@@ -169,6 +169,19 @@ fn a_restart_of_either_end_makes_a_new_session_and_a_new_stream() {
 }
 
 #[test]
+fn a_connection_after_a_silence_is_a_new_session_though_the_stream_goes_on() {
+    let mut pair = Pair::usual();
+    let stream = pair.forwarding(LEADER).ingress.unwrap().key.stream();
+    pair.set_all(None);
+    pair.run(60 * SECOND);
+
+    pair.set_all(Some(MS));
+    pair.run(2 * SECOND);
+    assert_eq!(pair.forwarding(LEADER).ingress.unwrap().key.stream(), stream);
+    assert_eq!(pair.ends[LEADER].sessions, 2);
+}
+
+#[test]
 fn an_end_that_learns_its_addresses_is_reached_in_either_role() {
     for learner in BOTH {
         let pair = Pair::connected(|end, config| {
