@@ -41,7 +41,7 @@ fn every_kind_of_fault_on_real_gateways_breaks_no_guarantee() {
     assert!(
         report["sent"].as_u64().unwrap() > 20_000 && report["lost"] == 0 && report["seed"] == 1
     );
-    assert!(report["spare_checks"]["looks"].as_u64().unwrap() > 0);
+    assert!(report["spare_checks"]["cuts"].as_u64().unwrap() > 0);
 }
 
 #[test]

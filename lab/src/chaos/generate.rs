@@ -13,6 +13,8 @@ use super::event::{FaultEvent, Impairment, SMALL_DELAY, TunnelFault};
 use super::schedule::TICK;
 use crate::side::Side;
 
+/// No fault comes sooner. The gateways still trust every path, so each run cuts a true spare.
+const CALM_START: Duration = Duration::from_secs(2);
 /// A path is sound for this long before another loses its turn as the spare.
 const HANDOVER: Duration = Duration::from_millis(100);
 /// One fault in this many is a restart, and one in this many an outage of more than the spare paths.
@@ -62,7 +64,7 @@ impl FaultGenerator {
             paths: threshold.n(),
             spare_paths: threshold.n() - threshold.k(),
             events: Vec::new(),
-            now: Duration::from_millis(500),
+            now: CALM_START,
             sound_from: vec![Duration::ZERO; threshold.n()],
             recovered_at: Duration::ZERO,
         }

@@ -32,7 +32,11 @@ impl ChaosReport {
         }
 
         let SpareChecks { looks, cuts } = outcome.spare_checks;
-        say!("A gateway showed a spare at {cuts} of {looks} looks, and each time a path was cut.");
+        if cuts == 0 {
+            say!("No gateway showed a spare at any of {looks} looks, so no spare path was cut.");
+        } else {
+            say!("A gateway showed a spare at {cuts} of {looks} looks; each time a path was cut.");
+        }
         if let Some(memory) = &outcome.memory_kib {
             let a = in_mib(memory.a);
             let b = in_mib(memory.b);

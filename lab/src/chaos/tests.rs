@@ -60,11 +60,13 @@ fn seeded_faults_break_no_guarantee_at_any_threshold_or_scheme() {
         let options = CommandLine::parse_from(line.split(' ')).options;
         let schedule = options.random_schedule(seed).unwrap();
 
-        let ChaosOutcome { violations, promised, unpromised, .. } = simulate(&schedule, seed);
+        let ChaosOutcome { violations, promised, unpromised, spare_checks, .. } =
+            simulate(&schedule, seed);
 
         let first = violations.first().map(|violation| (violation.at_ms, &violation.what));
         assert_eq!(first, None, "{line} --seed {seed}");
         assert!(promised.sent > 2 * unpromised.sent && unpromised.lost > 0);
+        assert!(spare_checks.cuts > 0, "{line} --seed {seed}");
     }
 }
 
