@@ -53,21 +53,28 @@ fn seeded_faults_break_no_guarantee_at_any_threshold_or_scheme() {
         ["-k 1 -n 2", "-k 2 -n 3", "-k 2 -n 4", "-k 3 -n 5", "-k 3 -n 4 --min-threshold 1"];
     let hoppings = ["", " --hopping hash", " --hopping timed", " --hopping seeded"];
 
-    for (seed, tunnel) in (0..15).zip(tunnels.iter().cycle()) {
-        let scheme = Scheme::ALL[seed as usize % 3];
-        let hopping = hoppings[seed as usize % 4];
-        let line = format!("chaos --faults 250 {tunnel} --scheme {scheme}{hopping}");
-        let options = CommandLine::parse_from(line.split(' ')).options;
-        let schedule = options.random_schedule(seed).unwrap();
+    std::thread::scope(|scope| {
+        for (seed, tunnel) in (0..15).zip(tunnels.iter().cycle()) {
+            let scheme = Scheme::ALL[seed as usize % 3];
+            let hopping = hoppings[seed as usize % 4];
+            let line = format!("chaos --faults 250 {tunnel} --scheme {scheme}{hopping}");
+            scope.spawn(move || assert_guarantees_hold(&line, seed));
+        }
+    });
+}
 
-        let ChaosOutcome { violations, promised, unpromised, spare_checks, .. } =
-            simulate(&schedule, seed);
+/// Simulates the random schedule of the command `line`.
+fn assert_guarantees_hold(line: &str, seed: u64) {
+    let options = CommandLine::parse_from(line.split(' ')).options;
+    let schedule = options.random_schedule(seed).unwrap();
 
-        let first = violations.first().map(|violation| (violation.at_ms, &violation.what));
-        assert_eq!(first, None, "{line} --seed {seed}");
-        assert!(promised.sent > 2 * unpromised.sent && unpromised.lost > 0);
-        assert!(spare_checks.cuts > 0, "{line} --seed {seed}");
-    }
+    let ChaosOutcome { violations, promised, unpromised, spare_checks, .. } =
+        simulate(&schedule, seed);
+
+    let first = violations.first().map(|violation| (violation.at_ms, &violation.what));
+    assert_eq!(first, None, "{line} --seed {seed}");
+    assert!(promised.sent > 2 * unpromised.sent && unpromised.lost > 0);
+    assert!(spare_checks.cuts > 0, "{line} --seed {seed}");
 }
 
 #[test]
