@@ -121,7 +121,6 @@ fn loss_is_counted_on_its_own_path_only() {
     assert_eq!(tunnel.per_path(|path| &path.lost), [0, 10, 0]);
 }
 
-/// Polls the egress, to bring its gauge up to date, and reads the gauge.
 #[test]
 fn what_waits_behind_a_gap_is_delivered_when_the_stream_ends() {
     let mut tunnel = Loopback::new(Scheme::Sealed, 2, 3);
@@ -179,6 +178,7 @@ fn shares_of_one_fragment_that_differ_in_length_or_k_are_not_joined() {
     }
 }
 
+/// Polls the egress, to bring its gauge up to date, and reads the gauge.
 fn buffered_bytes(tunnel: &mut Loopback) -> u64 {
     tunnel.egress.poll(tunnel.now, &mut |_| {});
     tunnel.counters.buffered_bytes.get()
