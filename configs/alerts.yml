@@ -16,6 +16,20 @@ groups:
         annotations:
           summary: "{{ $labels.tunnel }} works, but the next cut will stop it"
 
+      - alert: BraidOverloaded
+        expr: avg_over_time(braid_tunnel_overloaded[10m]) > 0.5
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.tunnel }} carries more than it can protect; see braid status"
+
+      - alert: BraidOldPeer
+        expr: braid_tunnel_wire_version == 1 and braid_tunnel_up == 1
+        for: 10m
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.tunnel }} has no congestion control until its peer is upgraded"
+
       - alert: BraidPathIsNoSpare
         expr: braid_path_fault == 1 and on (instance, tunnel) braid_tunnel_up == 1
         for: 1m

@@ -19,7 +19,21 @@ tests:
       - {series: 'braid_tunnel_problems{tunnel="fine"}', values: 0x15}
       - {series: 'braid_host_repairs_total{instance="busy"}', values: 0+1x15}
       - {series: 'braid_host_repairs_total{instance="calm"}', values: 3x15}
+      - {series: 'braid_tunnel_overloaded{tunnel="bare"}', values: 1x15}
+      - {series: 'braid_tunnel_overloaded{tunnel="fine"}', values: 0x12 1 1 0}
+      - {series: 'braid_tunnel_wire_version{tunnel="bare"}', values: 1x15}
+      - {series: 'braid_tunnel_wire_version{tunnel="fine"}', values: 2x15}
     alert_rule_test:
+      - eval_time: 15m
+        alertname: BraidOverloaded
+        exp_alerts:
+          - exp_labels: {severity: warning, tunnel: bare}
+            exp_annotations: {summary: "bare carries more than it can protect; see braid status"}
+      - eval_time: 15m
+        alertname: BraidOldPeer
+        exp_alerts:
+          - exp_labels: {severity: info, tunnel: bare}
+            exp_annotations: {summary: bare has no congestion control until its peer is upgraded}
       - eval_time: 15m
         alertname: BraidPathIsNoSpare
         exp_alerts:

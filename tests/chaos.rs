@@ -52,13 +52,32 @@ fn a_scenario_file_is_played_and_told() {
 }
 
 #[test]
+fn a_scenario_with_links_is_played_on_real_gateways() {
+    let _machine = share_of_machine();
+    let report: Value =
+        serde_json::from_str(&succeed(&mut chaos("configs/scenarios/uplinks.toml --json")))
+            .unwrap();
+
+    assert!(report["sent"].as_u64().unwrap() > 5000 && report["lost"] == 0, "{report}");
+}
+
+#[test]
+fn chaos_says_when_the_links_allow_no_promise() {
+    let mobile = succeed(&mut chaos("--simulate --seed 1 --faults 1 --links mobile"));
+    assert_has(&mobile, &["Fewer than k of these links are sound"]);
+
+    let flooded = succeed(&mut chaos("--simulate --seed 1 --faults 1 --links unequal --rate 6000"));
+    assert_has(&flooded, &["protect only up to --rate 5543"]);
+}
+
+#[test]
 fn gateways_that_are_broken_on_purpose_are_caught() {
     let _machine = share_of_machine();
     let folder = tempfile::tempdir().unwrap();
     let table = "nft add table ip t; nft add chain ip t c '{ type filter hook output priority 0; }'; nft add rule ip t c oifname braid0";
     for (sabotage, kind) in [
-        // It needs every path, so it has no protection at all.
-        ("sed -i 's/^threshold = 2/threshold = 3/' \"$2\"".to_owned(), "lost"),
+        // It needs every path, and has no time for repairs, so it has no protection at all.
+        ("sed -i 's/^threshold = 2/threshold = 3\\nmax_wait_ms = 5/' \"$2\"".to_owned(), "lost"),
         (format!("{table} numgen inc mod 50 == 0 @th,128,8 set 0"), "altered"),
         (
             format!("{table} ip daddr 10.77.0.2 numgen inc mod 50 == 0 dup to 10.77.0.2"),
@@ -107,5 +126,6 @@ fn hostile_paths_are_simulated_from_the_command_line() {
     let _machine = whole_machine();
     let report: Value =
         serde_json::from_str(&succeed(&mut chaos("--hostile 80 --seed 20 --json"))).unwrap();
-    assert_eq!([&report["seeds"], &report["sent"], &report["lost"]], [80, 80 * 1600, 0]);
+    assert_eq!([&report["seeds"], &report["lost"]], [80, 0]);
+    assert!(report["sent"].as_u64().unwrap() > 80 * 1600);
 }

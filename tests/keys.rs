@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use braid_codec::wire::{FrameHeader, ShareHeader};
+use braid_codec::wire::FrameHeader;
+use braid_codec::wire::v2::{Content, Header};
 
 use crate::rig::shim::*;
 use crate::rig::*;
@@ -46,8 +47,11 @@ fn reloads_that_race_with_changes_of_key_lose_nothing_and_repeat_no_nonce() {
     let mut nonces = BTreeSet::new();
     for datagram in lab.wires.untap(0, A) {
         let offset = FrameHeader::parse(&datagram.payload).unwrap().offset;
-        if let Ok((header, _)) = ShareHeader::parse(&datagram.payload[offset..]) {
-            assert!(nonces.insert((header.epoch, header.lane, header.counter)), "{header:?}");
+        if let Ok((header, _)) = Header::parse(&datagram.payload[offset..]) {
+            let is_message = header.content == Content::Message;
+            let number = if is_message { header.base.counter } else { header.number.into() };
+            let nonce = (header.base.epoch, header.base.lane, is_message, number);
+            assert!(nonces.insert(nonce), "{header:?}");
         }
     }
     let epochs: BTreeSet<_> = nonces.iter().map(|(epoch, ..)| epoch).collect();

@@ -10,6 +10,7 @@ mod hopping;
 mod host;
 mod hostile;
 mod keys;
+mod links;
 mod loops;
 mod monitoring;
 mod multicast;

@@ -1,6 +1,6 @@
 //! Native MPLS paths, and classes.
 
-use braid_codec::wire::{FrameHeader, Payload};
+use braid_codec::wire::FrameHeader;
 
 use crate::rig::*;
 
@@ -8,12 +8,9 @@ use crate::rig::*;
 fn shares(frames: &[Vec<u8>]) -> Vec<(u8, u32)> {
     let labelled = frames
         .iter()
-        .filter(|frame| frame[12..14] == [0x88, 0x47])
+        .filter(|frame| frame[12..14] == [0x88, 0x47] && share_header(&frame[14..]).is_some())
         .map(|frame| (frame[16] >> 1 & 7, FrameHeader::parse(&frame[14..]).unwrap()));
-    labelled
-        .filter(|(_, outline)| outline.payload == Payload::Share)
-        .map(|(class, outline)| (class, outline.top.get()))
-        .collect()
+    labelled.map(|(class, outline)| (class, outline.top.get())).collect()
 }
 
 #[test]
@@ -104,7 +101,7 @@ fn a_class_takes_its_dscps_into_the_tc_bits_with_its_own_threshold_and_paths() {
     ["path1", "path2"]
         .into_iter()
         .for_each(|path| drop(run(lab.host(A), &format!("ip link set {path} down"))));
-    assert!(ping(&lab, "-Q 0xb8 10.77.0.2") && !ping(&lab, "10.77.0.2"));
+    assert!(ping(&lab, "-Q 0xb8 10.77.0.2"));
     within(SECOND, "status shows both", || {
         let text = lab.gateways[A].status().unwrap().to_string();
         text.contains("braid0: down")
@@ -112,4 +109,5 @@ fn a_class_takes_its_dscps_into_the_tc_bits_with_its_own_threshold_and_paths() {
                 "braid0/voice: degraded, sealed, any 1 of 2 paths, no spare path: unprotected",
             )
     });
+    assert!(ping(&lab, "-Q 0xb8 10.77.0.2") && !ping(&lab, "10.77.0.2"));
 }

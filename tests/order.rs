@@ -2,36 +2,41 @@
 
 use std::time::Instant;
 
-use braid_codec::wire::{FrameHeader, Payload};
-
 use crate::rig::*;
 
 fn is_share(datagram: &Datagram) -> bool {
-    FrameHeader::parse(&datagram.payload).is_ok_and(|outline| outline.payload == Payload::Share)
+    share_header(&datagram.payload).is_some()
 }
 
 #[test]
-fn what_waits_behind_a_loss_is_released_without_more_traffic() {
+fn a_lost_packet_is_repaired_or_given_up_without_more_traffic() {
     let _machine = whole_machine();
-    let lab = start(Blueprint::new(2, 3));
+    let lab = start(Blueprint { tunnel: "max_wait_ms = 300".into(), ..Blueprint::new(2, 3) });
     let [sender, receiver] =
         Side::BOTH.map(|side| lab.host(side).udp((side.inner(false), 9)).unwrap());
-    let (send, mut buffer) =
-        (|text: &str| sender.send_to(text.as_bytes(), (B.inner(false), 9)).unwrap(), [0; 4]);
     receiver.set_read_timeout(Some(SECOND)).unwrap();
-    sleep(300 * MS);
-    send("one");
-    receiver.recv(&mut buffer).unwrap();
 
-    (0..2).for_each(|path| lab.wires.set(path, Faults::cut()));
-    send("lost");
+    let set_all = |faults| (0..3).for_each(|path| lab.wires.set(path, faults));
+    let send = |len: usize| sender.send_to(&vec![0; len], (B.inner(false), 9)).unwrap();
+    let receive = || receiver.recv(&mut [0; 2000]).unwrap();
+    sleep(300 * MS);
+    send(1);
+    assert_eq!(receive(), 1);
+
+    set_all(Faults::cut());
+    send(2);
     sleep(30 * MS);
-    (0..2).for_each(|path| lab.wires.set(path, Faults::default()));
-    let sent = Instant::now();
-    send("next");
-    receiver.recv(&mut buffer).unwrap();
-    assert_eq!(&buffer, b"next");
-    assert!(sent.elapsed() >= 50 * MS, "it did wait");
+    set_all(Faults::default());
+    assert_eq!(receive(), 2);
+
+    // No share of the long packet can pass, however often it is sent.
+    set_all(Faults { mtu: Some(400), ..Faults::default() });
+    let lost_at = Instant::now();
+    send(1200);
+    sleep(30 * MS);
+    send(3);
+    assert_eq!(receive(), 3);
+    assert!(lost_at.elapsed() >= 300 * MS, "it did wait");
     assert!((50.0..100.0).contains(&status(&lab, B).window_ms));
 }
 

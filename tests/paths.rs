@@ -21,9 +21,16 @@ fn a_blocked_path_holds_up_no_other_even_on_the_same_local_address() {
         edit(&mut lab, B, &format!("remote = \"10.{path}.0.1"), "remote = \"10.1.0.1");
     }
     lab.start_gateways().unwrap();
-    // The queue is longer than the socket's buffer, which therefore fills.
-    run(lab.host(A), "tc qdisc add dev path2 root tbf rate 100kbit burst 70kb limit 100mb");
-    assert_lossless(&mut lab, |lab| assert_transfers(lab, 32 << 20));
+    assert_transfers(&lab, 32 << 20);
+
+    // The path is known to be fast, and its queue is longer than the socket's buffer, which fills.
+    run(lab.host(A), "tc qdisc add dev path2 root tbf rate 1kbit burst 70kb limit 100mb");
+    assert_lossless(&mut lab, |lab| {
+        within(30 * SECOND, "the socket is full", || {
+            assert_transfers(lab, 32 << 20);
+            status(lab, A).paths[1].shares.shares_dropped > 0
+        });
+    });
     assert_eq!(per_path(&lab, A, |path| path.shares.shares_dropped > 0), [false, true, false]);
     assert_eq!(per_path(&lab, B, |path| path.shares.shares_lost)[0], 0);
 }
@@ -50,7 +57,8 @@ fn two_percent_loss_on_every_path_loses_under_half_a_percent_of_packets() {
     });
     let sent = status(&lab, A).packets_sent - before[A].packets_sent;
     let lost = sent - (status(&lab, B).packets_received - before[B].packets_received).min(sent);
-    assert!(lost > 0 && lost * 200 < sent, "{lost} of {sent}");
+    assert!(lost * 200 < sent, "{lost} of {sent}");
+    assert!(status(&lab, B).fragments_repaired > before[B].fragments_repaired);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use braid_codec::Scheme;
-use braid_codec::wire::{FrameHeader, Payload};
+use braid_codec::wire::{FrameHeader, Payload, v2};
 
 use crate::rig::*;
 
@@ -45,11 +45,14 @@ fn tshark_reads_the_stack_and_the_control_word_without_a_warning() {
             "-e",
             "pwmcw.sequence_number",
         ]);
-        let shares = datagrams
-            .iter()
-            .filter(|d| FrameHeader::parse(&d.payload).unwrap().payload == Payload::Share);
-        let expected: String =
-            (1..=shares.count()).map(|sequence| format!("1002,4242\t{sequence}\n")).collect();
+        let mut expected = String::new();
+        for frame in datagrams.iter().map(|datagram| &datagram.payload) {
+            let outline = FrameHeader::parse(frame).unwrap();
+            if outline.payload == Payload::Share {
+                let (header, _) = v2::Header::parse(&frame[outline.offset..]).unwrap();
+                expected += &format!("1002,4242\t{}\n", header.base.counter + 1);
+            }
+        }
         assert!(expected.len() > 1000);
         assert_eq!(fields, expected);
     }

@@ -51,8 +51,11 @@ pub struct Counters {
     pub buffered_bytes: Counter,
     /// A gauge: the reorder window, in microseconds.
     pub window_micros: Counter,
+    /// What only version 2 of the wire format counts.
+    #[doc(hidden)]
+    pub load: LoadCounters,
     paths: [PathCounters; MAX_PATHS],
-    /// Fragments whose shares have all had their time to come.
+    /// Fragments whose shares have all had their time to come, and were due on every path.
     pub(crate) fragments_settled: Counter,
     indices: [IndexCounters; MAX_PATHS],
 }
@@ -71,7 +74,7 @@ impl Counters {
 
         sum.received += counts.received.get();
         sum.received_full += counts.received_full.get();
-        sum.due += self.fragments_settled.get();
+        sum.due += self.fragments_settled.get() + counts.due.get();
         sum.in_time += counts.settled.get().saturating_sub(counts.overdue.get());
     }
 
@@ -98,11 +101,31 @@ impl Counters {
     }
 }
 
-/// One worker's counts of the shares with one index.
+/// One worker's counts of what load has done to a tunnel's packets.
+#[doc(hidden)]
+#[derive(Debug, Default)]
+pub struct LoadCounters {
+    /// Fragments sent with no spare share.
+    pub fragments_unprotected: Counter,
+    /// Fragments that gave up a spare share to go faster: those sent, and those received.
+    pub exposed_sent: Counter,
+    pub exposed_received: Counter,
+    /// Fragments rebuilt only by a resend.
+    pub fragments_repaired: Counter,
+    /// Packets that the flow queues dropped, and that they marked as congested (ECN).
+    pub queue_drops: Counter,
+    pub queue_marks: Counter,
+    /// A gauge: bytes in the flow queues.
+    pub queued_bytes: Counter,
+}
+
+/// One worker's counts of the shares that the peer sent on one of its paths.
 #[derive(Debug, Default)]
 pub(crate) struct IndexCounters {
     received: Counter,
     received_full: Counter,
+    /// Settled fragments that were sent on this path, but not on every path.
+    pub(crate) due: Counter,
     /// Shares that had come when their fragment was settled.
     pub(crate) settled: Counter,
     /// Shares that came before their fragment was settled, but after the longest wait.
@@ -111,7 +134,7 @@ pub(crate) struct IndexCounters {
 
 /// What has become of the shares that the peer sent on one of its paths.
 ///
-/// These counts go by a share's index, which is authenticated. A path's own counts go by the address
+/// These counts go by the path that a share names, under its tag. A path's own counts go by the address
 /// at which a share arrived, which whoever carried it can change.
 #[doc(hidden)]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -145,6 +168,9 @@ pub struct PathCounters {
     pub late: Counter,
     /// Authentic, but seen before.
     pub replayed: Counter,
+    /// Sent to make up for shares that were lost or overdue.
+    #[doc(hidden)]
+    pub resent: Counter,
     refused: [Counter; Refusal::ALL.len()],
 }
 

@@ -8,6 +8,7 @@ use rand::rngs::StdRng;
 use crate::cipher::TAG_LEN;
 use crate::counters::Counters;
 use crate::fragment::{MAX_FRAGMENT, Packer};
+use crate::frames::{FrameQueue, Frames};
 use crate::hopping::Hopper;
 use crate::kernel::Kernel;
 use crate::packet::Packet;
@@ -20,7 +21,7 @@ use crate::wire::{Fragmentation, LabelStack, ShareHeader};
 
 /// A lane stops rather than seal more than this with one key. Keys change long before; the limit
 /// matters only if the session stays away, and keeps AES-GCM within its proven margin.
-const MAX_BYTES_PER_KEY: u64 = 1 << 40;
+pub(crate) const MAX_BYTES_PER_KEY: u64 = 1 << 40;
 
 /// The least that a share can be made to carry, whatever is asked.
 const MIN_SHARE_LEN: usize = 64;
@@ -43,6 +44,29 @@ pub struct IngressConfig {
     pub hopper: Option<Hopper>,
 }
 
+impl IngressConfig {
+    /// Puts places for hopping labels into the paths' stacks, if the labels hop.
+    pub(crate) fn make_room_for_hops(&mut self) {
+        if self.hopper.is_none() {
+            return;
+        }
+
+        self.max_payload = self.max_payload.saturating_sub(LabelStack::HOPS_LEN);
+        for path in &mut self.outlets {
+            path.stack = path.stack.clone().with_hops();
+        }
+    }
+
+    /// The length of a full fragment's shares, behind a header of `header_len` bytes.
+    pub(crate) fn max_share_len(&self, header_len: usize) -> usize {
+        let room = self.max_payload.saturating_sub(header_len + TAG_LEN);
+        let room = room.clamp(MIN_SHARE_LEN, MAX_FRAGMENT / self.threshold.k());
+
+        // Whole cipher blocks: a ragged end costs more than the bytes it carries.
+        room - room % CIPHER_BLOCK_LEN
+    }
+}
+
 /// A path, as the ingress sees it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct OutgoingPath {
@@ -57,24 +81,6 @@ impl OutgoingPath {
     #[inline]
     fn frame_len(&self, share_len: usize) -> usize {
         self.stack.as_bytes().len() + ShareHeader::LEN + share_len + TAG_LEN
-    }
-}
-
-/// Frames for one path, end to end. All but the last are equally long, as UDP GSO wants.
-#[derive(Clone, Copy, Debug)]
-pub struct Frames<'a> {
-    /// The path.
-    pub slot: PathId,
-    /// The frames.
-    pub bytes: &'a [u8],
-    /// The length of each but the last.
-    pub stride: usize,
-}
-
-impl<'a> Frames<'a> {
-    /// The frames one by one.
-    pub fn iter(&self) -> std::slice::Chunks<'a, u8> {
-        self.bytes.chunks(self.stride)
     }
 }
 
@@ -156,7 +162,7 @@ impl Ingress {
     /// How many bytes of frames a path has waiting.
     pub fn queued(&self) -> usize {
         let Some(encoder) = &self.encoder else { return 0 };
-        encoder.queues.first().map_or(0, |queue| queue.len)
+        encoder.queues.first().map_or(0, FrameQueue::len)
     }
 
     /// Ends the batch, and gives `send` each path's frames.
@@ -167,11 +173,8 @@ impl Ingress {
         });
 
         for (queue, path) in encoder.queues.iter_mut().zip(&encoder.config.outlets) {
-            if queue.len > 0 {
-                let stride = path.frame_len(encoder.max_share_len);
-                send(Frames { slot: path.slot, bytes: &queue.buffer[..queue.len], stride });
-            }
-            queue.len = 0;
+            let stride = path.frame_len(encoder.max_share_len);
+            queue.flush(path.slot, |frames| send(Frames { stride, ..frames }));
         }
     }
 }
@@ -225,21 +228,12 @@ struct FrameEncoder {
 
 impl FrameEncoder {
     fn new(scheme: Scheme, mut config: IngressConfig) -> Self {
-        if config.hopper.is_some() {
-            config.max_payload = config.max_payload.saturating_sub(LabelStack::HOPS_LEN);
-            for path in &mut config.outlets {
-                path.stack = path.stack.clone().with_hops();
-            }
-        }
-
-        let room = config.max_payload.saturating_sub(ShareHeader::LEN + TAG_LEN);
-        let room = room.clamp(MIN_SHARE_LEN, MAX_FRAGMENT / config.threshold.k());
+        config.make_room_for_hops();
 
         Self {
             scheme,
             splitter: Splitter::new(scheme, config.threshold, Kernel::best()),
-            // Whole cipher blocks: a ragged end costs more than the bytes it carries.
-            max_share_len: room - room % CIPHER_BLOCK_LEN,
+            max_share_len: config.max_share_len(ShareHeader::LEN),
             queues: vec![FrameQueue::default(); config.outlets.len()],
             config,
         }
@@ -289,25 +283,5 @@ impl FrameEncoder {
 
         lane.counter += 1;
         lane.sealed_bytes += (share_len * paths.len()) as u64;
-    }
-}
-
-/// One path's frames of the present batch, end to end.
-#[derive(Clone, Default)]
-struct FrameQueue {
-    /// It only ever grows, so that it is not zeroed again for each frame.
-    buffer: Vec<u8>,
-    /// How much of `buffer` the frames fill.
-    len: usize,
-}
-
-impl FrameQueue {
-    /// Makes room for one more frame, all of which the caller must overwrite.
-    #[inline]
-    fn append(&mut self, frame_len: usize) -> &mut [u8] {
-        let start = self.len;
-        self.len += frame_len;
-        self.buffer.resize(self.buffer.len().max(self.len), 0);
-        &mut self.buffer[start..self.len]
     }
 }

@@ -19,6 +19,7 @@ mod counters;
 mod egress;
 mod field;
 mod fragment;
+mod frames;
 mod headers;
 pub mod hopping;
 mod ingress;
@@ -31,14 +32,20 @@ mod seal;
 mod sharing;
 mod threshold;
 pub mod wire;
+mod writer;
 
 pub use cipher::{Cipher, Secret, TAG_LEN};
 pub use coalesce::Coalescer;
 #[doc(hidden)]
 pub use counters::Arrivals;
 pub use counters::{Counter, Counters, PathCounters};
+#[doc(hidden)]
+pub use egress::OpenedFrame;
 pub use egress::{Egress, EgressConfig, Reject};
-pub use ingress::{Frames, Ingress, IngressConfig, OutgoingPath};
+#[doc(hidden)]
+pub use fragment::{Packer, Progress};
+pub use frames::Frames;
+pub use ingress::{Ingress, IngressConfig, OutgoingPath};
 pub use kernel::Kernel;
 pub use packet::{Packet, Train, Transport};
 pub use path_id::{MAX_PATHS, PathId, PathSet};
@@ -47,6 +54,8 @@ pub use scheme::Scheme;
 pub use seal::DataKey;
 pub use sharing::{Joiner, Splitter};
 pub use threshold::{Threshold, ThresholdError};
+#[doc(hidden)]
+pub use writer::{Fragment, FrameWriter, Transmission, WrittenFrame};
 
 /// The name in the first release.
 pub use egress::EgressConfig as Receiving;

@@ -85,6 +85,28 @@ impl<'a> Packet<'a> {
         }
     }
 
+    /// Calls `each` with trains of at most `max_len` bytes, or of one segment, that together stand
+    /// for this. They are built in `scratch`.
+    #[doc(hidden)]
+    pub fn in_pieces(
+        &self,
+        max_len: usize,
+        scratch: &mut Vec<u8>,
+        mut each: impl FnMut(Packet<'_>),
+    ) {
+        let train = self.checked_train().filter(|_| self.bytes.len() > max_len);
+        let Some(train) = train else {
+            each(*self);
+            return;
+        };
+
+        let count = train.segment_count();
+        let step = (max_len.saturating_sub(train.header_len) / train.segment_len()).max(1);
+        for first in (0..count).step_by(step) {
+            each(train.extract(first..count.min(first + step), scratch));
+        }
+    }
+
     /// `None` unless this is a train whose description fits its bytes.
     pub(crate) fn checked_train(&self) -> Option<CheckedTrain<'a>> {
         let train = self.train?;

@@ -71,6 +71,24 @@ impl PathSet {
         Self(self.0 & !other.0)
     }
 
+    /// The members that `other` has too.
+    #[doc(hidden)]
+    pub fn within(self, other: Self) -> Self {
+        Self(self.0 & other.0)
+    }
+
+    /// The members of either.
+    #[doc(hidden)]
+    pub fn with(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    /// Takes `path_id` out.
+    #[doc(hidden)]
+    pub fn remove(&mut self, path_id: PathId) {
+        self.0 &= !(1 << path_id.0);
+    }
+
     /// The members, in order.
     pub fn iter(self) -> impl Iterator<Item = PathId> {
         let mut rest = self.0;

@@ -1,5 +1,6 @@
 //! Fuzz targets. Each takes any bytes, and panics only if Braid is at fault.
 
+mod feedback;
 mod files;
 mod openflow;
 mod pcep;
@@ -22,6 +23,7 @@ pub const TARGETS: &[Target] = &[
     Target { name: "session", run: tunnel::session, seeds: tunnel::session_seeds },
     Target { name: "egress", run: pipeline::egress, seeds: pipeline::egress_seeds },
     Target { name: "round_trip", run: pipeline::round_trip, seeds: pipeline::round_trip_seeds },
+    Target { name: "feedback", run: feedback::faulty_peer, seeds: feedback::seeds },
     Target { name: "topology", run: files::topology, seeds: files::topology_seeds },
     Target { name: "rsvp", run: rsvp::router, seeds: rsvp::router_seeds },
     Target { name: "openflow", run: openflow::controller, seeds: openflow::seeds },

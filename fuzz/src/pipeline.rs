@@ -89,7 +89,7 @@ pub fn round_trip_seeds() -> Vec<Vec<u8>> {
     vec![[&[0], &udp[..], &udp, &udp].concat(), [vec![1], piece(&[7; 4000])].concat()]
 }
 
-fn key() -> Arc<DataKey> {
+pub(crate) fn key() -> Arc<DataKey> {
     Arc::new(DataKey::new(0, 0, &Secret::default()))
 }
 
@@ -104,7 +104,7 @@ fn tunnel(now: Instant, n: usize) -> (MemoryTunnel, Arc<Counters>) {
 }
 
 /// An IP packet of 60 bytes.
-fn udp_packet() -> Vec<u8> {
+pub(crate) fn udp_packet() -> Vec<u8> {
     const ETHERNET_HEADER_LEN: usize = 14;
     let from = ([10, 0, 0, 1], 1).into();
     let to = ([10, 0, 0, 2], 2).into();

@@ -7,7 +7,8 @@ use braid::internal::sim::Simulation;
 use braid::internal::{Blueprint, Datagram, PathMessage, SessionMessage, Side};
 use braid_codec::TAG_LEN;
 use braid_codec::hopping::{Clock, Gate, GateConfig, Parameters, Pattern, Refusal, Variant};
-use braid_codec::wire::{ChannelHeader, FrameHeader, ShareHeader};
+use braid_codec::wire::{ChannelHeader, FrameHeader, ShareHeader, v2};
+use braid_tunnel::feedback::message::LaneMessage;
 
 /// One of each variant.
 static PATTERNS: LazyLock<Vec<Arc<Pattern>>> = LazyLock::new(|| Variant::ALL.map(pattern).into());
@@ -39,6 +40,16 @@ pub fn frame(bytes: &[u8]) {
         let share_len = len - ShareHeader::LEN - TAG_LEN;
         let again = [&header.encode(share_len), &payload[ShareHeader::LEN..len]].concat();
         assert_eq!(ShareHeader::parse(&again), Ok((header, len)));
+    }
+
+    if let Ok((header, len)) = v2::Header::parse(payload) {
+        let body_len = len - v2::Header::LEN - TAG_LEN;
+        let again = [&header.encode(body_len), &payload[v2::Header::LEN..len]].concat();
+        assert_eq!(v2::Header::parse(&again), Ok((header, len)));
+    }
+
+    if let Some(message) = LaneMessage::decode(bytes) {
+        assert_eq!(LaneMessage::decode(&message.encode(usize::MAX)), Some(message));
     }
 
     if let Ok((channel, _)) = ChannelHeader::parse(payload) {

@@ -8,6 +8,8 @@ use braid_node::datagram::Datagram;
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
+use crate::link::{Link, LinkCounts, LinkEmulator};
+
 /// The longest queue at a rate limit; what would wait longer is dropped.
 pub(crate) const RATE_QUEUE: Duration = Duration::from_millis(100);
 /// How far a reordered datagram falls behind.
@@ -75,14 +77,34 @@ impl Faults {
     }
 }
 
-/// One direction of a path: datagrams go in, and come out as the faults allow.
+/// The bytes of an Ethernet frame before its IP packet.
+pub(crate) const ETHERNET_HEADER_LEN: usize = 14;
+
+/// What crosses a path.
+pub(crate) enum Cargo {
+    Datagram(Datagram),
+    /// A whole Ethernet frame, which faults can lose or delay, but do not copy or alter.
+    Frame(Vec<u8>),
+}
+
+impl Cargo {
+    fn ip_len(&self) -> usize {
+        match self {
+            Self::Datagram(datagram) => datagram.ip_len(),
+            Self::Frame(frame) => frame.len().saturating_sub(ETHERNET_HEADER_LEN),
+        }
+    }
+}
+
+/// One direction of a path: datagrams go in, cross its [`Link`], and come out as the faults allow.
 pub struct FaultyLink {
     pub faults: Faults,
     /// How many spoofed copies it has made.
     pub spoofed: u64,
+    emulator: LinkEmulator<Cargo>,
     rng: StdRng,
     /// By the time of arrival, and then by the order in which they were scheduled.
-    under_way: BTreeMap<(Instant, u64), Datagram>,
+    under_way: BTreeMap<(Instant, u64), Cargo>,
     /// How many datagrams have been scheduled.
     scheduled: u64,
     /// When the last datagram that keeps its order is due.
@@ -99,6 +121,8 @@ impl FaultyLink {
         Self {
             faults: Faults::default(),
             spoofed: 0,
+            // Its chances are drawn apart, so that a link changes nothing in what the faults do.
+            emulator: LinkEmulator::new(!seed),
             rng: StdRng::seed_from_u64(seed),
             under_way: BTreeMap::new(),
             scheduled: 0,
@@ -108,14 +132,61 @@ impl FaultyLink {
         }
     }
 
+    /// The link beneath the faults.
+    pub fn link(&self) -> &Link {
+        self.emulator.link()
+    }
+
+    /// Changes the link. Packets in its queue stay there, and leave at the new rate.
+    pub fn set_link(&mut self, now: Instant, link: Link) {
+        self.emulator.set(now, link);
+        self.take_departures(now);
+    }
+
+    /// What the link has done so far.
+    pub fn counts(&self) -> LinkCounts {
+        self.emulator.counts()
+    }
+
+    /// How many bytes wait in the link's queue, with those of cross traffic.
+    pub fn queued_bytes(&self) -> usize {
+        self.emulator.queued_bytes()
+    }
+
     /// Takes a datagram that is sent at `now`.
-    pub fn push(&mut self, now: Instant, mut datagram: Datagram) {
-        if self.loses(&datagram) {
+    pub fn push(&mut self, now: Instant, datagram: Datagram) {
+        self.push_cargo(now, Cargo::Datagram(datagram));
+    }
+
+    pub(crate) fn push_cargo(&mut self, now: Instant, cargo: Cargo) {
+        let len = cargo.ip_len();
+        if self.loses(len) {
             return;
         }
-        let Some(sent) = self.pass_rate_limit(now, &datagram) else { return };
-        let due = self.arrival_time(sent);
 
+        self.emulator.push(now, cargo, len);
+        self.take_departures(now);
+    }
+
+    /// Applies the faults to whatever has left the link's queue by `now`.
+    fn take_departures(&mut self, now: Instant) {
+        while let Some((crossed, cargo)) = self.emulator.pop(now) {
+            // A cut also takes what was waiting in the queue.
+            if self.faults.cut {
+                continue;
+            }
+            let Some(sent) = self.pass_rate_limit(crossed, cargo.ip_len()) else { continue };
+            let due = self.arrival_time(sent);
+
+            match cargo {
+                Cargo::Datagram(datagram) => self.tamper(due, datagram),
+                Cargo::Frame(_) => self.schedule_cargo(due, cargo),
+            }
+        }
+    }
+
+    /// Schedules `datagram`, with the changes and copies that the faults make.
+    fn tamper(&mut self, due: Instant, mut datagram: Datagram) {
         self.record(&datagram);
         if self.chance(self.faults.corrupt) {
             self.flip_a_bit(&mut datagram);
@@ -140,6 +211,16 @@ impl FaultyLink {
 
     /// The next datagram that has arrived by `now`.
     pub fn pop(&mut self, now: Instant) -> Option<Datagram> {
+        loop {
+            if let Cargo::Datagram(datagram) = self.pop_cargo(now)? {
+                return Some(datagram);
+            }
+        }
+    }
+
+    pub(crate) fn pop_cargo(&mut self, now: Instant) -> Option<Cargo> {
+        self.take_departures(now);
+
         let first = self.under_way.first_entry()?;
         let &(due, _) = first.key();
         if due > now {
@@ -148,29 +229,30 @@ impl FaultyLink {
         Some(first.remove())
     }
 
-    /// When the next datagram arrives.
+    /// The earliest time at which the next datagram can arrive.
     pub fn deadline(&self) -> Option<Instant> {
-        self.under_way.keys().next().map(|(due, _)| *due)
+        let under_way = self.under_way.keys().next().map(|(due, _)| *due);
+        under_way.into_iter().chain(self.emulator.deadline()).min()
     }
 
-    /// Whether a cut, the MTU or random loss takes `datagram`.
-    fn loses(&mut self, datagram: &Datagram) -> bool {
-        let is_too_long = self.faults.mtu.is_some_and(|mtu| datagram.ip_len() > mtu);
+    /// Whether a cut, the MTU or random loss takes an IP packet of `len` bytes.
+    fn loses(&mut self, len: usize) -> bool {
+        let is_too_long = self.faults.mtu.is_some_and(|mtu| len > mtu);
         if self.faults.cut || is_too_long {
             return true;
         }
         self.chance(self.faults.loss)
     }
 
-    /// Queues `datagram` at the rate limit. Returns when it leaves, or `None` if the queue is full.
-    fn pass_rate_limit(&mut self, now: Instant, datagram: &Datagram) -> Option<Instant> {
+    /// Queues `len` bytes at the rate limit. Returns when they leave, or `None` if the queue is full.
+    fn pass_rate_limit(&mut self, now: Instant, len: usize) -> Option<Instant> {
         let Some(rate) = self.faults.bits_per_second else { return Some(now) };
         let start = self.busy_until.map_or(now, |busy| busy.max(now));
         if start > now + RATE_QUEUE {
             return None;
         }
 
-        let bits = 8.0 * datagram.ip_len() as f64;
+        let bits = 8.0 * len as f64;
         let sent = start + Duration::from_secs_f64(bits / rate as f64);
         self.busy_until = Some(sent);
         Some(sent)
@@ -228,8 +310,12 @@ impl FaultyLink {
     }
 
     fn schedule(&mut self, due: Instant, datagram: Datagram) {
+        self.schedule_cargo(due, Cargo::Datagram(datagram));
+    }
+
+    fn schedule_cargo(&mut self, due: Instant, cargo: Cargo) {
         self.scheduled += 1;
-        self.under_way.insert((due, self.scheduled), datagram);
+        self.under_way.insert((due, self.scheduled), cargo);
     }
 
     /// Keeps a sample in which the recent past weighs most, and earlier sessions still appear.

@@ -1,8 +1,9 @@
 //! Turning Ctrl-C into an error, so that everything built is taken down on the way out.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
@@ -21,4 +22,13 @@ pub fn pause(duration: Duration) -> anyhow::Result<()> {
     std::thread::sleep(duration);
     anyhow::ensure!(!INTERRUPTED.load(Relaxed), "interrupted");
     Ok(())
+}
+
+/// Lets any `duration` pass, unless the user asks to stop, and returns that span of time.
+pub fn pause_span(duration: Duration) -> anyhow::Result<Range<Instant>> {
+    let start = Instant::now();
+    while let Some(left) = duration.checked_sub(start.elapsed()) {
+        pause(left.min(Duration::from_millis(50)))?;
+    }
+    Ok(start..Instant::now())
 }

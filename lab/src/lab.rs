@@ -12,6 +12,7 @@ use crate::blueprint::Blueprint;
 use crate::gateway::{Gateway, temporary_folder};
 use crate::host::Host;
 use crate::interrupt::pause;
+use crate::link::Link;
 use crate::side::{Side, path_name};
 use crate::wire::Wires;
 
@@ -49,6 +50,14 @@ impl Lab {
         for path in 0..paths {
             lab.add_path(path)?;
         }
+        Ok(lab)
+    }
+
+    /// Like [`start`](Self::start), with a link for each path that is there before the gateways are.
+    pub fn start_on(program: &Path, blueprint: Blueprint, links: &[Link]) -> anyhow::Result<Self> {
+        let mut lab = Self::build(program, blueprint)?;
+        lab.wires.set_links(links);
+        lab.start_gateways()?;
         Ok(lab)
     }
 

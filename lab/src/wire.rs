@@ -3,23 +3,29 @@
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::net::SocketAddr;
+use std::os::fd::AsFd;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use braid_node::datagram::Datagram;
+use nix::poll::{PollFd, PollFlags, PollTimeout, ppoll};
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags};
 
-use crate::fault::{Faults, FaultyLink};
+use crate::fault::{Cargo, ETHERNET_HEADER_LEN, Faults, FaultyLink};
+use crate::link::{Link, LinkCounts};
+use crate::priority;
 use crate::side::Side;
 
 /// How long the relay sleeps when nothing is under way.
 const IDLE: Duration = Duration::from_millis(20);
+/// Its shortest sleep, so that a fast link does not wake it for every frame.
+const SHORTEST_SLEEP: Duration = Duration::from_micros(200);
 /// The most frames taken from one device before the others have their turn.
 const FRAMES_PER_TURN: usize = 64;
 
 /// The lab's faulty paths. One thread serves all, so that a busy machine delays them alike and adds
-/// no skew of its own. Faults touch only UDP: address resolution always works.
+/// no skew of its own. Links and faults touch only UDP and TCP: address resolution always works.
 pub struct Wires {
     relay: Arc<WireRelay>,
     thread: Option<JoinHandle<()>>,
@@ -74,6 +80,34 @@ impl Wires {
     /// Sets the faults of what `from` sends.
     pub fn set_from(&self, path: usize, from: Side, faults: Faults) {
         self.with(path, |wire| wire.lines[from].faults = faults);
+    }
+
+    /// Sets the link of each path, in both directions.
+    pub fn set_links(&self, links: &[Link]) {
+        for (path, link) in links.iter().enumerate() {
+            self.set_link(path, link.clone());
+        }
+    }
+
+    /// Sets the link of both directions. Each has a queue of its own.
+    pub fn set_link(&self, path: usize, link: Link) {
+        for from in Side::BOTH {
+            self.set_link_from(path, from, link.clone());
+        }
+    }
+
+    /// Sets the link that carries what `from` sends.
+    pub fn set_link_from(&self, path: usize, from: Side, link: Link) {
+        // A relay that waits for a core adds jitter, which the gateways would take for a queue.
+        if let Some(thread) = &self.thread {
+            priority::raise(thread);
+        }
+        self.with(path, |wire| wire.lines[from].set_link(Instant::now(), link));
+    }
+
+    /// What the link that carries what `from` sends has done so far.
+    pub fn link_counts(&self, path: usize, from: Side) -> LinkCounts {
+        self.with(path, |wire| wire.lines[from].counts())
     }
 
     /// How many spoofed frames the path has made, in both directions.
@@ -149,8 +183,11 @@ impl WireRelay {
         let mut events = [EpollEvent::empty(); 32];
 
         while let Some(idle) = self.serve_all(&mut buffer) {
-            let timeout_ms = idle.as_micros().div_ceil(1000) as u16;
-            let _ = self.epoll.wait(&mut events, timeout_ms);
+            // Epoll's own timeout is in whole milliseconds.
+            let mut ready = [PollFd::new(self.epoll.0.as_fd(), PollFlags::POLLIN)];
+            if ppoll(&mut ready, Some(idle.into()), None) != Ok(0) {
+                let _ = self.epoll.wait(&mut events, PollTimeout::ZERO);
+            }
         }
     }
 
@@ -169,11 +206,11 @@ impl WireRelay {
 
                 wire.deliver(now, from);
                 if let Some(due) = wire.lines[from].deadline() {
-                    wake_at = wake_at.min(due);
+                    wake_at = wake_at.min(due.max(now + SHORTEST_SLEEP));
                 }
             }
         }
-        Some(wake_at - now)
+        Some(wake_at.saturating_duration_since(Instant::now()))
     }
 }
 
@@ -193,8 +230,13 @@ impl Wire {
         FRAMES_PER_TURN
     }
 
-    /// Puts a UDP frame through the NAT, the tap and the faults. Any other goes straight across.
+    /// Puts a UDP frame through the NAT, the tap and the line, and a TCP frame through the line. Any
+    /// other goes straight across.
     fn carry(&mut self, now: Instant, from: Side, frame: &[u8]) {
+        if is_tcp(frame) {
+            self.lines[from].push_cargo(now, Cargo::Frame(frame.to_vec()));
+            return;
+        }
         let Some(mut datagram) = Datagram::parse(frame) else {
             self.write(from.other(), frame);
             return;
@@ -215,8 +257,11 @@ impl Wire {
 
     /// Hands the far end whatever has arrived from `from` by `now`.
     fn deliver(&mut self, now: Instant, from: Side) {
-        while let Some(datagram) = self.lines[from].pop(now) {
-            self.write(from.other(), &datagram.frame());
+        while let Some(cargo) = self.lines[from].pop_cargo(now) {
+            match cargo {
+                Cargo::Datagram(datagram) => self.write(from.other(), &datagram.frame()),
+                Cargo::Frame(frame) => self.write(from.other(), &frame),
+            }
         }
     }
 
@@ -226,4 +271,14 @@ impl Wire {
             let _ = device.write(frame);
         }
     }
+}
+
+/// Whether an Ethernet frame holds TCP, straight after an IPv4 or IPv6 header.
+fn is_tcp(frame: &[u8]) -> bool {
+    let protocol_offset = match frame.get(12..ETHERNET_HEADER_LEN) {
+        Some([0x08, 0x00]) => 9,
+        Some([0x86, 0xdd]) => 6,
+        _ => return false,
+    };
+    frame.get(ETHERNET_HEADER_LEN + protocol_offset) == Some(&(libc::IPPROTO_TCP as u8))
 }

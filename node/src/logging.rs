@@ -38,6 +38,8 @@ enum Subsystem {
     Session,
     /// Probes, loss, MTUs and far addresses
     Paths,
+    /// Congestion control, stalls and repairs
+    Links,
     /// LSPs, their routes and their repair
     Rsvp,
     /// PCEP connections and requests
@@ -70,6 +72,7 @@ impl Subsystem {
         match self {
             Self::Session => &["braid_tunnel::session", "braid_node::control::tunnel::log"],
             Self::Paths => &["braid_tunnel::paths", "braid_node::control::tunnel::log"],
+            Self::Links => &["braid_tunnel::congestion", "braid_tunnel::sender"],
             Self::Rsvp => &[
                 "braid_signaling::rsvp",
                 "braid_node::control::signalling",

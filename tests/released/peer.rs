@@ -104,5 +104,29 @@ fn an_upgraded_end_reads_its_old_files_and_takes_up_the_hybrid_exchange() {
         lab.wait_for(TunnelState::Up, 5 * SECOND).unwrap();
         assert_lossless(lab, |_| {});
         assert_eq!(status(lab, old).key_exchange.unwrap(), "X25519MLKEM768");
+        assert_eq!(Side::BOTH.map(|side| status(lab, side).wire_version), [Some(2); 2]);
+    });
+}
+
+#[test]
+fn the_new_end_speaks_version_1_says_what_is_missing_and_keeps_to_its_rate() {
+    either_way_round(&Blueprint::new(2, 3), |lab, old| {
+        let new = old.other();
+        edit(lab, new, "remote =", "rate = \"1mbit\"\nremote =");
+        start_both(lab);
+        assert_eq!(status(lab, new).wire_version, Some(1));
+        assert_has(
+            &status(lab, new).notes.concat(),
+            &["no congestion control", "upgrade the peer"],
+        );
+
+        let start = std::time::Instant::now();
+        let before = lab.wires.link_counts(0, new);
+        assert_lossless(lab, |_| sleep(2 * SECOND));
+
+        // Beside the rate it may send one burst.
+        let bytes = (lab.wires.link_counts(0, new) - before).delivered_bytes;
+        assert!((bytes as f64) < 125e3 * start.elapsed().as_secs_f64() + 80e3, "{bytes}");
+        assert!(status(lab, new).paths[0].shares.shares_dropped > 0);
     });
 }

@@ -18,6 +18,7 @@ pub use braid::internal::Side::{A, B};
 pub use braid::internal::fault::Faults;
 pub use braid::internal::traffic::{Flow, Payloads};
 pub use braid::internal::*;
+use braid_codec::wire::{FrameHeader, Payload, v2};
 use rand::rngs::StdRng;
 use rand::{RngCore, SeedableRng};
 use ring::digest::{SHA256, digest};
@@ -25,6 +26,13 @@ use ring::digest::{SHA256, digest};
 pub const BRAID: &str = env!("CARGO_BIN_EXE_braid");
 pub const MS: Duration = Duration::from_millis(1);
 pub const SECOND: Duration = Duration::from_secs(1);
+
+/// The header of `frame`, which begins with its labels, if it is a share and no report or ping.
+pub fn share_header(frame: &[u8]) -> Option<v2::Header> {
+    let outline = FrameHeader::parse(frame).ok().filter(|it| it.payload == Payload::Share)?;
+    let (header, _) = v2::Header::parse(&frame[outline.offset..]).ok()?;
+    matches!(header.content, v2::Content::Share(_)).then_some(header)
+}
 
 static MACHINE: RwLock<()> = RwLock::new(());
 

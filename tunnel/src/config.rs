@@ -34,6 +34,7 @@ pub struct TunnelConfig {
     pub threshold: Threshold,
     pub min_threshold: usize,
     pub scheme: Scheme,
+    pub protection: ProtectionMode,
     pub mtu: u16,
     pub naming: Naming,
     pub max_wait: Duration,
@@ -49,6 +50,18 @@ pub struct TunnelConfig {
     pub lsps: Option<Spec>,
 }
 
+/// What becomes of bulk traffic beyond what the paths can carry protected.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum ProtectionMode {
+    /// It gives up its spare, up to k times the k-th fastest path's rate.
+    #[default]
+    Balanced,
+    /// It is held back.
+    Always,
+    /// It gives up its spare, up to the sum of the rates.
+    Elastic,
+}
+
 /// The part of a tunnel's traffic that a class carries.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Class {
@@ -57,6 +70,8 @@ pub struct Class {
     pub dscp: u64,
     /// The MPLS traffic class of its frames.
     pub tc: u8,
+    /// All paths of its tunnel, of which it may use only some.
+    pub tunnel_paths: Vec<PathConfig>,
 }
 
 /// How a tunnel's bottom label is chosen.
@@ -82,6 +97,8 @@ pub struct PathConfig {
     pub name: String,
     pub via: Via,
     pub labels: Vec<Label>,
+    /// The most that may be sent on it, in bits a second of IP packets.
+    pub rate: Option<u64>,
 }
 
 /// How a path's frames travel. A path keeps its state through a reload if this stays the same.
@@ -95,11 +112,33 @@ pub enum Via {
     Lsp(usize),
 }
 
+/// What paths of different tunnels and classes have in common when they are one and the same, and so
+/// must share their congestion control.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct PathIdentity {
+    peer_key: PublicKey,
+    via: Via,
+    labels: Vec<Label>,
+}
+
 /// Where a path's frames arrive. Paths with the same endpoint share a socket.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Endpoint {
     pub address: SocketAddr,
     pub interface: Option<String>,
+}
+
+impl ProtectionMode {
+    pub const ALL: [Self; 3] = [Self::Balanced, Self::Always, Self::Elastic];
+
+    /// The name in settings and status.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Balanced => "balanced",
+            Self::Always => "always",
+            Self::Elastic => "elastic",
+        }
+    }
 }
 
 impl Endpoint {
@@ -130,6 +169,16 @@ impl Via {
         if let Self::Udp { remote, .. } = self { *remote } else { Some(NO_ADDRESS) }
     }
 
+    /// The same with no ports, where the addresses alone say which way it goes.
+    fn without_ports(&self) -> Self {
+        let mut via = self.clone();
+        if let Self::Udp { local, remote: Some(remote) } = &mut via {
+            local.address.set_port(0);
+            remote.set_port(0);
+        }
+        via
+    }
+
     /// The interface to which the path is tied.
     pub fn interface(&self) -> Option<&str> {
         match self {
@@ -144,6 +193,21 @@ impl TunnelConfig {
     /// Its name in the log: `braid0`, or for a class `braid0/voice`.
     pub fn title(&self) -> String {
         format!("{}{}", self.name, self.class_suffix())
+    }
+
+    /// What tells one of its paths from those of other tunnels. An LSP is always a tunnel's own.
+    ///
+    /// Ports count only if two of the tunnel's own paths differ in nothing else.
+    pub fn identity_of(&self, path: &PathConfig) -> Option<PathIdentity> {
+        if matches!(path.via, Via::Lsp(_)) {
+            return None;
+        }
+
+        let bare = path.via.without_ports();
+        let all_paths = self.class.as_ref().map_or(&self.paths, |class| &class.tunnel_paths);
+        let alike = all_paths.iter().filter(|other| other.via.without_ports() == bare);
+        let via = if alike.count() > 1 { path.via.clone() } else { bare };
+        Some(PathIdentity { peer_key: self.peer_key, via, labels: path.labels.clone() })
     }
 
     /// Whether it is only the session between two members of a group.

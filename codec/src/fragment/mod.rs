@@ -8,5 +8,6 @@ mod chunk;
 mod packer;
 mod unpacker;
 
-pub(crate) use packer::{MAX_FRAGMENT, Packer};
+pub(crate) use packer::MAX_FRAGMENT;
+pub use packer::{Packer, Progress};
 pub(crate) use unpacker::Unpacker;

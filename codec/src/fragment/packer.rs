@@ -11,18 +11,22 @@ pub(crate) const MAX_FRAGMENT: usize = u16::MAX as usize;
 const MIN_ROOM: usize = 9;
 
 /// Fills one fragment at a time.
+#[doc(hidden)]
 #[derive(Default)]
-pub(crate) struct Packer {
+pub struct Packer {
     fragment: Vec<u8>,
     /// Whether `fragment` opens with the rest of a packet from the fragment before.
     follows: bool,
+    /// Whether its last packet goes on in the next.
+    continues: bool,
 }
 
-/// Where a fragment ends.
-#[derive(Clone, Copy, PartialEq)]
-enum Boundary {
-    BetweenPackets,
-    WithinPacket,
+/// How much of a packet has been packed.
+#[doc(hidden)]
+#[derive(Clone, Copy, Default)]
+pub struct Progress {
+    bytes: usize,
+    fragments: usize,
 }
 
 impl Packer {
@@ -34,13 +38,35 @@ impl Packer {
         capacity: usize,
         emit: &mut impl FnMut(&mut Vec<u8>, Fragmentation),
     ) {
+        let mut progress = Progress::default();
+        while !self.add(packet, &mut progress, capacity) {
+            self.end_fragment(&mut *emit);
+        }
+    }
+
+    /// Gives `emit` the unfinished fragment, however short.
+    pub(crate) fn flush(&mut self, emit: &mut impl FnMut(&mut Vec<u8>, Fragmentation)) {
+        if !self.fragment.is_empty() {
+            self.end_fragment(emit);
+        }
+    }
+
+    /// Adds as much more of `packet` as fits a fragment of `capacity` bytes. Returns whether that was
+    /// all of it. If not, the fragment is full, and the packet must go on in the very next.
+    #[inline]
+    pub fn add(&mut self, packet: Packet<'_>, progress: &mut Progress, capacity: usize) -> bool {
         if self.fragment.len() + MIN_ROOM > capacity {
             self.fragment.resize(capacity, 0);
-            self.end_fragment(Boundary::BetweenPackets, emit);
+            return false;
         }
 
         let len = packet.bytes.len();
+        let unsent = &packet.bytes[progress.bytes..];
         match packet.train {
+            _ if progress.fragments > 0 => {
+                let fields = [progress.fragments, progress.bytes, unsent.len()];
+                self.start_chunk(chunk::CONTINUATION, fields);
+            }
             None => self.start_chunk(chunk::PACKET, [len]),
             Some(Train { transport, transport_offset, segment_len }) => {
                 self.start_chunk(chunk::TRAIN, [len, transport_offset.into(), segment_len.into()]);
@@ -48,26 +74,31 @@ impl Packer {
             }
         }
 
-        let mut unsent = packet.bytes;
-        for fragments_ago in 1.. {
-            let room = capacity - self.fragment.len();
-            let (fitting, rest) = unsent.split_at(unsent.len().min(room));
-            self.fragment.extend_from_slice(fitting);
-            if rest.is_empty() {
-                return;
-            }
+        let fitting = unsent.len().min(capacity - self.fragment.len());
+        self.fragment.extend_from_slice(&unsent[..fitting]);
+        progress.bytes += fitting;
+        progress.fragments += 1;
 
-            self.end_fragment(Boundary::WithinPacket, emit);
-            self.start_chunk(chunk::CONTINUATION, [fragments_ago, len - rest.len(), rest.len()]);
-            unsent = rest;
-        }
+        self.continues = fitting < unsent.len();
+        !self.continues
     }
 
-    /// Gives `emit` the unfinished fragment, however short.
-    pub(crate) fn flush(&mut self, emit: &mut impl FnMut(&mut Vec<u8>, Fragmentation)) {
-        if !self.fragment.is_empty() {
-            self.end_fragment(Boundary::BetweenPackets, emit);
-        }
+    /// Ends the fragment as it is, and gives it in exchange for `buffer`.
+    #[inline]
+    pub fn swap_fragment(&mut self, buffer: &mut Vec<u8>) -> Fragmentation {
+        let fragmentation = Fragmentation { follows: self.follows, continues: self.continues };
+        self.end_fragment(|fragment, _| std::mem::swap(fragment, buffer));
+        fragmentation
+    }
+
+    /// Gives `emit` the fragment as it is, and begins the next.
+    #[inline]
+    fn end_fragment(&mut self, emit: impl FnOnce(&mut Vec<u8>, Fragmentation)) {
+        let continues = std::mem::take(&mut self.continues);
+        emit(&mut self.fragment, Fragmentation { follows: self.follows, continues });
+
+        self.fragment.clear();
+        self.follows = continues;
     }
 
     fn start_chunk<const N: usize>(&mut self, chunk_type: u8, fields: [usize; N]) {
@@ -75,17 +106,5 @@ impl Packer {
         for field in fields {
             self.fragment.extend_from_slice(&(field as u16).to_be_bytes());
         }
-    }
-
-    fn end_fragment(
-        &mut self,
-        boundary: Boundary,
-        emit: &mut impl FnMut(&mut Vec<u8>, Fragmentation),
-    ) {
-        let continues = boundary == Boundary::WithinPacket;
-        emit(&mut self.fragment, Fragmentation { follows: self.follows, continues });
-
-        self.fragment.clear();
-        self.follows = continues;
     }
 }

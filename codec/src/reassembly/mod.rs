@@ -3,11 +3,14 @@
 //! Two rules bound the wait for a missing fragment. It may hold up a *complete* later fragment for
 //! one window, which follows the skew between paths. While it holds up nothing it may stay until
 //! [`ReorderLimits::max_wait`], so a path that suddenly slows down costs delay but no packet.
+//!
+//! A sender that repairs fragments says when it gives one up. Then only the second rule applies.
 
 mod lateness;
 mod limits;
 mod pool;
 mod record;
+mod share;
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -17,9 +20,10 @@ pub use self::limits::ReorderLimits;
 pub(crate) use self::pool::CompleteFragment;
 use self::pool::{BUFFER_OVERHEAD, BufferPool};
 use self::record::{FragmentRecord, FragmentState, Timestamp};
+pub(crate) use self::share::AuthenticShare;
+use self::share::EVERY_PATH;
 use crate::counters::Counters;
 use crate::path_id::PathId;
-use crate::seal::AuthenticShare;
 
 /// The window on paths of equal delay: room for jitter and for reordering within a path.
 const MIN_WINDOW: Duration = Duration::from_millis(50);
@@ -41,6 +45,11 @@ const BYTES_PER_RECORD: usize = 64;
 /// ```
 pub(crate) struct Reassembler {
     limits: ReorderLimits,
+    recovery: Recovery,
+    /// The part of the limit on bytes that the lane's other buffer takes.
+    pub(crate) bytes_reserved: usize,
+    /// How far the lane's sparse fragments have been finished, for those that must wait for some.
+    sparse_finished: u64,
     /// The zero of every [`Timestamp`].
     origin: Instant,
     /// What is known of each fragment from `oldest` on.
@@ -55,6 +64,13 @@ pub(crate) struct Reassembler {
     lateness: Lateness,
 }
 
+/// What the sender does about a fragment that lacks shares.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Recovery {
+    Nothing,
+    Repair,
+}
+
 /// A complete fragment that waits behind a gap.
 #[derive(Clone, Copy)]
 struct BlockedFragment {
@@ -63,9 +79,12 @@ struct BlockedFragment {
 }
 
 impl Reassembler {
-    pub(crate) fn new(now: Instant, limits: ReorderLimits) -> Self {
+    pub(crate) fn new(now: Instant, limits: ReorderLimits, recovery: Recovery) -> Self {
         Self {
             limits,
+            recovery,
+            bytes_reserved: 0,
+            sparse_finished: 0,
             origin: now,
             records: VecDeque::new(),
             oldest: 0,
@@ -89,10 +108,15 @@ impl Reassembler {
         self.limits = limits;
     }
 
-    /// How long a complete fragment waits for a missing one before it.
+    /// How long a complete fragment waits for a missing one before it, unless that is repaired.
     pub(crate) fn window(&self) -> Duration {
         let skew = self.limits.skew.max(self.lateness.worst());
         (MIN_WINDOW + skew + skew / 4).min(self.limits.max_wait)
+    }
+
+    /// The counter of the first fragment that has been neither released nor given up.
+    pub(crate) fn finished(&self) -> u64 {
+        self.next
     }
 
     /// What the buffered shares cost, in bytes.
@@ -109,7 +133,7 @@ impl Reassembler {
         counters: &Counters,
         release: &mut impl FnMut(CompleteFragment<'_>),
     ) {
-        let header = share.header();
+        let header = &share.header;
         let path_counters = counters.path(path_id);
         if header.counter < self.oldest {
             path_counters.late.add(1);
@@ -122,18 +146,28 @@ impl Reassembler {
 
         let no_room = header.counter > self.next && self.is_full(timestamp, share);
         let record = &mut self.records[(header.counter - self.oldest) as usize];
-        if record.indices.contains(header.slot) {
-            path_counters.replayed.add(1);
-            return;
-        }
-        record.indices.insert(header.slot);
-        record.paths.insert(path_id);
+        let is_new_index = record.indices.insert(share.index);
+        record.due = share.due;
+        record.paths = record.paths.with(share.excused);
 
-        let age = record.age(timestamp);
-        self.lateness.record(age);
-        counters.count_share(path_id, header);
-        if age > self.limits.max_wait {
-            counters.by_index(header.slot).overdue.add(1);
+        if share.is_repair {
+            // The share that it makes up for may have come after all.
+            let counter = if is_new_index { &path_counters.received } else { &path_counters.late };
+            counter.add(1);
+        } else if record.came.insert(header.slot) {
+            record.paths.insert(path_id);
+            let age = record.age(timestamp);
+            self.lateness.record(age);
+
+            counters.count_share(path_id, header);
+            if age > self.limits.max_wait {
+                counters.by_index(header.slot).overdue.add(1);
+            }
+        } else {
+            path_counters.replayed.add(1);
+        }
+        if !is_new_index {
+            return;
         }
 
         let buffer = match record.state {
@@ -147,7 +181,7 @@ impl Reassembler {
                 counters.fragments_lost.add(1);
                 return;
             }
-            FragmentState::Missing => self.pool.allocate(header.k, share.bytes().len()),
+            FragmentState::Missing => self.pool.allocate(header.k, share.bytes.len()),
             FragmentState::Buffered(buffer) => buffer,
         };
         record.state = FragmentState::Buffered(buffer);
@@ -159,7 +193,7 @@ impl Reassembler {
             self.blocked.push_back(BlockedFragment { counter: header.counter, since: now });
         }
 
-        while self.held_bytes() > self.limits.max_bytes {
+        while self.held_bytes() > self.max_bytes() {
             self.advance_to(self.next + 1, counters, release);
         }
     }
@@ -176,9 +210,9 @@ impl Reassembler {
         let timestamp = Timestamp::new(self.origin, now);
 
         while let Some(&blocked) = self.blocked.front()
-            && now >= blocked.since + window
+            && now >= blocked.since + self.patience()
         {
-            self.advance_to(blocked.counter, counters, release);
+            self.advance_to(blocked.counter + 1, counters, release);
         }
 
         while let Some(record) = self.first_unfinished()
@@ -207,7 +241,7 @@ impl Reassembler {
         let retention = MIN_RETENTION.max(window);
         let timestamp = Timestamp::new(self.origin, now);
 
-        let unblock_at = self.blocked.front().map(|blocked| blocked.since + window);
+        let unblock_at = self.blocked.front().map(|blocked| blocked.since + self.patience());
         let give_up_at = self
             .first_unfinished()
             .map(|record| now + time_left(record.age(timestamp), self.limits.max_wait));
@@ -224,6 +258,49 @@ impl Reassembler {
         release: &mut impl FnMut(CompleteFragment<'_>),
     ) {
         self.advance_to(self.end(), counters, release);
+    }
+
+    /// Waits no longer for the fragments before `counter`.
+    pub(crate) fn give_up_before(
+        &mut self,
+        now: Instant,
+        counter: u64,
+        counters: &Counters,
+        release: &mut impl FnMut(CompleteFragment<'_>),
+    ) {
+        if counter <= self.next {
+            return;
+        }
+
+        self.extend_records_to(counter - 1, Timestamp::new(self.origin, now), counters, release);
+        self.advance_to(counter, counters, release);
+    }
+
+    /// Releases what has waited only for the sparse fragments before `finished`.
+    #[inline]
+    pub(crate) fn follow_sparse(
+        &mut self,
+        finished: u64,
+        counters: &Counters,
+        release: &mut impl FnMut(CompleteFragment<'_>),
+    ) {
+        if finished != self.sparse_finished {
+            self.sparse_finished = finished;
+            self.advance_to(self.next, counters, release);
+        }
+    }
+
+    /// How long a missing fragment may hold up a complete one.
+    fn patience(&self) -> Duration {
+        match self.recovery {
+            Recovery::Nothing => self.window(),
+            Recovery::Repair => self.limits.max_wait,
+        }
+    }
+
+    #[inline]
+    fn max_bytes(&self) -> usize {
+        self.limits.max_bytes.saturating_sub(self.bytes_reserved)
     }
 
     /// The counter after the last that has a record.
@@ -244,9 +321,9 @@ impl Reassembler {
     /// each just before its last share came, so it is the newcomer that must go.
     #[inline]
     fn is_full(&self, timestamp: Timestamp, share: &AuthenticShare<'_>) -> bool {
-        let needed = usize::from(share.header().k) * share.bytes().len() + BUFFER_OVERHEAD;
+        let needed = usize::from(share.header.k) * share.bytes.len() + BUFFER_OVERHEAD;
 
-        self.held_bytes() + needed > self.limits.max_bytes
+        self.held_bytes() + needed > self.max_bytes()
             && self.blocked.is_empty()
             && self.first_unfinished().is_some_and(|record| record.age(timestamp) < self.window())
     }
@@ -307,6 +384,9 @@ impl Reassembler {
             let buffer = record.buffer();
 
             if let Some(fragment) = buffer.and_then(|id| self.pool.complete(id, self.next)) {
+                if fragment.after > self.sparse_finished && self.next >= counter {
+                    break;
+                }
                 release(fragment);
                 record.state = FragmentState::Released;
             } else if record.state != FragmentState::GivenUp {
@@ -340,10 +420,17 @@ impl Reassembler {
             for path_id in self.limits.paths.without(record.paths).iter() {
                 counters.path(path_id).lost.add(1);
             }
-            for index in record.indices.iter() {
-                counters.by_index(index).settled.add(1);
+            for peer_path_id in record.came.iter() {
+                counters.by_index(peer_path_id).settled.add(1);
             }
-            counters.fragments_settled.add(1);
+
+            if record.due == EVERY_PATH {
+                counters.fragments_settled.add(1);
+            } else {
+                for peer_path_id in record.due.iter() {
+                    counters.by_index(peer_path_id).due.add(1);
+                }
+            }
         }
 
         self.oldest += 1;

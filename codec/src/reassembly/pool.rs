@@ -1,7 +1,7 @@
 //! The shares of unfinished fragments, in buffers that are used again.
 
+use super::share::AuthenticShare;
 use crate::path_id::{MAX_PATHS, PathId};
-use crate::seal::AuthenticShare;
 
 /// The bytes that a buffer costs beside its shares.
 pub(super) const BUFFER_OVERHEAD: usize = 128;
@@ -15,6 +15,10 @@ pub(crate) struct CompleteFragment<'a> {
     pub(crate) indices: &'a [PathId],
     /// End to end, in the order of `indices`.
     pub(crate) shares: &'a [u8],
+    /// The sparse fragments before this counter go first.
+    pub(crate) after: u64,
+    /// Whether one of the shares was resent.
+    pub(crate) is_repaired: bool,
 }
 
 /// A buffer's place in its pool.
@@ -36,6 +40,8 @@ struct ShareBuffer {
     k: usize,
     share_len: usize,
     count: usize,
+    after: u64,
+    is_repaired: bool,
     indices: [PathId; MAX_PATHS],
     shares: Vec<u8>,
 }
@@ -59,6 +65,7 @@ impl BufferPool {
         buffer.k = k.into();
         buffer.share_len = share_len;
         buffer.count = 0;
+        buffer.is_repaired = false;
         buffer.shares.clear();
         buffer.shares.reserve_exact(buffer.k * share_len);
 
@@ -70,21 +77,29 @@ impl BufferPool {
     pub(super) fn add(&mut self, id: BufferId, share: &AuthenticShare<'_>) -> bool {
         let buffer = &mut self.buffers[id.0 as usize];
         let matches_others =
-            usize::from(share.header().k) == buffer.k && share.bytes().len() == buffer.share_len;
+            usize::from(share.header.k) == buffer.k && share.bytes.len() == buffer.share_len;
         if buffer.count == buffer.k || !matches_others {
             return false;
         }
 
-        buffer.indices[buffer.count] = share.header().slot;
-        buffer.shares.extend_from_slice(share.bytes());
+        buffer.indices[buffer.count] = share.index;
+        buffer.shares.extend_from_slice(share.bytes);
+        buffer.after = share.after;
+        buffer.is_repaired |= share.is_repair;
         buffer.count += 1;
         buffer.count == buffer.k
     }
 
     /// The buffer's shares as those of the fragment numbered `counter`, if there are k of them.
     pub(super) fn complete(&self, id: BufferId, counter: u64) -> Option<CompleteFragment<'_>> {
-        let ShareBuffer { k, count, indices, shares, .. } = &self.buffers[id.0 as usize];
-        (count == k).then(|| CompleteFragment { counter, indices: &indices[..*k], shares })
+        let buffer = &self.buffers[id.0 as usize];
+        (buffer.count == buffer.k).then(|| CompleteFragment {
+            counter,
+            indices: &buffer.indices[..buffer.k],
+            shares: &buffer.shares,
+            after: buffer.after,
+            is_repaired: buffer.is_repaired,
+        })
     }
 
     /// Takes a buffer back.

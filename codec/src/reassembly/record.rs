@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::pool::BufferId;
+use super::share::EVERY_PATH;
 use crate::path_id::PathSet;
 
 /// One fragment's progress. It outlives the fragment's shares, to tell replays and count losses.
@@ -13,7 +14,10 @@ pub(super) struct FragmentRecord {
     pub(super) state: FragmentState,
     /// The indices of the shares that have come.
     pub(super) indices: PathSet,
-    /// The paths that they came on.
+    /// The sender's paths on which its shares were first sent, and those whose shares have come.
+    pub(super) due: PathSet,
+    pub(super) came: PathSet,
+    /// The receiver's paths that have brought a share, or owe none.
     pub(super) paths: PathSet,
 }
 
@@ -34,6 +38,8 @@ impl FragmentRecord {
             created,
             state: FragmentState::Missing,
             indices: PathSet::default(),
+            due: EVERY_PATH,
+            came: PathSet::default(),
             paths: PathSet::default(),
         }
     }

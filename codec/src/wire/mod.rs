@@ -5,6 +5,8 @@ mod error;
 mod frame;
 mod label;
 mod share;
+#[doc(hidden)]
+pub mod v2;
 
 pub use channel::{Channel, ChannelHeader};
 pub use error::Malformed;

@@ -5,7 +5,7 @@ use crate::cipher::TAG_LEN;
 use crate::path_id::PathId;
 use crate::scheme::Scheme;
 
-/// The version of the wire format that this release speaks.
+/// The version of the wire format that every release speaks, and that [`ShareHeader`] reads.
 pub const VERSION: u8 = 1;
 
 /// The fields in front of a share. `docs/wire-format.md` has their layout.
@@ -72,6 +72,7 @@ impl ShareHeader {
     pub const LEN: usize = field::MARK.end;
     /// How much of the header the tag covers: all but the constant mark.
     pub(crate) const AUTHENTICATED: usize = field::MARK.start;
+    pub(super) const VERSION_OFFSET: usize = field::VERSION;
     /// Where the lane is, for steering frames to workers.
     pub const LANE_OFFSET: usize = field::LANE;
 
@@ -79,11 +80,27 @@ impl ShareHeader {
     /// which has room for the header, a byte of share and the tag.
     #[inline]
     pub fn parse(payload: &[u8]) -> Result<(Self, usize), Malformed> {
+        Self::parse_as(payload, VERSION, Self::LEN)
+    }
+
+    /// The header of a share that is `share_len` bytes long without its tag.
+    #[inline]
+    pub fn encode(&self, share_len: usize) -> [u8; Self::LEN] {
+        self.encode_as(VERSION, Self::LEN + share_len + TAG_LEN)
+    }
+
+    /// Reads the fields that open a header of `version`, which is `header_len` bytes long in all.
+    #[inline]
+    pub(super) fn parse_as(
+        payload: &[u8],
+        version: u8,
+        header_len: usize,
+    ) -> Result<(Self, usize), Malformed> {
         let bytes: &[u8; Self::LEN] = payload.first_chunk().ok_or(Malformed::Truncated)?;
         if bytes[0] >> 4 != 0 || bytes[field::MARK] != MARK {
             return Err(Malformed::NotBraid);
         }
-        if bytes[field::VERSION] != VERSION {
+        if bytes[field::VERSION] != version {
             return Err(Malformed::Version(bytes[field::VERSION]));
         }
 
@@ -91,7 +108,7 @@ impl ShareHeader {
             0 => payload.len(),
             stated => stated,
         };
-        if len > payload.len() || len <= Self::LEN + TAG_LEN {
+        if len > payload.len() || len <= header_len + TAG_LEN {
             return Err(Malformed::Truncated);
         }
 
@@ -116,10 +133,9 @@ impl ShareHeader {
         Ok((header, len))
     }
 
-    /// The header of a share that is `share_len` bytes long without its tag.
+    /// The fields that open a header of `version`, in a payload of `len` bytes.
     #[inline]
-    pub fn encode(&self, share_len: usize) -> [u8; Self::LEN] {
-        let len = Self::LEN + share_len + TAG_LEN;
+    pub(super) fn encode_as(&self, version: u8, len: usize) -> [u8; Self::LEN] {
         let stated_len = if len < SHORT_FRAME_LEN { len as u8 } else { 0 };
         let sequence = (self.counter % SEQUENCE_SPACE + 1) as u16;
         let wraps = self.counter / SEQUENCE_SPACE;
@@ -127,7 +143,7 @@ impl ShareHeader {
         let mut bytes = [0; Self::LEN];
         bytes[field::FRG_LENGTH] = self.fragmentation.bits() | stated_len;
         bytes[field::SEQUENCE].copy_from_slice(&sequence.to_be_bytes());
-        bytes[field::VERSION] = VERSION;
+        bytes[field::VERSION] = version;
         bytes[field::K_INDEX] = (self.k - 1) << 4 | self.slot.get();
         bytes[field::SCHEME] = scheme_code(self.scheme);
         bytes[field::LANE] = self.lane;
@@ -155,7 +171,7 @@ impl Fragmentation {
 
 /// A big-endian number of up to eight bytes.
 #[inline]
-fn read_uint(bytes: &[u8]) -> u64 {
+pub(super) fn read_uint(bytes: &[u8]) -> u64 {
     bytes.iter().fold(0, |number, &byte| number << 8 | u64::from(byte))
 }
 

@@ -7,4 +7,5 @@ mod model;
 mod reordering;
 mod sealing;
 mod trains;
+mod version_2;
 mod window;

@@ -1,6 +1,7 @@
 //! A label stack, and Braid's own headers under it.
 
 use braid_codec::TAG_LEN;
+use braid_codec::wire::v2::{self, Content, Order};
 use braid_codec::wire::{Channel, ChannelHeader, FrameHeader, Label, ShareHeader};
 
 use super::packet::DecodedPacket;
@@ -15,7 +16,9 @@ pub(super) fn read<'a>(packet: &mut DecodedPacket, frame: &'a [u8]) -> Option<&'
     let first_nibble = payload.first()? >> 4;
 
     if let Ok((header, len)) = ShareHeader::parse(payload) {
-        note_share(packet, &header, len);
+        note_share(packet, &header, len - ShareHeader::LEN);
+    } else if let Ok((header, len)) = v2::Header::parse(payload) {
+        note_version_2(packet, &header, len - v2::Header::LEN);
     } else if let Ok((channel, _)) = ChannelHeader::parse(payload) {
         packet.identify("braid", channel_name(channel));
     } else {
@@ -29,7 +32,9 @@ pub(super) fn is_braid_frame(frame: &[u8]) -> bool {
     let Ok(header) = FrameHeader::parse(frame) else { return false };
 
     let payload = &frame[header.offset..];
-    ShareHeader::parse(payload).is_ok() || ChannelHeader::parse(payload).is_ok()
+    ShareHeader::parse(payload).is_ok()
+        || v2::Header::parse(payload).is_ok()
+        || ChannelHeader::parse(payload).is_ok()
 }
 
 fn read_stack<'a>(packet: &mut DecodedPacket, mut bytes: &'a [u8]) -> Option<&'a [u8]> {
@@ -47,7 +52,7 @@ fn read_stack<'a>(packet: &mut DecodedPacket, mut bytes: &'a [u8]) -> Option<&'a
     None
 }
 
-/// `len` counts the share's header and its tag.
+/// `len` counts the share and its tag.
 fn note_share(packet: &mut DecodedPacket, header: &ShareHeader, len: usize) {
     packet.identify("braid", "Share");
     packet.scheme = Some(header.scheme.name());
@@ -56,7 +61,20 @@ fn note_share(packet: &mut DecodedPacket, header: &ShareHeader, len: usize) {
     packet.lane = Some(header.lane);
     packet.epoch = Some(header.epoch);
     packet.counter = Some(header.counter);
-    packet.share_bytes = Some(len - ShareHeader::LEN - TAG_LEN);
+    packet.share_bytes = Some(len - TAG_LEN);
+}
+
+fn note_version_2(packet: &mut DecodedPacket, header: &v2::Header, len: usize) {
+    match header.content {
+        Content::Share(order) => {
+            note_share(packet, &header.base, len);
+            packet.index = Some(header.index.get());
+            packet.order = Some(if order == Order::Sparse { "sparse" } else { "bulk" });
+            packet.repair = Some(header.is_repair);
+        }
+        Content::Ping => packet.identify("braid", "Ping"),
+        Content::Message => packet.identify("braid", "LaneMessage"),
+    }
 }
 
 fn channel_name(channel: Channel) -> &'static str {

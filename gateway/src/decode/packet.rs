@@ -41,6 +41,8 @@ pub struct DecodedPacket {
     pub(super) epoch: Option<u16>,
     pub(super) counter: Option<u64>,
     pub(super) share_bytes: Option<usize>,
+    pub(super) order: Option<&'static str>,
+    pub(super) repair: Option<bool>,
 
     /// What is wrong with the packet itself.
     pub(super) malformed: Option<String>,

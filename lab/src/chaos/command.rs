@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::{Context, bail, ensure};
 use braid_node::config::ForwarderKind;
-use braid_node::input::source::{BadInput, Source};
+use braid_node::input::source::BadInput;
 use braid_node::input::topology;
 use braid_node::output;
 use rand::SeedableRng;
@@ -41,12 +41,12 @@ pub fn run(options: &ChaosOptions) -> anyhow::Result<()> {
 
 fn run_on_tunnel(options: &ChaosOptions, seed: u64) -> anyhow::Result<()> {
     let schedule = match &options.scenario {
-        Some(file) => scenario::parse(&Source::read(file)?)?,
+        Some(file) => scenario::read(file)?,
         None => options.random_schedule(seed)?,
     };
     catch_interrupts()?;
     if options.format() == ReportFormat::Text {
-        report::print_introduction(&schedule, seed);
+        report::print_introduction(&schedule, seed, options.rate);
     }
 
     let outcome = if options.simulate {

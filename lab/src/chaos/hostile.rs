@@ -15,8 +15,9 @@ use serde::Serialize;
 
 use crate::fault::Faults;
 use crate::hostile::{Enemy, Tactic};
+use crate::link::Link;
 use crate::sim::Simulation;
-use crate::traffic::Counts;
+use crate::traffic::{Counts, StreamShape};
 use crate::{Blueprint, Side, path_name};
 use braid_node::status::TunnelState;
 
@@ -29,7 +30,17 @@ const TRAFFIC_AFTER_RESTART: Duration = Duration::from_secs(1);
 /// Longer than any sound path's delay and the wait for it.
 const DRAIN: Duration = Duration::from_millis(1300);
 const PACKETS_A_SECOND: u32 = 100;
+const MTU: usize = 1500;
 const STEP: Duration = Duration::from_millis(1);
+
+/// Last comes a stream, over sound links that have this rate in Mbit/s and lose some shares. It takes
+/// this part of what they would carry if the enemy's paths were cut.
+const LOAD: Duration = Duration::from_millis(1500);
+const LINK_MBIT: f64 = 6.0;
+const LINK_LOSS: f64 = 0.01;
+const LOAD_PART: f64 = 0.33;
+/// Longer paths than this leave too little of `max_wait_ms` for a repair that the enemy has dropped.
+const MAX_REPAIRED_DELAY_MS: u64 = 20;
 
 const THRESHOLDS: [(usize, usize); 8] =
     [(1, 2), (1, 3), (2, 3), (2, 3), (2, 3), (2, 4), (3, 4), (3, 5)];
@@ -59,6 +70,8 @@ struct Contest {
     pair: Simulation,
     rng: StdRng,
     sound: Vec<usize>,
+    /// Whether the sound paths are short enough for repair.
+    can_repair: bool,
     /// The chance in each step that the enemy changes its tactics.
     restlessness: f64,
     /// The network in words, for a report.
@@ -110,10 +123,14 @@ impl Contest {
         let mut rng = StdRng::seed_from_u64(seed);
         let (k, n) = THRESHOLDS[rng.random_range(0..THRESHOLDS.len())];
         let floor = if rng.random_bool(0.2) { 1 } else { k };
+        // Under `always` a slow path may hold up the others.
+        let protection = if seed.is_multiple_of(2) { "balanced" } else { "elastic" };
         let blueprint = Blueprint {
             scheme: Scheme::ALL[rng.random_range(0..Scheme::ALL.len())],
             hopping: Variant::ALL.get(rng.random_range(0..2 * Variant::ALL.len())).copied(),
-            tunnel: format!("min_threshold = {floor}\nrekey_seconds = 2"),
+            tunnel: format!(
+                "min_threshold = {floor}\nrekey_seconds = 2\nprotection = \"{protection}\""
+            ),
             ..Blueprint::new(k, n)
         };
         let mut pair = Simulation::new(&blueprint, rng.random()).expect("a blueprint is valid");
@@ -121,9 +138,11 @@ impl Contest {
         let hostile = (0..n).choose_multiple(&mut rng, n - k);
         let sound: Vec<_> = (0..n).filter(|path| !hostile.contains(path)).collect();
         let mut delays = Vec::new();
+        let mut can_repair = true;
         for &path in &sound {
             let delay = DELAYS_MS[rng.random_range(0..DELAYS_MS.len())];
-            pair.set(path, Faults::delay(delay));
+            pair.set(path, Faults { mtu: Some(MTU), ..Faults::delay(delay) });
+            can_repair &= delay <= MAX_REPAIRED_DELAY_MS;
             delays.push(format!("{} of {delay} ms", path_name(path)));
         }
 
@@ -145,6 +164,7 @@ impl Contest {
             restlessness: [0.0, 0.0005, 0.005].choose(&mut rng).copied().unwrap_or_default(),
             rng,
             sound,
+            can_repair,
             description,
             counts: Counts::default(),
             slowest_start: Duration::ZERO,
@@ -167,7 +187,31 @@ impl Contest {
         // The other end cannot know at once that its peer is gone, so only this one's word counts.
         let restarted = self.any_side();
         self.start(restarted, &[restarted]).context("after a restart")?;
-        self.carry_traffic(TRAFFIC_AFTER_RESTART).context("after a restart")
+        self.carry_traffic(TRAFFIC_AFTER_RESTART).context("after a restart")?;
+        self.carry_load().context("under load")
+    }
+
+    /// Sends bulk traffic one way, which needs the sound paths' reports and repairs, and requires all.
+    fn carry_load(&mut self) -> anyhow::Result<()> {
+        let loss = if self.can_repair { LINK_LOSS } else { 0.0 };
+        for &path in &self.sound {
+            self.pair.set_link(path, Link::new(LINK_MBIT, 0).with_loss(loss, 1.0));
+        }
+
+        let from = self.any_side();
+        let data_blocks = self.pair.configs[from].scheme.data_blocks(self.sound.len());
+        let shape = StreamShape::mbit(LOAD_PART * LINK_MBIT * data_blocks as f64);
+        let stream = self.pair.start_stream(from, shape);
+
+        let began = self.pair.now;
+        self.run(LOAD);
+        self.pair.loads[stream].stop();
+        self.run(DRAIN);
+
+        let counts = self.pair.loads[stream].report(began..self.pair.now).counts;
+        self.counts += counts;
+        ensure!(counts.is_perfect(), "from {}: {counts:?}", from.name());
+        Ok(())
     }
 
     /// Starts a gateway, and waits until one of `witnesses` says that the tunnel is up.
@@ -246,7 +290,8 @@ mod tests {
         let outcome = run(0..20).unwrap();
 
         assert!(outcome.violations.is_empty(), "{:#?}", outcome.violations);
-        assert_eq!((outcome.seeds, outcome.counts.delivered), (20, 20 * 1600));
+        assert_eq!((outcome.seeds, outcome.counts.lost), (20, 0));
+        assert!(outcome.counts.delivered > 20 * (1600 + 200));
     }
 
     /// A flood of forged pieces, a renewal among squatters, and two restarts during a renewal.

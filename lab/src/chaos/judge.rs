@@ -31,11 +31,15 @@ pub(super) struct GuaranteeChecker<'a> {
 }
 
 impl<'a> GuaranteeChecker<'a> {
-    pub(super) fn new(schedule: &Schedule, narrate: &'a dyn Fn(Progress<'_>)) -> Self {
+    pub(super) fn new(
+        schedule: &Schedule,
+        per_second: u32,
+        narrate: &'a dyn Fn(Progress<'_>),
+    ) -> Self {
         Self {
             narrate,
             outcome: ChaosOutcome::default(),
-            promises: Side::BOTH.map(|from| schedule.promises(from)),
+            promises: Side::BOTH.map(|from| schedule.promises(from, per_second)),
             sent_before: Default::default(),
             cuts: Vec::new(),
             tampered: Side::BOTH.map(|_| vec![false; schedule.path_count()]),

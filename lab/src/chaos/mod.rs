@@ -8,6 +8,8 @@ mod event;
 mod generate;
 mod hostile;
 mod judge;
+mod link_table;
+mod links;
 mod options;
 mod outcome;
 mod play;

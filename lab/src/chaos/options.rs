@@ -1,7 +1,6 @@
 //! The arguments of `braid chaos`, and the random schedule that they describe.
 
 use std::path::PathBuf;
-use std::time::Duration;
 
 use braid_codec::hopping::Variant;
 use braid_codec::{Scheme, Threshold};
@@ -9,8 +8,10 @@ use braid_node::input::source::{self, BadInput};
 use clap::{ValueHint, value_parser};
 
 use super::generate;
+use super::links::NamedLinks;
 use super::schedule::Schedule;
 use crate::blueprint::Blueprint;
+use crate::link::{Link, LinkSet};
 use crate::report::ReportFormat;
 
 /// How many faults strike a tunnel, unless `--faults` says.
@@ -44,6 +45,9 @@ pub struct ChaosOptions {
     /// The paths
     #[arg(short, default_value_t = 3)]
     pub(super) n: usize,
+    /// Run on links with rates and queues, which also give k and n
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["scenario", "topology", "hostile", "k", "n"])]
+    pub(super) links: Option<NamedLinks>,
     /// Let k step down this far
     #[arg(long, value_name = "K")]
     pub(super) min_threshold: Option<usize>,
@@ -82,8 +86,8 @@ impl ChaosOptions {
 
     /// The tunnel that the arguments describe, with the faults that follow from `seed`.
     pub(super) fn random_schedule(&self, seed: u64) -> Result<Schedule, BadInput> {
-        let threshold = self.threshold()?;
-        let k = self.k;
+        let set = self.link_set(seed)?;
+        let k = set.k;
         let floor = self.min_threshold.unwrap_or(k);
         if !(1..=k).contains(&floor) {
             return Err(BadInput(format!("--min-threshold is {floor}; it must be from 1 to {k}")));
@@ -93,12 +97,21 @@ impl ChaosOptions {
             scheme: self.scheme,
             hopping: self.hopping,
             tunnel: format!("min_threshold = {floor}\nrekey_seconds = 5"),
-            ..Blueprint::new(k, self.n)
+            ..set.blueprint()
         };
-        let delays =
-            (0..self.n as u64).map(|path| Duration::from_millis(1 + 4 * (path % 4))).collect();
         let count = self.faults.unwrap_or(DEFAULT_TUNNEL_FAULTS);
-        let events = generate::events(seed, count as usize, threshold);
-        Ok(Schedule { blueprint, delays, events })
+        let events = generate::events(seed, count as usize, blueprint.threshold);
+        Ok(Schedule { blueprint, links: set.links, events })
+    }
+
+    /// The links that `--links` names, or else n that only delay.
+    fn link_set(&self, seed: u64) -> Result<LinkSet, BadInput> {
+        if let Some(name) = self.links {
+            return Ok(name.set(seed));
+        }
+
+        let threshold = self.threshold()?;
+        let links = (0..threshold.n() as u64).map(|path| Link::unlimited(1 + 4 * (path % 4)));
+        Ok(LinkSet::new(threshold.k(), links))
     }
 }

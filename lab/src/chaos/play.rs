@@ -43,7 +43,7 @@ pub(super) fn play(
     let mut player = Player {
         schedule,
         stage,
-        judge: GuaranteeChecker::new(schedule, narrate),
+        judge: GuaranteeChecker::new(schedule, per_second, narrate),
         spare_checker: SpareChecker::new(seed, per_second),
         coming: &schedule.events,
         active: Vec::new(),
@@ -57,6 +57,7 @@ pub(super) fn play(
 
 impl<S: Stage> Player<'_, S> {
     fn warm_up(&mut self) -> anyhow::Result<()> {
+        self.stage.set_links(&self.schedule.links);
         self.apply_faults(Duration::ZERO, None)?;
         for _ in 0..ticks(WARM_UP) {
             self.stage.tick()?;

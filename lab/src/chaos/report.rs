@@ -32,7 +32,9 @@ impl ChaosReport {
         }
 
         let SpareChecks { looks, cuts } = outcome.spare_checks;
-        if cuts == 0 {
+        if looks == 0 {
+            say!("At no moment could a gateway know its spare, so no spare path was cut.");
+        } else if cuts == 0 {
             say!("No gateway showed a spare at any of {looks} looks, so no spare path was cut.");
         } else {
             say!("A gateway showed a spare at {cuts} of {looks} looks; each time a path was cut.");
@@ -56,12 +58,20 @@ fn in_mib(peaks_kib: [u64; 3]) -> String {
 }
 
 /// Says what is about to be played.
-pub(super) fn print_introduction(schedule: &Schedule, seed: u64) {
+pub(super) fn print_introduction(schedule: &Schedule, seed: u64, per_second: u32) {
     let faults = schedule.events.len();
     let seconds = schedule.end().as_secs();
     let threshold = schedule.blueprint.threshold;
     let scheme = schedule.blueprint.scheme;
     say!("Seed {seed}: {faults} faults in {seconds} s on a {threshold} {scheme} tunnel.\n");
+
+    match schedule.promised_per_second() {
+        0 => say!("Fewer than k of these links are sound, so any packet may be lost.\n"),
+        most if most < per_second => {
+            say!("These links protect only up to --rate {most}, so any packet may be lost.\n");
+        }
+        _ => {}
+    }
 }
 
 /// Prints one line of the timeline.

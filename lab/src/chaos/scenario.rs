@@ -1,6 +1,7 @@
 //! A schedule of faults from a file. `docs/chaos.md` describes the format.
 
 use std::ops::{Range, RangeInclusive};
+use std::path::Path;
 use std::time::Duration;
 
 use braid_codec::hopping::Variant;
@@ -10,17 +11,19 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::event::{FaultEvent, Impairment, TunnelFault};
-use super::schedule::{Schedule, TICK};
+use super::link_table::LinkTable;
+use super::schedule::{MAX_DELAY_MS, Schedule, TICK};
 use crate::blueprint::Blueprint;
 use crate::fault::Spoof;
+use crate::link::Link;
 use crate::side::Side;
 
 /// The latest that a fault may start, and the longest that it may last: a day.
 const MAX_MS: u64 = 86_400_000;
 /// The shortest that a fault, or half a flap, may last.
 const MIN_MS: u64 = TICK.as_millis() as u64;
-/// Half of the default `max_wait_ms`, so that a path's own delay and a fault's together fit it.
-const MAX_DELAY_MS: u64 = 500;
+
+const PROTECTIONS: [&str; 3] = ["balanced", "always", "elastic"];
 
 const KINDS: [&str; 14] = [
     "cut",
@@ -48,7 +51,10 @@ struct ScenarioFile {
     min_threshold: Option<Number>,
     scheme: Option<Spanned<String>>,
     hopping: Option<Spanned<String>>,
-    delays_ms: Vec<Number>,
+    protection: Option<Spanned<String>>,
+    delays_ms: Option<Spanned<Vec<Number>>>,
+    #[serde(default)]
+    link: Vec<LinkTable>,
     #[serde(default)]
     fault: Vec<Spanned<FaultTable>>,
 }
@@ -69,23 +75,51 @@ struct FaultTable {
     bytes: Option<Number>,
 }
 
-/// Reads and checks a scenario file.
+/// Reads and checks a scenario file, and the trace files that it names.
+pub fn read(file: &Path) -> Result<Schedule, BadInput> {
+    parse_in(&Source::read(file)?, file.parent())
+}
+
+/// Checks the text of a scenario. It opens no file, and so refuses a link that names a trace file.
 pub fn parse(source: &Source) -> Result<Schedule, BadInput> {
+    parse_in(source, None)
+}
+
+fn parse_in(source: &Source, folder: Option<&Path>) -> Result<Schedule, BadInput> {
     let file: ScenarioFile = source.parse()?;
     let blueprint = read_blueprint(source, &file)?;
     let events = read_events(source, file.fault, &blueprint)?;
 
-    let mut delays = Vec::new();
-    for delay in &file.delays_ms {
+    let mut links = Vec::new();
+    for delay in file.delays_ms.iter().flat_map(Spanned::get_ref) {
         let millis = source.number("a delay", delay, 0..=MAX_DELAY_MS)?;
-        delays.push(Duration::from_millis(millis));
+        links.push(Link::unlimited(millis));
     }
-    Ok(Schedule { blueprint, delays, events })
+    for table in &file.link {
+        links.push(table.read(source, folder)?);
+    }
+    Ok(Schedule { blueprint, links, events })
+}
+
+fn count_paths(source: &Source, file: &ScenarioFile) -> Result<usize, BadInput> {
+    match (&file.delays_ms, file.link.len()) {
+        (Some(delays), 0) => Ok(delays.get_ref().len()),
+        (Some(delays), _) => {
+            let message = "[[link]] tables take the place of `delays_ms`; give each a `delay_ms`";
+            Err(source.error(delays.span(), message))
+        }
+        (None, 0) => {
+            let message =
+                "the scenario has no paths; add `delays_ms`, or a [[link]] table for each";
+            Err(source.error(0..0, message))
+        }
+        (None, links) => Ok(links),
+    }
 }
 
 fn read_blueprint(source: &Source, file: &ScenarioFile) -> Result<Blueprint, BadInput> {
     let k = source.number("threshold", &file.threshold, 1..=16)?;
-    let threshold = Threshold::new(k as usize, file.delays_ms.len())
+    let threshold = Threshold::new(k as usize, count_paths(source, file)?)
         .map_err(|why| source.error(file.threshold.span(), format!("the scenario has {why}")))?;
 
     let mut blueprint = Blueprint::new(threshold.k(), threshold.n());
@@ -94,7 +128,10 @@ fn read_blueprint(source: &Source, file: &ScenarioFile) -> Result<Blueprint, Bad
     blueprint.hopping = source.choice("hopping", &file.hopping, &Variant::ALL, Variant::name)?;
     if let Some(floor) = &file.min_threshold {
         let floor = source.number("min_threshold", floor, 1..=k)?;
-        blueprint.tunnel = format!("min_threshold = {floor}");
+        blueprint.tunnel = format!("min_threshold = {floor}\n");
+    }
+    if let Some(name) = source.choice("protection", &file.protection, &PROTECTIONS, |name| name)? {
+        blueprint.tunnel += &format!("protection = \"{name}\"\n");
     }
     Ok(blueprint)
 }

@@ -3,20 +3,24 @@
 use std::time::Duration;
 
 use super::event::{FaultEvent, Impairment, RECOVERY, TunnelFault};
+use super::links;
 use crate::blueprint::Blueprint;
 use crate::fault::Faults;
+use crate::link::{Capacity, Link};
 use crate::side::Side;
 
 /// Faults begin and end, and promises are made, in steps of this length.
 pub(super) const TICK: Duration = Duration::from_millis(10);
 /// A packet takes a moment to reach the paths, so a promise ends this long before its cause.
 pub(super) const LEAD: Duration = Duration::from_millis(200);
+/// Half of the default `max_wait_ms`, so that a path's own delay and a fault's together fit it.
+pub(super) const MAX_DELAY_MS: u64 = 500;
 
 /// A network and what happens to it.
 pub struct Schedule {
     pub(super) blueprint: Blueprint,
-    /// Each path's delay when it has no fault.
-    pub(super) delays: Vec<Duration>,
+    /// What each path is when it has no fault, in both directions.
+    pub(super) links: Vec<Link>,
     /// In order of their start.
     pub(super) events: Vec<FaultEvent>,
 }
@@ -35,7 +39,17 @@ impl Schedule {
 
     /// How many paths the tunnel has.
     pub(super) fn path_count(&self) -> usize {
-        self.delays.len()
+        self.links.len()
+    }
+
+    /// The most packets a second for which any promise holds.
+    pub(super) fn promised_per_second(&self) -> u32 {
+        links::promised_per_second(&self.blueprint, &self.links)
+    }
+
+    /// Whether, but for the faults, every path is sound and `per_second` packets fit the ceiling.
+    pub(super) fn is_sound_at(&self, per_second: u32) -> bool {
+        self.links.iter().all(links::is_sound) && per_second <= self.promised_per_second()
     }
 
     /// What `path` does at `now` to what `from` sends, given the `active` events.
@@ -46,7 +60,7 @@ impl Schedule {
         path: usize,
         from: Side,
     ) -> Faults {
-        let mut faults = Faults { delay: self.delays[path], ..Faults::default() };
+        let mut faults = Faults::default();
 
         for event in active {
             let Some(impairment) = event.fault.impairment_on(path, from) else { continue };
@@ -57,7 +71,7 @@ impl Schedule {
                     faults.cut |= half_periods.is_multiple_of(2);
                 }
                 Impairment::Loss(percent) => faults.loss = percent / 100.0,
-                Impairment::Delay(by) => faults.delay = faults.delay.max(self.delays[path] + by),
+                Impairment::Delay(by) => faults.delay = faults.delay.max(by),
                 Impairment::Jitter(by) => faults.jitter = by,
                 Impairment::Reorder(percent) => faults.reorder = percent / 100.0,
                 Impairment::Duplicate(percent) => faults.duplicate = percent / 100.0,
@@ -73,8 +87,13 @@ impl Schedule {
 
     /// For each tick, whether a packet that `from` sends in it must arrive: k paths are sound, and
     /// both gateways have been running, with k sound paths each way, long enough to have keys.
-    pub(super) fn promises(&self, from: Side) -> Vec<bool> {
+    /// None must if `per_second` packets are too many for the links.
+    pub(super) fn promises(&self, from: Side, per_second: u32) -> Vec<bool> {
         let enough = self.enough_paths(from);
+        if per_second > self.promised_per_second() {
+            return vec![false; enough.len()];
+        }
+
         let enough_back = self.enough_paths(from.other());
         let mut carries = enough.clone();
 
@@ -93,8 +112,15 @@ impl Schedule {
 
     /// For each tick, whether k paths are sound for what `from` sends.
     fn enough_paths(&self, from: Side) -> Vec<bool> {
+        let mut never_sound = 0u16;
+        for (path, link) in self.links.iter().enumerate() {
+            if !links::is_sound(link) {
+                never_sound |= 1 << path;
+            }
+        }
+
         // For each tick, a bit for each path.
-        let mut harmed = vec![0u16; ticks(self.end()) + 1];
+        let mut harmed = vec![never_sound; ticks(self.end()) + 1];
         for event in &self.events {
             let Some(harm) = event.harm() else { continue };
             for path in 0..self.path_count() {
@@ -113,10 +139,16 @@ impl Schedule {
 
     /// The slowest path's own delay, and the most that any fault adds.
     fn longest_delay(&self) -> Duration {
-        let own = self.delays.iter().copied().max().unwrap_or_default();
+        let own = self.links.iter().map(own_delay).max().unwrap_or_default();
         let added = self.events.iter().filter_map(added_delay).max().unwrap_or_default();
         own + added
     }
+}
+
+/// The longest that `link` holds a packet.
+fn own_delay(link: &Link) -> Duration {
+    let queue = if link.capacity == Capacity::Unlimited { Duration::ZERO } else { link.queue };
+    queue + link.delay + link.jitter
 }
 
 fn added_delay(event: &FaultEvent) -> Option<Duration> {

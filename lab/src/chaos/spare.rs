@@ -76,6 +76,7 @@ impl SpareChecker {
         self.next_look = now + LOOK_SPACING;
 
         let is_fair = now + CUT <= schedule.end()
+            && schedule.is_sound_at(self.per_second)
             && schedule.events.iter().all(|event| self.allows(event, now));
         if !is_fair {
             return None;

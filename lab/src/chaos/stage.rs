@@ -15,12 +15,15 @@ use crate::blueprint::Blueprint;
 use crate::fault::Faults;
 use crate::interrupt::pause;
 use crate::lab::Lab;
+use crate::link::Link;
 use crate::side::Side;
 use crate::sim::Simulation;
 use crate::traffic::{Counts, Flow};
 
 /// Two gateways with traffic both ways. A direction is named by the end that sends.
 pub(super) trait Stage {
+    /// Sets the link of each path, in both directions.
+    fn set_links(&mut self, links: &[Link]);
     fn set_faults(&mut self, path: usize, from: Side, faults: Faults);
     /// Ends a gateway as a crash would.
     fn kill_gateway(&mut self, side: Side);
@@ -71,6 +74,10 @@ impl LabStage {
 }
 
 impl Stage for LabStage {
+    fn set_links(&mut self, links: &[Link]) {
+        self.lab.wires.set_links(links);
+    }
+
     fn set_faults(&mut self, path: usize, from: Side, faults: Faults) {
         self.lab.wires.set_from(path, from, faults);
     }
@@ -144,6 +151,10 @@ pub(super) fn simulated(blueprint: &Blueprint, seed: u64) -> anyhow::Result<Simu
 }
 
 impl Stage for Simulation {
+    fn set_links(&mut self, links: &[Link]) {
+        Simulation::set_links(self, links);
+    }
+
     fn set_faults(&mut self, path: usize, from: Side, faults: Faults) {
         self.set_from(path, from, faults);
     }

@@ -123,8 +123,8 @@ fn a_promise_holds_for_each_direction_while_k_of_its_paths_are_sound() {
                     { kind = "loss", percent = 5, from = "a", path = 2, at_ms = 1000, for_ms = 1000 }"#;
     let schedule = scenario_with(faults).unwrap();
 
-    let from_a = schedule.promises(Side::A);
-    let from_b = schedule.promises(Side::B);
+    let from_a = schedule.promises(Side::A, 1000);
+    let from_b = schedule.promises(Side::B, 1000);
 
     let before_during_and_after_the_loss = [50, 150, 250];
     assert_eq!(before_during_and_after_the_loss.map(|tick| from_a[tick]), [true, false, true]);
@@ -148,4 +148,109 @@ fn a_faulty_scenario_is_refused_with_its_line() {
     assert!(
         refusal_of(r#"kind = "cut", path = 1, ms = 5"#).contains("means nothing to a cut fault")
     );
+}
+
+/// A (2,3) tunnel with these `links`, which are inline tables on line 2, and path 1 cut from 1 s on.
+fn scenario_on(links: &str) -> Result<Schedule, BadInput> {
+    let cut = r#"{ kind = "cut", path = 1, at_ms = 1000, for_ms = 1000 }"#;
+    let text = format!("threshold = 2\nlink = [{links}]\nfault = [{cut}]");
+    scenario::parse(&Source::new("s.toml", &text))
+}
+
+#[test]
+fn a_link_that_loses_or_stalls_by_itself_uses_up_the_spare() {
+    let cases = [
+        ("mbit = 20, jitter_ms = 5, cross_mbit = 10", true),
+        ("loss_percent = 2, burst = 4", false),
+        ("jitter_ms = 40", false),
+        ("mbit = 20, trace_seed = 1", false),
+        ("mbit = 20, cross_tcp = true", false),
+        ("mbit = 20, cross_mbit = 20", false),
+    ];
+    for (link, is_sound) in cases {
+        let schedule = scenario_on(&format!("{{}}, {{}}, {{ {link} }}")).unwrap();
+
+        let promises = schedule.promises(Side::A, 1000);
+
+        assert_eq!([promises[50], promises[150]], [true, is_sound], "{link}");
+        assert_eq!(schedule.is_sound_at(1000), is_sound, "{link}");
+    }
+}
+
+#[test]
+fn nothing_is_promised_above_the_ceiling() {
+    let schedule = scenario_on("{ mbit = 100 }, { mbit = 40 }, { mbit = 10 }").unwrap();
+
+    assert!(schedule.promises(Side::A, 5000)[150]);
+    assert!(!schedule.promises(Side::A, 8000).contains(&true));
+}
+
+#[test]
+fn seeded_faults_on_each_named_set_of_links_break_no_guarantee() {
+    for name in ["equal", "unequal", "four", "lossy", "mobile"] {
+        let line = ["chaos", "--faults", "25", "--links", name];
+        let schedule = CommandLine::parse_from(line).options.random_schedule(1).unwrap();
+
+        let ChaosOutcome { violations, promised, unpromised, .. } = simulate(&schedule, 1);
+
+        assert_eq!(violations.first().map(|violation| &violation.what), None, "{name}");
+        assert_eq!(promised.sent == 0, ["lossy", "mobile"].contains(&name), "{name}");
+        assert!(promised.delivered + unpromised.delivered > 2000, "{name}");
+    }
+}
+
+#[test]
+fn a_faulty_link_is_refused_with_its_line() {
+    let cases = [
+        ("mbit = 0", "mbit is 0; it must be from 0.1 to 1000"),
+        ("mbit = nan", "mbit is NaN"),
+        ("mbit = 5, queue_ms = 0", "queue_ms is 0"),
+        ("queue_ms = 5", "add `mbit`"),
+        ("burst = 4", "needs `loss_percent`"),
+        ("loss_percent = 101", "from 0 to 100"),
+        ("mbit = 5, cross_mbit = 1, cross_tcp = true", "one kind of cross traffic"),
+        ("mbit = 5, trace = 'a.down'", "a trace file gives the rate"),
+        ("trace = 'a.down'", "only a scenario that is in a file"),
+        ("mbits = 5", "mbits"),
+    ];
+    for (link, expected) in cases {
+        let error = scenario_on(&format!("{{}}, {{ {link} }}")).err().unwrap().0;
+        assert!(error.starts_with("s.toml:2: ") && error.contains(expected), "{error}");
+    }
+}
+
+#[test]
+fn a_scenario_gives_its_paths_in_one_way_and_may_choose_protection() {
+    let cases = [
+        ("", "has no paths"),
+        ("delays_ms = [1]\nlink = [{}]", "take the place of `delays_ms`"),
+        ("link = [{}]\nprotection = 'allways'", "did you mean \"always\"?"),
+    ];
+    for (settings, expected) in cases {
+        let source = Source::new("s.toml", &format!("threshold = 1\n{settings}"));
+        let error = scenario::parse(&source).err().unwrap().0;
+        assert!(error.contains(expected), "{error}");
+    }
+
+    let text = "threshold = 1\nmin_threshold = 1\nlink = [{}]\nprotection = 'elastic'";
+    let schedule = scenario::parse(&Source::new("s.toml", text)).unwrap();
+    assert_eq!(schedule.blueprint.tunnel, "min_threshold = 1\nprotection = \"elastic\"\n");
+}
+
+#[test]
+fn a_trace_file_is_found_beside_its_scenario() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("s.toml");
+    let trace = folder.path().join("a.down");
+    std::fs::write(&file, "threshold = 1\nlink = [{ trace = 'a.down' }]").unwrap();
+
+    let missing = scenario::read(&file).err().unwrap().0;
+    assert!(missing.contains("s.toml:2: trace: cannot read"), "{missing}");
+
+    std::fs::write(&trace, "1\nx\n").unwrap();
+    let bad = scenario::read(&file).err().unwrap().0;
+    assert!(bad.contains("a.down: line 2 is not a time"), "{bad}");
+
+    std::fs::write(&trace, "1\n2\n").unwrap();
+    assert_eq!(scenario::read(&file).unwrap().links[0].mbit(), 12.0);
 }

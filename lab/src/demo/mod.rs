@@ -3,6 +3,7 @@
 mod backbone;
 mod command;
 mod domains;
+mod loaded;
 mod multicast;
 mod tap;
 mod three_paths;

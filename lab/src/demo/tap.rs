@@ -1,6 +1,7 @@
 //! What someone who listens on one path can learn from its shares.
 
-use braid_codec::wire::{FrameHeader, Payload, ShareHeader};
+use braid_codec::wire::FrameHeader;
+use braid_codec::wire::v2::{Content, Header};
 use braid_node::datagram::Datagram;
 use braid_node::output::say;
 use serde::Serialize;
@@ -50,10 +51,10 @@ impl TapReport {
 /// What follows the headers, if `datagram` carries a share.
 fn share_body(datagram: &Datagram) -> Option<&[u8]> {
     let header = FrameHeader::parse(&datagram.payload).ok()?;
-    if header.payload != Payload::Share {
-        return None;
-    }
-    datagram.payload.get(header.offset + ShareHeader::LEN..)
+    let payload = &datagram.payload[header.offset..];
+
+    let (header, _) = Header::parse(payload).ok()?;
+    matches!(header.content, Content::Share(_)).then(|| &payload[Header::LEN..])
 }
 
 fn holds_plaintext(share: &[u8]) -> bool {

@@ -10,6 +10,7 @@ use braid_node::status::{PathState, PathStatus, TunnelState, TunnelStatus};
 use serde::Serialize;
 
 use super::PACKETS_PER_SECOND;
+use super::loaded::{self, LoadedReport};
 use super::tap::TapReport;
 use crate::blueprint::Blueprint;
 use crate::fault::Faults;
@@ -22,6 +23,16 @@ use crate::traffic::{Counts, Flow};
 const PATHS: usize = 3;
 /// A phase lasts until this many packets are sent, which is long enough for a cut to show.
 const PACKETS_PER_PHASE: u64 = 1200;
+/// An outage lasts longer, since repair hides one of up to a second or two.
+const PACKETS_PER_OUTAGE: u64 = 3600;
+
+/// The whole demo's JSON.
+#[derive(Serialize)]
+struct DemoReport<'a> {
+    #[serde(flatten)]
+    three_paths: &'a ThreePathReport,
+    unequal_links: &'a LoadedReport,
+}
 
 #[derive(Serialize)]
 struct ThreePathReport {
@@ -64,14 +75,22 @@ pub(super) fn run(format: ReportFormat) -> anyhow::Result<()> {
     let flow = Flow::through(&lab, Side::A, PACKETS_PER_SECOND)?;
     let demo = ThreePathDemo { flow, lab, format, phases: Vec::new() };
     let report = demo.play()?;
+    if format == ReportFormat::Text {
+        report.print();
+    }
+
+    let loaded = loaded::play(format)?;
     match format {
-        ReportFormat::Json => output::json(&report),
-        ReportFormat::Text => report.print(),
+        ReportFormat::Json => {
+            output::json(&DemoReport { three_paths: &report, unequal_links: &loaded })
+        }
+        ReportFormat::Text => loaded.print(),
     }
 
     ensure_unharmed(report.promised, report.altered)?;
     ensure!(report.tampering == [path_name(1)], "the tampering path was not the one named");
     ensure!(report.tap.with_plaintext == 0, "the tap saw plaintext");
+    ensure!(loaded.call.lost == 0, "the call lost packets beside the download");
     Ok(())
 }
 
@@ -112,15 +131,15 @@ impl ThreePathDemo {
     /// end, so that both changes are covered.
     fn phase(&mut self, name: &str, paths: &[usize], faults: Faults) -> anyhow::Result<()> {
         let first_packet = self.flow.sent();
-        let began = Instant::now();
+        let promised = paths.len() < 2;
+        let packets = if promised { PACKETS_PER_PHASE } else { PACKETS_PER_OUTAGE };
 
         self.set_faults(paths, faults);
-        let state = self.watch(name, first_packet, began)?;
+        let state = self.watch(name, first_packet, packets)?;
         self.set_faults(paths, Faults::default());
 
         pause(Duration::from_millis(50))?;
         let counts = self.flow.settle(first_packet..self.flow.sent())?;
-        let promised = paths.len() < 2;
         self.phases.push(ThreePathPhase { name: name.to_owned(), promised, counts, state });
         Ok(())
     }
@@ -131,15 +150,15 @@ impl ThreePathDemo {
         }
     }
 
-    /// Waits out a phase, and returns the tunnel's state at its end. Meanwhile it draws the paths as
-    /// the receiving gateway sees them: live on a terminal, else once at the end.
-    fn watch(&self, name: &str, first_packet: u64, began: Instant) -> anyhow::Result<TunnelState> {
+    /// Waits for so many `packets`, and returns the tunnel's state then. Meanwhile it draws the paths
+    /// as the receiving gateway sees them: live on a terminal, else once at the end.
+    fn watch(&self, name: &str, first_packet: u64, packets: u64) -> anyhow::Result<TunnelState> {
+        let began = Instant::now();
         loop {
             pause(Duration::from_millis(50))?;
             let status = self.lab.gateways[Side::B].tunnel()?;
             let counts = self.flow.counts(first_packet..self.flow.sent());
-            let is_over =
-                counts.sent >= PACKETS_PER_PHASE && began.elapsed() >= Duration::from_secs(1);
+            let is_over = counts.sent >= packets && began.elapsed() >= Duration::from_secs(1);
 
             if self.format == ReportFormat::Text {
                 let line = progress_line(name, &status, counts.delivered);
@@ -188,7 +207,9 @@ impl ThreePathReport {
         for phase in self.phases.iter().filter(|phase| !phase.promised) {
             let Counts { lost, sent, .. } = phase.counts;
             say!("The limit: with {}, {lost} of {sent} packets were lost.", phase.name);
-            say!("           One share is not enough, for the gateway or for anyone else.");
+            say!(
+                "           With fewer than k paths the tunnel is down. Only a brief outage is repaired."
+            );
         }
     }
 }

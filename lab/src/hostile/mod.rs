@@ -88,7 +88,7 @@ impl Enemy {
         let tactic = self.tactics[from];
 
         let treatment = match ChannelHeader::parse(&frame[header.offset..]) {
-            _ if header.payload == Payload::Share => tactic.shares,
+            _ if header.payload == Payload::Share => tactic.for_data(&frame[header.offset..]),
             Ok((Channel::Quic, piece)) => {
                 self.quic_headers[from] = frame[..frame.len() - piece.len()].to_vec();
                 self.forge(now, path, from, piece);

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use braid_codec::wire::v2::{Content, Header};
 use rand::Rng;
 use rand::rngs::StdRng;
 
@@ -12,6 +13,10 @@ pub struct Tactic {
     /// Probes, padding and key shares.
     pub probes: Treatment,
     pub shares: Treatment,
+    /// Shares that are resent, and pings. Without one of their own, they fare as other shares do.
+    pub repairs: Option<Treatment>,
+    /// Reports and notices, likewise.
+    pub reports: Option<Treatment>,
     pub forgery: Option<Forgery>,
 }
 
@@ -75,7 +80,19 @@ impl Tactic {
             probes: Treatment::random(rng),
             shares: Treatment::random(rng),
             forgery: FORGERIES.get(rng.random_range(0..FORGERIES.len() + 3)).copied(),
+            repairs: rng.random_bool(0.5).then(|| Treatment::random(rng)),
+            reports: rng.random_bool(0.7).then(|| Treatment::random(rng)),
         }
+    }
+
+    /// What becomes of the `payload` of a frame that is not a control frame.
+    pub(super) fn for_data(&self, payload: &[u8]) -> Treatment {
+        let special = match Header::parse(payload) {
+            Ok((header, _)) if header.content == Content::Message => self.reports,
+            Ok((header, _)) if header.is_repair || header.content == Content::Ping => self.repairs,
+            _ => None,
+        };
+        special.unwrap_or(self.shares)
     }
 }
 

@@ -1,8 +1,13 @@
 //! Two gateways' logic on a virtual clock: the real sessions and pipelines, with faults, and no I/O.
 
+mod download;
 mod gateway;
+mod loads;
+mod packet;
+mod stream;
 
 use std::net::IpAddr;
+use std::ops::Range;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -15,10 +20,14 @@ use braid_tunnel::session::Session;
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
+pub use self::download::{Ecn, SimulatedDownload};
 pub use self::gateway::SimulatedGateway;
+pub use self::loads::{DownloadId, Loads, StreamId};
+pub use self::stream::SimulatedStream;
 use super::fault::{Faults, FaultyLink};
 use super::hostile::{Enemy, Injection};
-use super::traffic::{Payloads, Tally};
+use super::link::{Link, LinkCounts};
+use super::traffic::{Payloads, StreamShape, Tally};
 use super::{Blueprint, Side};
 
 /// The clock's step.
@@ -37,6 +46,8 @@ pub struct Simulation {
     pub payloads: Payloads,
     pub sent: u64,
     pub tallies: [Tally; 2],
+    /// IP traffic, beside the numbered payloads.
+    pub loads: Loads,
     /// Everything sent, while this is `Some`.
     pub tap: Option<Vec<Datagram>>,
     pub lines: Vec<[FaultyLink; 2]>,
@@ -71,6 +82,7 @@ impl Simulation {
             payloads: Payloads::MIXED,
             sent: 0,
             tallies: Side::BOTH.map(|_| Tally::new(Payloads::MIXED)),
+            loads: Loads::default(),
             tap: None,
             lines,
             enemy: None,
@@ -120,6 +132,40 @@ impl Simulation {
         self.lines[path][from].faults = faults;
     }
 
+    /// Sets the link of each path, in both directions.
+    pub fn set_links(&mut self, links: &[Link]) {
+        for (path, link) in links.iter().enumerate() {
+            self.set_link(path, link.clone());
+        }
+    }
+
+    /// Sets the link of both directions. Each has a queue of its own.
+    pub fn set_link(&mut self, path: usize, link: Link) {
+        for from in Side::BOTH {
+            self.set_link_from(path, from, link.clone());
+        }
+    }
+
+    /// Sets the link that carries what `from` sends on `path`.
+    pub fn set_link_from(&mut self, path: usize, from: Side, link: Link) {
+        self.lines[path][from].set_link(self.now, link);
+    }
+
+    /// What the link that carries what `from` sends on `path` has done so far.
+    pub fn link_counts(&self, path: usize, from: Side) -> LinkCounts {
+        self.lines[path][from].counts()
+    }
+
+    /// Starts a steady stream of UDP packets through the tunnel.
+    pub fn start_stream(&mut self, from: Side, shape: StreamShape) -> StreamId {
+        self.loads.add_stream(self.now, from, shape)
+    }
+
+    /// Starts a download through the tunnel, whose data `from` sends.
+    pub fn start_download(&mut self, from: Side, ecn: Ecn) -> DownloadId {
+        self.loads.add_download(self.now, from, ecn)
+    }
+
     /// Puts `datagram` on the path that its addresses name, in the direction that they name.
     pub fn send(&mut self, datagram: Datagram) {
         let Some((path, to)) = self.owner_of(datagram.to.ip()) else { return };
@@ -141,6 +187,13 @@ impl Simulation {
         }
     }
 
+    /// Lets `duration` pass, and returns that span of time, to ask the loads about.
+    pub fn run_span(&mut self, duration: Duration) -> Range<Instant> {
+        let start = self.now;
+        self.run(duration);
+        start..self.now
+    }
+
     /// The path and the gateway that have `address`.
     fn owner_of(&self, address: IpAddr) -> Option<(usize, Side)> {
         let mut ends = (0..self.lines.len()).flat_map(|path| Side::BOTH.map(|side| (path, side)));
@@ -149,7 +202,9 @@ impl Simulation {
 
     fn step(&mut self) {
         self.now += STEP;
-        let packets = self.due_packets();
+        let numbered = self.due_packets();
+        let mut packets = [numbered.clone(), numbered];
+        self.loads.send(self.now, &mut packets);
         let mut arrivals = self.due_datagrams();
 
         let mut outgoing = Vec::new();
@@ -158,9 +213,11 @@ impl Simulation {
 
             gateway.receive(self.now, &mut arrivals[side]);
             gateway.poll_session(self.now, &mut outgoing);
-            gateway.send(self.now, &packets, &mut outgoing);
+            gateway.send(self.now, &packets[side], &mut outgoing);
             for packet in gateway.delivered() {
-                self.tallies[side.other()].record(self.now, &packet, self.sent);
+                if !self.loads.receive(self.now, &packet) {
+                    self.tallies[side.other()].record(self.now, &packet, self.sent);
+                }
             }
         }
 
@@ -169,7 +226,7 @@ impl Simulation {
         }
     }
 
-    /// The packets that each gateway is to send in this step.
+    /// The numbered payloads that each gateway is to send in this step.
     fn due_packets(&mut self) -> Vec<Vec<u8>> {
         self.credit += self.rate;
 

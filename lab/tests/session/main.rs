@@ -1,7 +1,11 @@
 //! Two simulated gateways, sessions and pipelines, with traffic between them.
 
+mod congestion;
 mod connecting;
 mod hopping;
 mod hostile;
+mod loads;
 mod paths;
+mod repair;
 mod scenario;
+mod scheduling;

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use braid_codec::wire::v2::{Content, Header};
+use braid_lab::link::{Link, LinkSet};
 use braid_lab::sim::Simulation;
 use braid_lab::{Blueprint, Side};
 
@@ -43,4 +45,45 @@ impl Scenario for Simulation {
             assert!(counts.sent > 0 && counts.is_perfect() && tally.altered == 0, "{counts:?}");
         }
     }
+}
+
+/// A pair on `set`, with this `protection`, that has had time to connect.
+pub fn on_links(set: &LinkSet, protection: &str) -> Simulation {
+    let tunnel = format!("protection = \"{protection}\"");
+    connect(set, &Blueprint { tunnel, ..set.blueprint() })
+}
+
+pub fn connect(set: &LinkSet, blueprint: &Blueprint) -> Simulation {
+    let mut pair = Simulation::new(blueprint, 1).unwrap();
+    pair.set_links(&set.links);
+    pair.run(1500 * MS);
+    pair
+}
+
+/// `set` at a fifth of its rates, which is five times as quick to simulate.
+pub fn scaled(set: LinkSet) -> LinkSet {
+    set.map(|link| at_rate(&link, link.mbit() / 5.0))
+}
+
+pub fn at_rate(link: &Link, mbit: f64) -> Link {
+    Link { capacity: Link::new(mbit, 0).capacity, ..link.clone() }
+}
+
+/// What each link has carried from A while `duration` passes, in Mbit/s.
+pub fn carried(pair: &mut Simulation, duration: Duration) -> Vec<f64> {
+    let paths = 0..pair.lines.len();
+    let before: Vec<_> = paths.clone().map(|path| pair.link_counts(path, Side::A)).collect();
+    pair.run(duration);
+
+    let counts = paths.map(|path| pair.link_counts(path, Side::A) - before[path]);
+    counts.map(|it| it.delivered_bytes as f64 * 8e-6 / duration.as_secs_f64()).collect()
+}
+
+/// The headers of the shares that A has sent since the tap began, which goes on.
+pub fn tapped_shares(pair: &mut Simulation) -> Vec<Header> {
+    let datagrams = pair.tap.replace(Vec::new()).unwrap_or_default();
+    let from_a = datagrams.iter().filter(|it| it.from.ip().to_string().ends_with(".1"));
+
+    let headers = from_a.filter_map(|it| Some(Header::parse(&it.payload[4..]).ok()?.0));
+    headers.filter(|header| matches!(header.content, Content::Share(_))).collect()
 }

@@ -22,6 +22,7 @@ pub(super) fn count_since(
     let path = PathTotals { lanes, path_id };
     ShareCounters {
         shares_sent: path.sum(|c| &c.sent) - before.shares_sent,
+        shares_resent: path.sum(|c| &c.resent) - before.shares_resent,
         shares_dropped: path.sum(|c| &c.dropped) - before.shares_dropped,
         shares_received: path.sum(|c| &c.received) - before.shares_received,
         shares_lost: path.sum(|c| &c.lost) - before.shares_lost,

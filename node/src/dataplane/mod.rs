@@ -56,8 +56,9 @@ impl Workers {
             queues.push(queue);
         }
 
+        let now = Instant::now();
         for (lane, commands) in queues.into_iter().enumerate() {
-            let pipeline = Pipeline::new(Instant::now(), lane, count, workers.probes.clone());
+            let pipeline = Pipeline::new(now, lane, count, workers.probes.clone());
             workers.strays.push(pipeline.strays().clone());
 
             let io = WorkerIo::new(lane, workers.handles.clone(), control.clone())?;

@@ -92,11 +92,15 @@ impl Worker {
                 self.run_commands(now);
             }
             self.run_timers(now, has_backlog);
+            self.pipeline.transmit(now, &mut self.io);
         }
     }
 
     fn timeout(&self, now: Instant) -> EpollTimeout {
-        let wait = self.pipeline.deadline().saturating_duration_since(now);
+        let timers = self.pipeline.deadline();
+        let deadline = self.pipeline.transmit_deadline().map_or(timers, |due| due.min(timers));
+
+        let wait = deadline.saturating_duration_since(now);
         EpollTimeout::from(wait.as_micros().div_ceil(1000) as u16)
     }
 

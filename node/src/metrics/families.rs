@@ -62,6 +62,17 @@ pub(super) const TUNNEL: &[MetricFamily<TunnelStatus>] = &[
     }),
     gauge("threshold", "Shares needed now", |tunnel| tunnel.threshold as f64),
     gauge("spare", "Paths that may be cut with no loss", |tunnel| tunnel.spare.into()),
+    gauge("overloaded", "1 while some traffic gives up its spare to go faster", |tunnel| {
+        flag(tunnel.overloaded)
+    }),
+    gauge(
+        "protected_bytes_per_second",
+        "The most that can be sent with every packet protected",
+        |tunnel| bytes_per_second(tunnel.protected_mbps),
+    ),
+    gauge("wire_version", "The version of the wire format in use", |tunnel| {
+        tunnel.wire_version.map_or(f64::NAN, f64::from)
+    }),
     gauge("problems", "Faults of keys, settings or routes", |tunnel| tunnel.problems.len() as f64),
     counter("packets_sent_total", "Packets taken from the host", |tunnel| {
         tunnel.packets_sent as f64
@@ -80,6 +91,21 @@ pub(super) const TUNNEL: &[MetricFamily<TunnelStatus>] = &[
     }),
     counter("fragments_lost_total", "Fragments of which too few shares came", |tunnel| {
         tunnel.fragments_lost as f64
+    }),
+    counter("fragments_unprotected_total", "Fragments sent with no spare share", |tunnel| {
+        tunnel.fragments_unprotected as f64
+    }),
+    counter("fragments_repaired_total", "Fragments rebuilt only by a resend", |tunnel| {
+        tunnel.fragments_repaired as f64
+    }),
+    gauge("queued_bytes", "Bytes that wait for room on the paths", |tunnel| {
+        tunnel.queued_bytes as f64
+    }),
+    counter("queue_drops_total", "Packets dropped to slow their flows down", |tunnel| {
+        tunnel.queue_drops as f64
+    }),
+    counter("queue_marks_total", "Packets marked with ECN to slow their flows down", |tunnel| {
+        tunnel.queue_marks as f64
     }),
     counter(
         "frames_rejected_total",
@@ -113,8 +139,16 @@ pub(super) const TUNNEL: &[MetricFamily<TunnelStatus>] = &[
 pub(super) const PATH: &[MetricFamily<PathStatus>] = &[
     gauge("up", "1 if the path works both ways", |path| flag(path.state == PathState::Up)),
     gauge("rtt_seconds", "Round trip, as last measured", |path| seconds(path.rtt_ms)),
+    gauge("capacity_bytes_per_second", "Estimated capacity towards the peer", |path| {
+        bytes_per_second(path.capacity_mbps)
+    }),
+    gauge("queue_seconds", "Queueing delay towards the peer", |path| seconds(path.queue_ms)),
+    gauge("loss_ratio", "Recent loss towards the peer", |path| path.loss.unwrap_or(f64::NAN)),
     gauge("mtu_bytes", "The largest IP packet known to cross", |path| path.mtu.into()),
     counter("shares_sent_total", "Shares sent", |path| path.shares.shares_sent as f64),
+    counter("shares_resent_total", "Shares sent to make up for lost or overdue ones", |path| {
+        path.shares.shares_resent as f64
+    }),
     counter("shares_dropped_total", "Shares not sent, as the path was blocked", |path| {
         path.shares.shares_dropped as f64
     }),
@@ -186,4 +220,9 @@ fn flag(is_set: bool) -> f64 {
 /// A time that has not been measured is NaN.
 fn seconds(milliseconds: Option<f64>) -> f64 {
     milliseconds.map_or(f64::NAN, |milliseconds| milliseconds / 1000.0)
+}
+
+/// A rate that has not been measured is NaN.
+fn bytes_per_second(mbps: Option<f64>) -> f64 {
+    mbps.map_or(f64::NAN, |mbps| mbps * 1e6 / 8.0)
 }

@@ -20,6 +20,6 @@ pub use braid_tunnel::TunnelState;
 pub use self::group::{GroupStatus, MemberStatus, TreeStatus};
 pub use self::lsp::LspStatus;
 pub use self::node::Status;
-pub use self::path::{PathState, PathStatus, ShareCounters};
+pub use self::path::{PathLimit, PathState, PathStatus, ShareCounters};
 pub use self::rsvp::{EntryStatus, OutStatus, RsvpStatus};
 pub use self::tunnel::TunnelStatus;

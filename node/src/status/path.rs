@@ -20,6 +20,12 @@ pub struct PathStatus {
     /// The device by which it really leaves, if it has a route.
     pub interface: Option<String>,
     pub rtt_ms: Option<f64>,
+    /// Towards the peer: the estimated capacity, the queueing delay, and recent loss from 0 to 1.
+    pub capacity_mbps: Option<f64>,
+    pub queue_ms: Option<f64>,
+    pub loss: Option<f64>,
+    /// What holds it at that capacity; `None` if it has not been full, and may carry more.
+    pub limited_by: Option<PathLimit>,
     /// The largest IP packet known to reach the peer.
     pub mtu: u16,
     pub lsp: Option<LspStatus>,
@@ -36,11 +42,22 @@ pub enum PathState {
     Down,
 }
 
+/// Why a path carries no more.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum PathLimit {
+    Link,
+    /// The `rate` setting.
+    Rate,
+    OtherTraffic,
+}
+
 /// What has become of a path's shares.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct ShareCounters {
     pub shares_sent: u64,
+    pub shares_resent: u64,
     pub shares_dropped: u64,
     pub shares_received: u64,
     pub shares_lost: u64,

@@ -7,7 +7,7 @@ use braid_tunnel::TunnelState;
 use super::group::{GroupStatus, MemberStatus, SENDER, TreeStatus};
 use super::lsp::LspStatus;
 use super::node::Status;
-use super::path::PathState;
+use super::path::{PathLimit, PathState, PathStatus};
 use super::rsvp::RsvpStatus;
 use super::tunnel::TunnelStatus;
 use crate::output::table::{Table, Tone, paint};
@@ -83,6 +83,7 @@ impl Display for TunnelStatus {
         self.write_headline(f)?;
         self.write_hopping(f)?;
         self.write_traffic(f)?;
+        self.write_load(f)?;
 
         writeln!(f)?;
         write_indented(f, self.path_table().to_string().lines())?;
@@ -111,6 +112,9 @@ impl TunnelStatus {
         } else if !is_down {
             write!(f, ", {spare} spare")?;
         }
+        if self.overloaded && *spare > 0 {
+            write!(f, ", {}", paint("but some traffic is unprotected", Tone::Warning))?;
+        }
         writeln!(f)
     }
 
@@ -134,12 +138,31 @@ impl TunnelStatus {
         writeln!(f)
     }
 
+    fn write_load(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let Self { protection, fragments_unprotected, fragments_repaired, .. } = self;
+        if self.protected_mbps.is_none() && fragments_unprotected + fragments_repaired == 0 {
+            return Ok(());
+        }
+
+        write!(f, "  protection {protection}")?;
+        if let Some(rate) = self.protected_mbps {
+            write!(f, ", up to {rate:.1} Mbit/s protected")?;
+        }
+        writeln!(
+            f,
+            "; {fragments_unprotected} fragments sent unprotected, {fragments_repaired} repaired"
+        )
+    }
+
     fn path_table(&self) -> Table {
         let headings = [
             "path",
             "state",
             "interface",
             "rtt ms",
+            "Mbit/s",
+            "queue ms",
+            "loss %",
             "mtu",
             "sent",
             "received",
@@ -164,6 +187,9 @@ impl TunnelStatus {
                 &state,
                 &path.interface.as_deref().unwrap_or(BLANK),
                 &rtt,
+                &capacity(path),
+                &figure(path.queue_ms),
+                &figure(path.loss.map(|loss| 100.0 * loss)),
                 &path.mtu,
                 &path.shares.shares_sent,
                 &path.shares.shares_received,
@@ -175,7 +201,7 @@ impl TunnelStatus {
         table
     }
 
-    /// The lines under the table: the tunnel's own, then each path's LSP, then each path's problem.
+    /// The lines under the table: the tunnel's own, then each path's LSP, then its limit and problem.
     fn all_notes(&self) -> Vec<String> {
         let mut notes = self.problems.clone();
         notes.extend_from_slice(&self.notes);
@@ -187,12 +213,32 @@ impl TunnelStatus {
         }
 
         for path in &self.paths {
+            match path.limited_by {
+                Some(PathLimit::Rate) => notes.push(format!("{}: held at its `rate`", path.name)),
+                Some(PathLimit::OtherTraffic) => {
+                    notes.push(format!(
+                        "{}: other traffic keeps it full, and gets its share",
+                        path.name
+                    ));
+                }
+                Some(PathLimit::Link) | None => {}
+            }
             if let Some(problem) = &path.problem {
                 notes.push(format!("{}: {problem}", path.name));
             }
         }
         notes
     }
+}
+
+/// A path's capacity, with a `>` if it has not been full.
+fn capacity(path: &PathStatus) -> String {
+    let is_a_floor = path.capacity_mbps.is_some() && path.limited_by.is_none();
+    format!("{}{}", if is_a_floor { ">" } else { "" }, figure(path.capacity_mbps))
+}
+
+fn figure(value: Option<f64>) -> String {
+    value.map_or(BLANK.to_owned(), |value| format!("{value:.1}"))
 }
 
 impl Display for GroupStatus {

@@ -16,6 +16,14 @@ pub struct TunnelStatus {
     /// How many paths can be cut with no loss. Below 0 the tunnel is down.
     pub spare: i32,
     pub scheme: String,
+    /// The `protection` setting.
+    pub protection: String,
+    /// Whether some traffic, in either direction, has given up its spare in the last seconds.
+    pub overloaded: bool,
+    /// The most that can be sent with every packet protected, as now estimated.
+    pub protected_mbps: Option<f64>,
+    /// The version of the wire format in use.
+    pub wire_version: Option<u8>,
     /// Faults of keys, settings or routes.
     pub problems: Vec<String>,
     /// What `spare` does not cover, though nothing is wrong.
@@ -27,7 +35,14 @@ pub struct TunnelStatus {
     pub bytes_received: u64,
     /// Fragments of which too few shares came in time.
     pub fragments_lost: u64,
+    /// Fragments sent with no spare share, and those received that only a resend has rebuilt.
+    pub fragments_unprotected: u64,
+    pub fragments_repaired: u64,
     pub frames_rejected: u64,
+    /// The bytes that wait for room on the paths, and the packets that were dropped or marked there.
+    pub queued_bytes: u64,
+    pub queue_drops: u64,
+    pub queue_marks: u64,
     pub buffered_bytes: u64,
     /// How long a packet may wait for an earlier one.
     pub window_ms: f64,

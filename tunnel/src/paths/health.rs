@@ -24,7 +24,7 @@ impl Paths {
         let shares_received = PathId::all().map(|path_id| arrivals(path_id).received).sum();
         self.watch_for_starvation(now, window, shares_received);
 
-        let fragments_due = arrivals(PathId::FIRST).due;
+        let fragments_due = PathId::all().map(|it| arrivals(it).due).fold(0, u64::wrapping_add);
         if fragments_due != self.fragments_due {
             // Fragments are counted some time after they came.
             self.progress = self.progress.max(now.checked_sub(SILENCE / 2));
@@ -120,6 +120,9 @@ impl Paths {
         let live = path.far_ends.iter().filter(|(_, far_end)| far_end.is_alive);
         let round_trip = live.filter_map(|(it, _)| self.inbound.get(it)?.round_trip).min();
         path.round_trip = round_trip.or(path.round_trip);
+        if let Some(round_trip) = round_trip {
+            path.link.set_round_trip(round_trip);
+        }
     }
 
     /// How well the peer's path `peer_path_id` delivers; `None` if it is silent.

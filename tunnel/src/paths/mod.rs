@@ -1,6 +1,7 @@
 //! What probes tell of a tunnel's paths: which work each way, their delay, MTU and far address.
 //!
-//! This feeds status, the reorder window and the step-down. It never decides which share goes where.
+//! This feeds status, the reorder window and the step-down. Which share goes where is for the
+//! scheduler to decide, by the receiver's reports.
 //!
 //! This file keeps the list of paths. The rest of [`Paths`] is by subject: `probing` sends and takes
 //! probes, `far_ends` notes where they arrive, `health` says which paths work, and `delay` how slow
@@ -36,6 +37,7 @@ use self::path::{Path, Uplink};
 use self::starvation::Starvation;
 pub(crate) use self::timing::{PROBE_INTERVAL, SILENCE};
 use crate::config::{PathConfig, TunnelConfig};
+use crate::congestion::Link;
 
 /// A path's id is not used again for this long, if there is another.
 const ID_REST: Duration = Duration::from_secs(5);
@@ -102,7 +104,7 @@ impl Paths {
             if let Some((path_id, path)) = same.and_then(|path_id| old.remove_entry(&path_id)) {
                 self.paths.insert(path_id, Path { config, stack, ..path });
             } else {
-                added.push(Path::new(now, config, stack));
+                added.push(Path::new(now, &self.tunnel, config, stack));
             }
         }
 
@@ -120,6 +122,10 @@ impl Paths {
                 "adding a path"
             );
             self.paths.insert(path_id, path);
+        }
+
+        for path in self.paths.values() {
+            path.link.set_cap(path.config.rate);
         }
 
         // The delay of a path that is no longer there must not keep the window wide.
@@ -154,6 +160,14 @@ impl Paths {
             "the host routes a path another way"
         );
         path.uplink = uplink;
+    }
+
+    /// Has a path use the congestion control of another tunnel's, which is the same path.
+    pub(crate) fn set_link(&mut self, path_id: PathId, link: Link) {
+        if let Some(path) = self.paths.get_mut(&path_id) {
+            link.set_cap(path.config.rate);
+            path.link = link;
+        }
     }
 
     /// The peer has started afresh: its clock and its ids are new.

@@ -10,11 +10,14 @@ use braid_codec::wire::LabelStack;
 use super::delivery::Delivery;
 use super::mtu::MtuDiscovery;
 use crate::config::PathConfig;
+use crate::congestion::Link;
 
 /// One path, as this end knows it.
 pub struct Path {
     pub config: PathConfig,
     pub(crate) stack: LabelStack,
+    /// Its congestion control, towards the peer.
+    pub link: Link,
     pub(crate) uplink: Uplink,
     /// The peer's paths whose probes arrive here, by the peer's id for them. That is one path, unless
     /// another has been misrouted or readdressed, and then nothing tells which is the right one.
@@ -29,6 +32,8 @@ pub struct Path {
     pub(crate) loops_at_peer: bool,
     pub(crate) round_trip: Option<Duration>,
     pub(crate) discovery: MtuDiscovery,
+    /// The far end to which that has sent its padding, on a path that learns its address.
+    pub(super) measured_far_end: Option<PathId>,
     /// Whether the peer has ever heard this path, so that its MTU means something.
     pub(crate) has_reached_peer: bool,
 }
@@ -96,8 +101,9 @@ impl PathFault {
 }
 
 impl Path {
-    pub(crate) fn new(now: Instant, config: PathConfig, stack: LabelStack) -> Self {
+    pub(crate) fn new(now: Instant, tunnel: &str, config: PathConfig, stack: LabelStack) -> Self {
         Self {
+            link: Link::new(now, tunnel, &config.name),
             config,
             stack,
             uplink: Uplink::default(),
@@ -108,6 +114,7 @@ impl Path {
             loops_at_peer: false,
             round_trip: None,
             discovery: MtuDiscovery::new(now),
+            measured_far_end: None,
             has_reached_peer: false,
         }
     }
@@ -128,6 +135,21 @@ impl Path {
         let remote = self.remote();
         let live = self.far_ends.values().filter(|far_end| self.is_learning() && far_end.is_alive);
         live.map(|far_end| far_end.address).filter(move |&address| Some(address) != remote)
+    }
+
+    /// Forgets an MTU that may have been found by way of another path, which has posed as this one's
+    /// far end. Returns whether it is clear now whose MTU padding would show.
+    pub(crate) fn may_measure_mtu(&mut self, now: Instant) -> bool {
+        let Some((&far_end, _)) = self.main_far_end().filter(|_| self.is_learning()) else {
+            return true;
+        };
+        let is_in_doubt = self.rivals().next().is_some();
+        let has_changed = self.measured_far_end.replace(far_end).is_some_and(|old| old != far_end);
+
+        if is_in_doubt || has_changed {
+            self.discovery = MtuDiscovery::new(now);
+        }
+        !is_in_doubt
     }
 
     /// Whether it follows the peer to any address.
@@ -191,12 +213,16 @@ impl Path {
 
     /// The label stack, and any IP and UDP headers.
     pub(crate) fn overhead(&self) -> u16 {
-        let headers = match self.config.via.endpoint() {
+        self.ip_and_udp_len() + self.stack.as_bytes().len() as u16
+    }
+
+    /// The headers in front of the label stack.
+    pub(crate) fn ip_and_udp_len(&self) -> u16 {
+        match self.config.via.endpoint() {
             Some(local) if local.address.is_ipv4() => 20 + 8,
             Some(_) => 40 + 8,
             None => 0,
-        };
-        headers + self.stack.as_bytes().len() as u16
+        }
     }
 
     /// The first far end that is alive, or else the one that was last.

@@ -39,7 +39,7 @@ impl Paths {
             let echo = echo(now, far_ends);
             messages.push((path_id, PathMessage::Probe(Probe { echo, ..report.clone() })));
 
-            if !path.heard_by_peer() || !is_answered {
+            if !path.may_measure_mtu(now) || !path.heard_by_peer() || !is_answered {
                 path.discovery.suspend(now);
                 continue;
             }
@@ -123,7 +123,9 @@ impl Paths {
             let padded = probe.padding[path_id.index()].saturating_add(path.overhead());
             let carried =
                 probe.carrying.contains(path_id).then(|| payload_in_use + path.overhead());
-            path.discovery.report(now, padded, carried);
+            if path.may_measure_mtu(now) {
+                path.discovery.report(now, padded, carried);
+            }
             log_mtu_change(&self.tunnel, path, mtu_before);
         }
     }

@@ -72,6 +72,7 @@ impl MemoryTunnel {
         if now >= self.pipeline.deadline() {
             self.pipeline.expire(now, &mut self.io);
         }
+        self.pipeline.transmit(now, &mut self.io);
     }
 }
 
@@ -148,7 +149,7 @@ impl ControlIo for MemoryIo {
 pub mod fixture {
     use std::net::{Ipv4Addr, SocketAddr, SocketAddrV4};
     use std::sync::Arc;
-    use std::time::Duration;
+    use std::time::{Duration, Instant};
 
     use braid_codec::wire::{Label, LabelStack, PORT};
     use braid_codec::{
@@ -156,8 +157,11 @@ pub mod fixture {
         Threshold,
     };
 
+    use crate::config::ProtectionMode;
+    use crate::congestion::Link;
     use crate::pipeline::layout::{PathLayout, TunnelLayout};
     use crate::pipeline::state::ForwardingState;
+    use crate::sender::{PathLink, SenderConfig};
 
     /// The far address of every path, which is one for documentation (RFC 5737).
     pub const PEER: SocketAddr =
@@ -211,6 +215,35 @@ pub mod fixture {
             egress: Some(EgressConfig { keys: vec![key], lanes: 1, limits }),
             remotes: [Some(PEER); MAX_PATHS],
             ..ForwardingState::default()
+        }
+    }
+
+    /// The same in version 2 of the wire format, over links of which nothing is known yet.
+    pub fn state_v2(
+        now: Instant,
+        threshold: Threshold,
+        key: Arc<DataKey>,
+        max_bytes: usize,
+    ) -> ForwardingState {
+        let path_ids = PathId::all().take(threshold.n());
+        let sender = SenderConfig {
+            protection: ProtectionMode::default(),
+            live: path_ids.clone().collect(),
+            max_wait: Duration::from_millis(200),
+            max_bytes,
+        };
+        let links = path_ids.map(|id| PathLink {
+            rivals: Vec::new(),
+            id,
+            link: Link::new(now, "", ""),
+            remote: Some(PEER),
+            overhead: 28,
+        });
+
+        ForwardingState {
+            sender: Some(sender),
+            links: links.collect(),
+            ..state(threshold, key, max_bytes)
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The data plane's logic: the way out and the way in, for all the tunnels of one worker.
 //!
-//! [`Pipeline::send`] and [`Pipeline::receive`] are the whole of a packet's way. The workers, the
+//! [`Pipeline::send`] and [`Pipeline::receive`] are the whole of a packet's way, unless it has to
+//! wait for room: then [`Pipeline::transmit`] takes it on. The workers, the
 //! simulation, the fuzzers and the benchmarks all run them, and differ only in their [`Io`].
 
 mod demux;
@@ -11,6 +12,7 @@ mod limits;
 mod loops;
 pub mod memory;
 mod scope;
+mod sides;
 mod state;
 #[cfg(test)]
 mod tests;
@@ -30,6 +32,7 @@ pub use self::layout::{PathLayout, TunnelId, TunnelLayout};
 pub use self::loops::{ReturnedProbe, SentProbes, Tracer};
 pub use self::scope::Scope;
 pub use self::state::ForwardingState;
+pub use crate::sender::{PathLink, SenderConfig};
 
 /// A batch from the host ends at this many packets, if its shares have not filled a send by then.
 const BATCH_PACKETS: usize = 256;
@@ -49,6 +52,11 @@ pub struct Pipeline {
     /// The tunnels that the current batch has had to do with.
     active: Vec<usize>,
     deadline: Instant,
+    /// The tunnels that have packets waiting or a report to send, and when the first of them is due.
+    busy: Vec<usize>,
+    transmit_deadline: Option<Instant>,
+    /// The zero of the clock in reports.
+    origin: Instant,
     sent_probes: Arc<SentProbes>,
     /// Counts the frames that are for no tunnel.
     strays: Arc<Counter>,
@@ -63,7 +71,8 @@ pub struct Frame<'a> {
 }
 
 impl Pipeline {
-    /// The pipeline of one `lane` out of `lane_count`, with no tunnels yet.
+    /// The pipeline of one `lane` out of `lane_count`, with no tunnels yet. All lanes of a node must be
+    /// given the same `now`, so that their reports have one clock.
     pub fn new(now: Instant, lane: usize, lane_count: usize, sent_probes: Arc<SentProbes>) -> Self {
         Self {
             lane,
@@ -72,13 +81,16 @@ impl Pipeline {
             demux: Demux::default(),
             active: Vec::new(),
             deadline: now,
+            busy: Vec::new(),
+            transmit_deadline: None,
+            origin: now,
             sent_probes,
             strays: Arc::default(),
         }
     }
 
-    /// The way out. Takes one batch from the device of the tunnel `reader`: classify, check, pack,
-    /// split, seal, send.
+    /// The way out. Takes one batch from the device of the tunnel `reader`: classify, check, queue,
+    /// schedule, pack, split, seal, send.
     pub fn send(&mut self, now: Instant, reader: usize, buffer: &mut [u8], io: &mut impl Io) {
         for _ in 0..BATCH_PACKETS {
             let packet = match io.read(reader, buffer) {
@@ -96,7 +108,7 @@ impl Pipeline {
 
             tunnel.watch_for_loops(&self.sent_probes, packet, io);
             if tunnel.may_send(packet) {
-                tunnel.split_and_seal(packet);
+                tunnel.queue_or_seal(now, packet);
             }
             if tunnel.is_batch_full() {
                 break;
@@ -104,7 +116,7 @@ impl Pipeline {
         }
 
         for &index in &self.active {
-            self.tunnels[index].send_shares(io);
+            self.tunnels[index].send_shares(now, io);
         }
         self.end_batch(now, io);
     }
@@ -151,7 +163,7 @@ impl Pipeline {
         io: &mut impl Io,
     ) {
         if let Some(tunnel) = self.refreshed(now, id, io) {
-            tunnel.send_padding(share_lens, io);
+            tunnel.send_padding(now, share_lens, io);
         }
     }
 
@@ -165,7 +177,40 @@ impl Pipeline {
             if let Some(due) = tunnel.deadline(now) {
                 self.deadline = self.deadline.min(due);
             }
+            if let Some(due) = tunnel.transmit_deadline() {
+                self.transmit_deadline = Some(self.transmit_deadline.map_or(due, |it| it.min(due)));
+                if !std::mem::replace(&mut tunnel.is_busy, true) {
+                    self.busy.push(index);
+                }
+            }
         }
+    }
+
+    /// Sends the reports that are due, and the packets and repairs for which the paths now have room.
+    ///
+    /// Call it once every port has had its turn: a report must not miss the frames that wait unread.
+    pub fn transmit(&mut self, now: Instant, io: &mut impl Io) {
+        if self.transmit_deadline.take_if(|due| now >= *due).is_none() {
+            return;
+        }
+
+        let mut busy = std::mem::take(&mut self.busy);
+        for index in busy.drain(..) {
+            self.mark_active(now, index, io);
+            let tunnel = &mut self.tunnels[index];
+            tunnel.is_busy = false;
+
+            if tunnel.transmit_deadline().is_some_and(|due| now >= due) {
+                tunnel.transmit(now, self.origin, io);
+            }
+        }
+        self.busy = busy;
+        self.end_batch(now, io);
+    }
+
+    /// When [`transmit`](Self::transmit) is next due.
+    pub fn transmit_deadline(&self) -> Option<Instant> {
+        self.transmit_deadline
     }
 
     /// When [`expire`](Self::expire) is next due.
@@ -195,8 +240,12 @@ impl Pipeline {
             };
             tunnel.configure(index, layouts);
             tunnel.refresh(now, io);
+            tunnel.is_busy = true;
             self.tunnels.push(tunnel);
         }
+
+        self.busy = (0..layouts.len()).collect();
+        self.transmit_deadline = Some(now);
         self.demux = Demux::new(layouts);
     }
 

@@ -2,16 +2,23 @@
 
 use std::time::{Duration, Instant};
 
-use braid_codec::{EgressConfig, IngressConfig, OutgoingPath, ReorderLimits, Threshold};
+use braid_codec::wire::v2;
+use braid_codec::{EgressConfig, IngressConfig, OutgoingPath, PathSet, ReorderLimits, Threshold};
 
 use super::state::DataStream;
 use super::{Path, Session};
 use crate::config::MAX_WORKERS;
 use crate::paths::delivery::Delivery;
 use crate::pipeline::ForwardingState;
+use crate::sender::{PathLink, SenderConfig};
 
 /// The skew is given in these steps, so that the forwarding state does not change with every probe.
 const SKEW_STEP_MS: u64 = 4;
+
+/// The queues, and what is kept for repair, may each take this part of the reorder buffer's size; but
+/// each lane has room for a few of the longest packets.
+const SENDER_PART: usize = 4;
+const MIN_SENDER_BYTES: usize = 512 << 10;
 
 impl Session {
     /// What the data plane is to do now.
@@ -19,12 +26,20 @@ impl Session {
         let mut state = ForwardingState::default();
         for (path_id, path) in self.paths.iter() {
             state.remotes[path_id.index()] = path.remote();
-            state.rivals.extend(path.rivals().map(|address| (path_id, address)));
+            state.far_ends[path_id.index()] = path.far_ends.keys().copied().collect();
+            state.links.push(PathLink {
+                id: path_id,
+                link: path.link.clone(),
+                remote: path.remote(),
+                rivals: path.rivals().collect(),
+                overhead: path.ip_and_udp_len().into(),
+            });
         }
 
         if let Some(stream) = &self.stream {
             let offset = self.paths.peer_clock(now).map_or(0, |(offset, _)| offset);
             state.ingress = self.ingress_config(now, stream);
+            state.sender = self.sender_config(now, stream);
             state.egress = self.egress_config(now, stream);
             state.gate = stream.hopping.gate(self.paths.origin, offset);
         }
@@ -37,10 +52,33 @@ impl Session {
             return self.config.threshold;
         }
 
+        self.config.threshold.stepped_down(self.live_paths().len(), self.config.min_threshold)
+    }
+
+    /// The paths that take shares to the peer.
+    pub(super) fn live_paths(&self) -> PathSet {
         // If no path is of use they are likely all overloaded, and a lower k would add to the load.
         let useful = self.paths.select(|path| path.delivers_outbound(Delivery::Lossy));
-        let live = if useful.is_empty() { self.paths.select(Path::heard_by_peer) } else { useful };
-        self.config.threshold.stepped_down(live.len(), self.config.min_threshold)
+        if useful.is_empty() { self.paths.select(Path::heard_by_peer) } else { useful }
+    }
+
+    fn sender_config(&self, now: Instant, stream: &DataStream) -> Option<SenderConfig> {
+        if stream.version != v2::VERSION {
+            return None;
+        }
+
+        // At first a path that has not been heard may just be slow.
+        let live = match stream.is_young(now) {
+            true => self.paths.select(|path| !path.uplink.loops),
+            false => self.live_paths(),
+        };
+        Some(SenderConfig {
+            protection: self.config.protection,
+            live,
+            max_wait: self.config.max_wait,
+            max_bytes: (self.config.buffer_bytes / SENDER_PART / self.counters.len())
+                .max(MIN_SENDER_BYTES),
+        })
     }
 
     fn ingress_config(&self, now: Instant, stream: &DataStream) -> Option<IngressConfig> {

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use braid_codec::wire::VERSION;
+use braid_codec::wire::{self, v2};
 use rand::Rng;
 use tracing::debug;
 
@@ -19,6 +19,9 @@ use crate::paths::sealer::Sealer;
 
 /// How long to wait for the peer's next connection when it has closed the session's.
 const REDIAL_DELAY: Duration = Duration::from_millis(300);
+
+/// The versions of the wire format that this release speaks, oldest first.
+const VERSIONS: [u8; 2] = [wire::VERSION, v2::VERSION];
 
 /// The TLS exporter's labels (RFC 5705, section 4), for path messages and for data keys.
 const PATH_SECRET: &str = "EXPERIMENTAL braid path";
@@ -100,7 +103,7 @@ impl Session {
 
     /// Why the sender of `hello` cannot be this tunnel's other end.
     fn objection(&self, now: Instant, hello: &SessionHello) -> Option<Problem> {
-        if !hello.versions.contains(&VERSION) {
+        if common_version(hello).is_none() {
             return Some(Problem::Version);
         }
         if let Some(problem) = self.pairing.objection(&self.config, hello) {
@@ -150,8 +153,9 @@ impl Session {
             Some(id) if !self.handshake.is_leader => id,
             _ => self.rng.random(),
         };
-        debug!(tunnel = self.config.title(), settings = ?hello.settings, "starting with no keys");
-        self.stream = Some(DataStream::new(now, id, hello.settings));
+        let version = common_version(&hello).unwrap_or(wire::VERSION);
+        debug!(tunnel = self.config.title(), version, settings = ?hello.settings, "starting with no keys");
+        self.stream = Some(DataStream::new(now, id, version, hello.settings));
         false
     }
 
@@ -191,7 +195,7 @@ impl Session {
         let Some(label) = self.quic.label(id) else { return };
 
         let hello = SessionHello {
-            versions: vec![VERSION],
+            versions: VERSIONS.to_vec(),
             instance: self.handshake.instance,
             stream: self.stream.as_ref().map(|stream| stream.id),
             label: label.get(),
@@ -224,4 +228,9 @@ impl Session {
             peer_has_keyed: false,
         })
     }
+}
+
+/// The highest version that both ends speak.
+fn common_version(hello: &SessionHello) -> Option<u8> {
+    VERSIONS.into_iter().rfind(|version| hello.versions.contains(version))
 }

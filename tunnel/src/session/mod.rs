@@ -7,7 +7,7 @@
 //!
 //! This file has the entry points. The steps behind them are `impl Session` blocks, by subject:
 //! `dial`, `handshake`, `receive`, `transmit`, `rekey` and `hopping`. What a session tells others is
-//! in `forwarding`, `protection` and `status`.
+//! in `forwarding`, `protection`, `load` and `status`.
 
 mod dial;
 mod forwarding;
@@ -16,6 +16,8 @@ mod hop_patterns;
 mod hopping;
 mod keys;
 mod lanes;
+mod load;
+mod load_watch;
 pub mod message;
 mod pairing;
 pub mod pieces;
@@ -45,6 +47,8 @@ use rand::rngs::StdRng;
 use tracing::debug;
 
 pub use self::lanes::{arrivals, total};
+pub use self::load::LoadStatus;
+use self::load_watch::LoadWatch;
 use self::message::{Message, PeerSettings};
 use self::pairing::Pairing;
 use self::pieces::PathReassemblers;
@@ -54,6 +58,7 @@ use self::quic::Quic;
 use self::state::{DataStream, Established, Handshake, Retired};
 use self::test_traffic::{PeerVerdict, TestTraffic};
 use crate::config::TunnelConfig;
+use crate::congestion::Link;
 use crate::group::{GroupEvent, GroupMessage};
 use crate::identity::{Identity, PublicKey};
 use crate::paths::delivery::Delivery;
@@ -85,6 +90,7 @@ pub struct Session {
     next_probe: Instant,
     test_traffic: TestTraffic,
     test_fragments: Vec<usize>,
+    load: LoadWatch,
 
     quic: Quic,
     pieces: [PathReassemblers; MAX_PATHS],
@@ -138,6 +144,7 @@ impl Session {
             next_probe: now,
             test_traffic: TestTraffic::new(now),
             test_fragments: Vec::new(),
+            load: LoadWatch::default(),
             quic,
             pieces: Default::default(),
             handshake,
@@ -175,6 +182,11 @@ impl Session {
         self.paths.set_uplink(path_id, uplink);
     }
 
+    /// Has a path use the congestion control of another tunnel's, which is the same path.
+    pub fn set_link(&mut self, path_id: PathId, link: Link) {
+        self.paths.set_link(path_id, link);
+    }
+
     /// Takes a control frame.
     pub fn receive(&mut self, now: Instant, frame: &QueuedFrame) {
         if self.paths.get(frame.path_id).is_none() {
@@ -207,7 +219,13 @@ impl Session {
     /// The next frame to send. Apply the [forwarding state](Self::forwarding_state) first: a frame
     /// may tell the peer that a key is ready.
     pub fn transmit(&mut self) -> Option<Transmit> {
-        self.transmits.pop_front()
+        let transmit = self.transmits.pop_front()?;
+
+        // Anyone can draw handshakes from this end, so those must not use up a path's `rate`.
+        if let Some(path) = self.paths.get(transmit.path_id).filter(|_| transmit.is_sealed) {
+            path.link.charge(transmit.frame.len() + usize::from(path.ip_and_udp_len()));
+        }
+        Some(transmit)
     }
 
     /// The share length of each fragment of padding that the data plane is to send now.
@@ -238,6 +256,7 @@ impl Session {
     fn tick(&mut self, now: Instant) {
         let window = self.window();
         self.paths.update(now, window, |peer_path_id| arrivals(&self.counters, peer_path_id));
+        self.load.update(now, &self.counters);
         self.expire(now);
 
         self.dial_if_due(now);
@@ -271,8 +290,9 @@ impl Session {
             lossy: self.paths.select(|path| path.outbound == Some(Delivery::Lossy)),
             useless: self.paths.select(|path| path.outbound == Some(Delivery::Useless)),
         };
-        let packets = self.total(|counters| &counters.packets_sent);
-        self.test_fragments = self.test_traffic.poll(now, verdict, packets);
+        let shares =
+            self.paths.iter().map(|(id, _)| (id, self.total(|it| &it.path(id).sent))).collect();
+        self.test_fragments = self.test_traffic.poll(now, verdict, shares);
     }
 
     /// Whether there is a connection, and no reason to call the peer.

@@ -40,6 +40,8 @@ pub(super) struct Handshake {
 /// One run of counters in both directions, and its keys. It lasts until either end restarts.
 pub(super) struct DataStream {
     pub(super) id: u64,
+    /// The version of the wire format in which shares go.
+    pub(super) version: u8,
     began: Instant,
     pub(super) sending: Option<Arc<DataKey>>,
     /// When `sending` was taken into use, and the bytes sent until then.
@@ -106,9 +108,10 @@ impl Handshake {
 
 impl DataStream {
     /// A stream with no keys yet.
-    pub(super) fn new(now: Instant, id: u64, peer: PeerSettings) -> Self {
+    pub(super) fn new(now: Instant, id: u64, version: u8, peer: PeerSettings) -> Self {
         Self {
             id,
+            version,
             began: now,
             sending: None,
             sending_since: now,

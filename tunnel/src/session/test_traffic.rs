@@ -3,9 +3,10 @@
 //! Only shares can clear such a path, since its probes passed all along. Without these, an idle
 //! tunnel would stay without its spare until its users had sent enough.
 
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use braid_codec::PathSet;
+use braid_codec::{PathId, PathSet};
 
 /// How many fragments go with each round of probes, at first and later. The later rate is what a
 /// path that stays bad costs.
@@ -29,20 +30,36 @@ pub(super) struct TestTraffic {
     verdict: PeerVerdict,
     /// When the verdict last changed.
     since: Instant,
-    packets_before: u64,
+    /// What each path had been sent at the last poll, with the padding that was then ordered.
+    shares_before: BTreeMap<PathId, u64>,
     sent: u64,
 }
 
 impl TestTraffic {
     pub(super) fn new(now: Instant) -> Self {
-        Self { verdict: PeerVerdict::default(), since: now, packets_before: 0, sent: 0 }
+        Self {
+            verdict: PeerVerdict::default(),
+            since: now,
+            shares_before: BTreeMap::new(),
+            sent: 0,
+        }
     }
 
-    /// The share length of each fragment to send now. `packets` counts what the users have sent,
-    /// which serves as well.
-    pub(super) fn poll(&mut self, now: Instant, verdict: PeerVerdict, packets: u64) -> Vec<usize> {
-        let new_packets = packets.wrapping_sub(self.packets_before);
-        self.packets_before = packets;
+    /// The share length of each fragment to send now. `shares` counts what each path has been sent:
+    /// the users' shares serve as well, as far as the scheduler gives them to the paths in doubt.
+    pub(super) fn poll(
+        &mut self,
+        now: Instant,
+        verdict: PeerVerdict,
+        shares: BTreeMap<PathId, u64>,
+    ) -> Vec<usize> {
+        let before = std::mem::replace(&mut self.shares_before, shares);
+        let in_doubt = self
+            .shares_before
+            .iter()
+            .filter(|(id, _)| verdict.lossy.with(verdict.useless).contains(**id));
+        let new_shares =
+            in_doubt.map(|(id, sent)| sent.saturating_sub(*before.get(id).unwrap_or(&0))).min();
 
         if self.verdict != verdict {
             self.verdict = verdict;
@@ -54,8 +71,11 @@ impl TestTraffic {
 
         let wanted =
             if now < self.since + EAGER_TIME { EAGER_FRAGMENTS } else { PATIENT_FRAGMENTS };
-        let numbers = self.sent..self.sent + wanted.saturating_sub(new_packets);
+        let numbers = self.sent..self.sent + wanted.saturating_sub(new_shares.unwrap_or(0));
         self.sent = numbers.end;
+        for sent in self.shares_before.values_mut() {
+            *sent += numbers.end - numbers.start;
+        }
         numbers.map(|n| if n % FULL_ONE_IN == 0 { usize::MAX } else { SMALL_SHARE_LEN }).collect()
     }
 }
@@ -68,6 +88,11 @@ mod tests {
         PeerVerdict { lossy: PathSet(paths), useless: PathSet::default() }
     }
 
+    /// The first path has been sent so many shares, and the second many more.
+    fn sent(shares: u64) -> BTreeMap<PathId, u64> {
+        PathId::all().zip([shares, 100 * shares]).collect()
+    }
+
     #[test]
     fn padding_is_eager_after_each_new_verdict_and_then_patient() {
         let start = Instant::now();
@@ -77,16 +102,17 @@ mod tests {
             [(0, 0, 0), (30, 1, 10), (49, 1, 10), (50, 1, 1), (51, 3, 10)]
         {
             let now = start + Duration::from_secs(seconds);
-            assert_eq!(traffic.poll(now, lossy(paths), 0).len(), fragments, "at {seconds} s");
+            assert_eq!(traffic.poll(now, lossy(paths), sent(0)).len(), fragments, "at {seconds} s");
         }
     }
 
     #[test]
-    fn the_users_packets_take_the_place_of_padding_and_every_eighth_fragment_is_full() {
+    fn the_users_shares_take_the_place_of_padding_and_every_eighth_fragment_is_full() {
         let now = Instant::now();
         let mut traffic = TestTraffic::new(now);
 
-        let lens = [traffic.poll(now, lossy(1), 4), traffic.poll(now, lossy(1), 10)].concat();
+        let lens =
+            [traffic.poll(now, lossy(1), sent(4)), traffic.poll(now, lossy(1), sent(16))].concat();
         let full: Vec<_> = (0..lens.len()).filter(|&at| lens[at] == usize::MAX).collect();
         assert_eq!((lens.len(), full), (10, vec![0, 8]));
     }

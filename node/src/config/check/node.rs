@@ -3,7 +3,7 @@
 use braid_tunnel::config::{MAX_WORKERS, TunnelConfig};
 
 use super::files::ConfigFiles;
-use super::{conflicts, control_socket, group, naming, pce, rsvp, tunnel};
+use super::{conflicts, control_socket, group, naming, path, pce, rsvp, tunnel};
 use crate::config::settings::group::GroupConfig;
 use crate::config::settings::node::{Config, NodeConfig};
 use crate::config::settings::rsvp::RsvpConfig;
@@ -25,6 +25,7 @@ pub(crate) fn config(files: &ConfigFiles<'_>, file: &FileTable) -> Result<Config
 
     naming::assign(&mut tunnels);
     conflicts::check(&tunnels, &groups)?;
+    path::share_rates(&mut tunnels);
 
     tunnels.extend(groups.iter().flat_map(GroupConfig::sessions));
     Ok(Config { node, tunnels, groups, rsvp, pce })

@@ -1,17 +1,21 @@
 //! Checks a `[[tunnel.path]]` table.
 
+use std::collections::BTreeMap;
 use std::net::{IpAddr, SocketAddr};
 
 use braid_codec::wire::{self, Label};
-use braid_tunnel::config::{Endpoint, PathConfig, Via};
+use braid_tunnel::config::{Endpoint, PathConfig, TunnelConfig, Via};
 use toml::Spanned;
 
 use super::values;
 use crate::config::tables::tunnel::PathTable;
 use crate::config::tables::{Number, Text};
 use crate::input::source::{BadInput, Source};
+use crate::input::units;
 
 const MAX_TRANSPORT_LABELS: usize = 8;
+/// In bits a second. A path's probes take a fifth of this.
+const MIN_RATE: f64 = 64e3;
 
 pub(super) fn check(source: &Source, spanned: &Spanned<PathTable>) -> Result<PathConfig, BadInput> {
     let table = spanned.get_ref();
@@ -20,8 +24,38 @@ pub(super) fn check(source: &Source, spanned: &Spanned<PathTable>) -> Result<Pat
         place: source.place(spanned.span()),
         via: via(source, spanned)?,
         labels: transport_labels(source, &table.labels)?,
+        rate: source.optional("rate", &table.rate, rate)?,
         name: source.value("name", &table.name, values::short_name)?,
     })
+}
+
+/// Gives a path that several tunnels use the lowest `rate` that any of them sets for it.
+pub(super) fn share_rates(tunnels: &mut [TunnelConfig]) {
+    let mut lowest = BTreeMap::new();
+    for tunnel in tunnels.iter() {
+        for path in &tunnel.paths {
+            if let Some((identity, rate)) = tunnel.identity_of(path).zip(path.rate) {
+                let so_far = lowest.entry(identity).or_insert(rate);
+                *so_far = rate.min(*so_far);
+            }
+        }
+    }
+
+    for tunnel in tunnels {
+        for position in 0..tunnel.paths.len() {
+            let identity = tunnel.identity_of(&tunnel.paths[position]);
+            tunnel.paths[position].rate = identity.and_then(|it| lowest.get(&it).copied());
+        }
+    }
+}
+
+/// A cap, in bits a second.
+fn rate(text: &str) -> Result<u64, String> {
+    let rate = units::parse_rate(text)?;
+    if rate < MIN_RATE {
+        return Err("the least is 64kbit; give a unit, as in \"20mbit\"".to_owned());
+    }
+    Ok(rate as u64)
 }
 
 /// How the path's frames travel, which follows from the settings that it has.

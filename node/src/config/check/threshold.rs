@@ -1,19 +1,20 @@
-//! Checks what a tunnel and each of its classes set for themselves: the threshold, and how many
-//! LSPs count towards it.
+//! Checks what a tunnel and each of its classes set for themselves: the threshold, how many
+//! LSPs count towards it, and `protection`.
 
 use braid_codec::{MAX_PATHS, Threshold};
-use braid_tunnel::config::TunnelConfig;
+use braid_tunnel::config::{ProtectionMode, TunnelConfig};
 
 use super::lsps::{self, LspNetwork, LspSettings};
 use crate::config::settings::tunnel::lsp_paths;
-use crate::config::tables::Number;
 use crate::config::tables::tunnel::{ClassTable, TunnelTable};
+use crate::config::tables::{Number, Text};
 use crate::input::source::{BadInput, Source};
 
 /// The settings that `[[tunnel]]` and `[[tunnel.class]]` both have, from either.
 pub(super) struct ThresholdSettings<'a> {
     threshold: &'a Number,
     min_threshold: &'a Option<Number>,
+    protection: &'a Option<Text>,
     lsps: LspSettings<'a>,
 }
 
@@ -22,6 +23,7 @@ impl<'a> ThresholdSettings<'a> {
         Self {
             threshold: &tunnel.threshold,
             min_threshold: &tunnel.min_threshold,
+            protection: &tunnel.protection,
             lsps: LspSettings::of_tunnel(tunnel),
         }
     }
@@ -30,12 +32,17 @@ impl<'a> ThresholdSettings<'a> {
         Self {
             threshold: &class.threshold,
             min_threshold: &class.min_threshold,
+            protection: if class.protection.is_some() {
+                &class.protection
+            } else {
+                &tunnel.protection
+            },
             lsps: LspSettings::of_class(class, tunnel),
         }
     }
 }
 
-/// Gives `tunnel` its threshold and its LSPs.
+/// Gives `tunnel` its threshold, its protection and its LSPs.
 pub(super) fn apply(
     source: &Source,
     settings: &ThresholdSettings<'_>,
@@ -49,6 +56,11 @@ pub(super) fn apply(
     let k = tunnel.threshold.k() as u64;
     let min_threshold = source.number_or("min_threshold", settings.min_threshold, 1..=k, k)?;
     tunnel.min_threshold = min_threshold as usize;
+
+    let modes = &ProtectionMode::ALL;
+    let protection =
+        source.choice("protection", settings.protection, modes, ProtectionMode::name)?;
+    tunnel.protection = protection.unwrap_or_default();
 
     tunnel.lsps = lsps::check(source, &settings.lsps, network, tunnel)?;
     Ok(())

@@ -6,7 +6,7 @@
 use braid_codec::Threshold;
 use braid_codec::hopping::{Parameters, Variant};
 use braid_codec::wire::Label;
-use braid_tunnel::config::{Naming, PathConfig, TunnelConfig};
+use braid_tunnel::config::{Naming, PathConfig, ProtectionMode, TunnelConfig};
 use toml::Spanned;
 
 use super::files::ConfigFiles;
@@ -77,6 +77,7 @@ fn inherited_settings(
         class: None,
         threshold: Threshold::ONE,
         min_threshold: 1,
+        protection: ProtectionMode::default(),
         lsps: None,
     })
 }

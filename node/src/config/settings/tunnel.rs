@@ -26,6 +26,7 @@ pub(crate) fn lsp_paths(place: &str, count: usize) -> Vec<PathConfig> {
             name: lsp_name(index),
             via: Via::Lsp(index),
             labels: Vec::new(),
+            rate: None,
         })
         .collect()
 }

@@ -17,6 +17,7 @@ pub(crate) struct TunnelTable {
     pub threshold: Number,
     pub min_threshold: Option<Number>,
     pub scheme: Option<Text>,
+    pub protection: Option<Text>,
     pub mtu: Option<Number>,
     pub label: Option<Number>,
     pub max_wait_ms: Option<Number>,
@@ -50,6 +51,7 @@ pub(crate) struct PathTable {
     #[serde(default)]
     pub labels: Vec<Number>,
     pub in_label: Option<Number>,
+    pub rate: Option<Text>,
 }
 
 #[derive(Deserialize)]
@@ -60,6 +62,7 @@ pub(crate) struct ClassTable {
     pub tc: Option<Number>,
     pub threshold: Number,
     pub min_threshold: Option<Number>,
+    pub protection: Option<Text>,
     pub paths: Option<Vec<Text>>,
     pub lsps: Option<Number>,
     pub bandwidth: Option<Text>,

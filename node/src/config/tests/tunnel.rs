@@ -26,6 +26,43 @@ fn what_is_left_out_takes_its_default() {
 }
 
 #[test]
+fn a_class_has_its_tunnels_protection_unless_it_sets_its_own() {
+    let class = "[[tunnel.class]]\nthreshold = 1\n";
+    let text = FILE.replace("threshold = 2", "threshold = 2\nprotection = \"elastic\"")
+        + &format!("{class}name = \"video\"\ndscp = [34]\n")
+        + &format!("{class}name = \"voice\"\ndscp = [46]\nprotection = \"always\"\n");
+
+    let tunnels = parse(&text).unwrap().tunnels;
+    let modes: Vec<_> = tunnels.iter().map(|tunnel| tunnel.protection.name()).collect();
+    assert_eq!(modes, ["elastic", "elastic", "always"]);
+    assert_eq!(parse(FILE).unwrap().tunnels[0].protection.name(), "balanced");
+}
+
+#[test]
+fn tunnels_on_one_path_all_have_the_lowest_rate_that_is_set_for_it() {
+    let first = FILE.replace("remote =", "rate = \"20mbit\"\nremote =");
+    let second = second_tunnel().replace("10.1.0.2\"", "10.1.0.2:7001\"\nrate = \"1.5 Mbit/s\"");
+
+    let tunnels = parse(&(first + &second)).unwrap().tunnels;
+    for tunnel in tunnels {
+        let rates: Vec<_> = tunnel.paths.iter().map(|path| path.rate).collect();
+        assert_eq!(rates, [Some(1_500_000), None]);
+    }
+}
+
+#[test]
+fn a_class_shares_a_path_that_only_its_ports_tell_from_another() {
+    let twins = FILE.replace("\"[fd02::1]:7000\"", "\"10.1.0.1:7000\"\nremote = \"10.1.0.2:7000\"");
+    let class =
+        "[[tunnel.class]]\nname = \"voice\"\ndscp = [46]\nthreshold = 1\npaths = [\"north\"]";
+    let [tunnel, class] = &parse(&(twins + class)).unwrap().tunnels[..] else { panic!() };
+
+    let north = tunnel.identity_of(&tunnel.paths[0]);
+    assert!(north == class.identity_of(&class.paths[0]));
+    assert!(north != tunnel.identity_of(&tunnel.paths[1]));
+}
+
+#[test]
 fn spaces_around_a_value_make_no_difference() {
     let spaced = FILE.replace("= \"", "=  \" ").replace("\"\n", " \"\t\n").replace("/30", "/30 ");
     assert_eq!(parse(&spaced), parse(FILE));
@@ -44,6 +81,9 @@ fn each_mistake_is_refused_with_its_line_cause_and_remedy() {
         (threshold, "", "4: the setting \"threshold\" is missing"),
         (threshold, "threshold = 2\nmin_threshold = 3", "9: min_threshold is 3; it must be from 1 to 2"),
         (threshold, "threshold = 2\nscheme = \"shamri\"", "9: scheme: \"shamri\" is unknown; did you mean \"shamir\"?"),
+        (threshold, "threshold = 2\nprotection = \"allways\"", "9: protection: \"allways\" is unknown; did you mean \"always\"?"),
+        ("remote =", "rate = \"20MB\"\nremote =", "13: rate: expected a rate such as 128kbit"),
+        ("remote =", "rate = \"20\"\nremote =", "13: rate: the least is 64kbit; give a unit"),
         (threshold, "threshold = 2\nmtu = 1000", "9: IPv6 needs an mtu of at least 1280"),
         (threshold, "threshold = 2\nlabel = 3", "9: label is 3; it must be from 16 to 1048575"),
         (threshold, "threshold = 2\nroutes = [\"10.9.0.1/24\"]", "9: routes: \"10.9.0.1/24\" has host bits set; did you mean \"10.9.0.0/24\"?"),

@@ -9,6 +9,8 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
+use braid_tunnel::config::PathIdentity;
+use braid_tunnel::congestion::Link;
 use braid_tunnel::identity::Identity;
 use tokio::sync::mpsc;
 
@@ -38,6 +40,8 @@ pub(super) struct RunningNode {
     neighbours: NeighbourCache,
     signalling: Option<Signalling>,
     tunnels: TunnelsById,
+    /// The congestion control of each path, which all tunnels and classes on it share.
+    links: BTreeMap<PathIdentity, Link>,
     /// By name.
     groups: BTreeMap<String, RunningGroup>,
     ids: TunnelIds,
@@ -73,6 +77,7 @@ impl RunningNode {
             neighbours: NeighbourCache::default(),
             signalling,
             tunnels: BTreeMap::new(),
+            links: BTreeMap::new(),
             groups: BTreeMap::new(),
             ids: TunnelIds::default(),
             next_housekeeping: now + HOUSEKEEPING_INTERVAL,

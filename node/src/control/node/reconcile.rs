@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::mem;
 use std::time::Instant;
 
+use braid_tunnel::congestion::Link;
 use braid_tunnel::pipeline::TunnelId;
 use tracing::debug;
 
@@ -47,6 +48,7 @@ impl RunningNode {
     pub(super) fn configure_data_plane(&mut self, now: Instant) {
         let last_old_id = self.ids.last();
         self.reconcile_tunnels(now);
+        self.share_links(now);
 
         let mut for_workers = self.attach_tunnels(now, last_old_id);
         let group_streams = self.reconcile_groups(now);
@@ -91,6 +93,29 @@ impl RunningNode {
                 "closing the tunnel"
             );
             tunnel.close(now, &self.workers);
+        }
+    }
+
+    /// Gives the tunnels and classes that have a path in common one congestion control for it.
+    fn share_links(&mut self, now: Instant) {
+        let mut old = mem::take(&mut self.links);
+
+        for tunnel in self.tunnels.values_mut() {
+            let mut shared = Vec::new();
+            for (path_id, path) in tunnel.session.paths() {
+                let Some(identity) = tunnel.session.config().identity_of(&path.config) else {
+                    continue;
+                };
+                let link = self.links.entry(identity).or_insert_with_key(|identity| {
+                    old.remove(identity)
+                        .unwrap_or_else(|| Link::new(now, &tunnel.title, &path.config.name))
+                });
+                shared.push((path_id, link.clone()));
+            }
+
+            for (path_id, link) in shared {
+                tunnel.session.set_link(path_id, link);
+            }
         }
     }
 

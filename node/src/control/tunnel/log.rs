@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 use braid_tunnel::session::Protection;
 use tracing::{debug, error, info, warn};
 
-use super::RunningTunnel;
 use super::logged::PathCondition;
+use super::{RunningTunnel, status};
 use crate::control::inspect::HostInspector;
 use crate::control::shares;
 use crate::control::underlay::Underlay;
@@ -58,6 +58,7 @@ impl RunningTunnel {
         self.log_paths(now);
         self.log_protection_detail(protection);
         self.log_protection(now, protection);
+        self.log_overload(now);
 
         let tunnel = &self.title;
         let problems = self.problems();
@@ -158,6 +159,20 @@ impl RunningTunnel {
             cause,
             "the tunnel's protection has changed"
         );
+    }
+
+    fn log_overload(&mut self, now: Instant) {
+        let is_overloaded = self.session.is_overloaded(now);
+        if is_overloaded == self.logged.is_overloaded {
+            return;
+        }
+        self.logged.is_overloaded = is_overloaded;
+
+        let tunnel = &self.title;
+        match status::explain_overload(&self.session.load(now)) {
+            Some(explanation) => warn!(tunnel, "{explanation}"),
+            None => info!(tunnel, "all traffic keeps its spare again"),
+        }
     }
 
     fn why_not_up(&self, state: TunnelState) -> Option<&'static str> {

@@ -14,6 +14,7 @@ pub(super) struct LoggedTunnel {
     pub(super) protection: Option<Protection>,
     /// At the debug level, which has no grace period: the protection, and the cause of any lack.
     pub(super) detail: Option<(Protection, Option<&'static str>)>,
+    pub(super) is_overloaded: bool,
     pub(super) problems: Vec<String>,
     pub(super) notes: Vec<String>,
 }

@@ -2,12 +2,17 @@
 
 use std::time::{Duration, Instant};
 
-use braid_tunnel::session::Protection;
+use braid_codec::wire;
+use braid_tunnel::congestion::Estimate;
+use braid_tunnel::session::{LoadStatus, Protection};
 
 use super::RunningTunnel;
 use crate::control::shares;
 use crate::control::underlay::Underlay;
-use crate::status::{LspStatus, PathState, PathStatus, TunnelState, TunnelStatus};
+use crate::status::{LspStatus, PathLimit, PathState, PathStatus, TunnelState, TunnelStatus};
+
+const OLD_PEER: &str = "the peer speaks only wire version 1, so there is no congestion control, queueing or \
+    repair, `protection` has no effect, and a path that is overloaded is no spare; upgrade the peer";
 
 impl RunningTunnel {
     pub(in crate::control) fn status(&self, now: Instant, underlay: Underlay<'_>) -> TunnelStatus {
@@ -16,7 +21,11 @@ impl RunningTunnel {
         let Protection { state, threshold, spare } = self.protection(now);
         let hopping = session.hopping();
         let clock = session.clock_offset(now);
-        let paths = self.path_statuses(underlay);
+        let load = session.load(now);
+        let paths = self.path_statuses(now, underlay);
+
+        let mut notes = self.notes();
+        notes.extend(explain_overload(&load));
 
         TunnelStatus {
             name: config.class.as_ref().map_or(&config.name, |class| &class.name).clone(),
@@ -25,14 +34,23 @@ impl RunningTunnel {
             threshold,
             spare,
             scheme: config.scheme.to_string(),
+            protection: config.protection.name().to_owned(),
+            overloaded: load.is_exposed_outbound || load.is_exposed_inbound,
+            protected_mbps: load.protected_rate.map(megabits),
+            wire_version: session.wire_version(),
             problems: self.problems(),
-            notes: self.notes(),
+            notes,
             packets_sent: session.total(|c| &c.packets_sent),
             packets_received: session.total(|c| &c.packets_received),
             packets_dropped: session.total(|c| &c.packets_dropped),
             bytes_sent: session.total(|c| &c.bytes_sent),
             bytes_received: session.total(|c| &c.bytes_received),
             fragments_lost: session.total(|c| &c.fragments_lost),
+            fragments_unprotected: session.total(|c| &c.load.fragments_unprotected),
+            fragments_repaired: session.total(|c| &c.load.fragments_repaired),
+            queued_bytes: session.total(|c| &c.load.queued_bytes),
+            queue_drops: session.total(|c| &c.load.queue_drops),
+            queue_marks: session.total(|c| &c.load.queue_marks),
             frames_rejected: session.total(|c| &c.frames_rejected) + session.rejected,
             buffered_bytes: session.total(|c| &c.buffered_bytes),
             window_ms: millis(session.window()),
@@ -77,15 +95,21 @@ impl RunningTunnel {
                 "several paths leave by {interface} and part after it, so no spare covers that link"
             ));
         }
+        if self.session.wire_version() == Some(wire::VERSION) && self.session.is_connected() {
+            notes.push(OLD_PEER.to_owned());
+        }
         notes.extend(self.session.note().map(str::to_owned));
         notes
     }
 
     /// The paths, in the order of the configuration.
-    fn path_statuses(&self, underlay: Underlay<'_>) -> Vec<PathStatus> {
+    fn path_statuses(&self, now: Instant, underlay: Underlay<'_>) -> Vec<PathStatus> {
         let config = self.session.config();
         let mut statuses = Vec::new();
         for ((path_id, path), host_path) in self.session.paths().zip(self.paths.values()) {
+            let estimate = path.link.estimate(now);
+            let capacity = estimate.capacity.filter(|_| path.is_up());
+
             statuses.push(PathStatus {
                 name: path.config.name.clone(),
                 state: if path.is_up() { PathState::Up } else { PathState::Down },
@@ -95,6 +119,10 @@ impl RunningTunnel {
                 interface: host_path.egress.interface.clone(),
                 lsp: underlay.lsp(config, &path.config.via).map(LspStatus::from),
                 rtt_ms: path.round_trip().map(millis),
+                capacity_mbps: capacity.map(megabits),
+                queue_ms: estimate.queue.map(|seconds| rounded(1000.0 * seconds, 2)),
+                loss: estimate.loss.map(|loss| rounded(loss, 5)),
+                limited_by: capacity.and(limit(&estimate)),
                 mtu: path.mtu(),
                 shares: shares::count_since(self.session.counters(), path_id, host_path.baseline),
             });
@@ -103,6 +131,48 @@ impl RunningTunnel {
         statuses.sort_by_key(|status| config.paths.iter().position(|it| it.name == status.name));
         statuses
     }
+}
+
+/// Which traffic goes without its spare, and why, if any does.
+pub(super) fn explain_overload(load: &LoadStatus) -> Option<String> {
+    if !load.is_exposed_outbound {
+        let inbound = "traffic from the peer is above what the paths carry protected, and goes \
+            without its spare; see the peer's status";
+        return load.is_exposed_inbound.then(|| inbound.to_owned());
+    }
+
+    let ceiling = match load.protected_rate {
+        Some(rate) if rate > 0.0 => format!("{:.1} Mbit/s", megabits(rate)),
+        _ => "what the paths carry protected".to_owned(),
+    };
+    let cause = match &load.limiting_paths[..] {
+        [] => String::new(),
+        [only] => format!(", since {only} is full"),
+        several => format!(", since {} are full", several.join(" and ")),
+    };
+    Some(format!(
+        "traffic above {ceiling} goes without its spare{cause}; a cut delays it until it is \
+         resent; to hold it back instead, set protection = \"always\""
+    ))
+}
+
+fn limit(estimate: &Estimate) -> Option<PathLimit> {
+    if estimate.is_contested {
+        Some(PathLimit::OtherTraffic)
+    } else if estimate.is_at_cap {
+        Some(PathLimit::Rate)
+    } else {
+        estimate.is_capacity_known.then_some(PathLimit::Link)
+    }
+}
+
+fn megabits(bytes_per_second: f64) -> f64 {
+    rounded(bytes_per_second * 8.0 / 1e6, 3)
+}
+
+fn rounded(value: f64, decimals: i32) -> f64 {
+    let scale = 10f64.powi(decimals);
+    (value * scale).round() / scale
 }
 
 fn millis(duration: Duration) -> f64 {

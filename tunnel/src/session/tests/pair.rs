@@ -59,6 +59,7 @@ pub fn config(end: usize) -> TunnelConfig {
             remote: Some(address(1 - end, path)),
         },
         labels: Vec::new(),
+        rate: None,
     });
 
     TunnelConfig {
@@ -70,6 +71,7 @@ pub fn config(end: usize) -> TunnelConfig {
         peer_key: identity(1 - end).public(),
         threshold: Threshold::new(2, 3).unwrap(),
         min_threshold: 2,
+        protection: Default::default(),
         scheme: Scheme::Sealed,
         mtu: 1500,
         naming: Naming::ByKey,
