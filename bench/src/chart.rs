@@ -47,22 +47,24 @@ pub(crate) fn draw(panels: &[Panel<'_>], caption: &str) -> String {
 fn draw_panel(svg: &mut String, panel: &Panel<'_>, left: f64) {
     let _ = writeln!(svg, "<text x='{left}' y='28' font-weight='bold'>{}</text>", panel.title);
 
-    let largest = panel.series.iter().map(|series| series.max).fold(f64::MIN_POSITIVE, f64::max);
+    // A delay is infinite if nothing came. Its bar is as long as the longest other.
+    let maxima = panel.series.iter().map(|series| series.max).filter(|max| max.is_finite());
+    let largest = maxima.fold(f64::EPSILON, f64::max);
     let scale = LONGEST_BAR / largest;
 
     for (row, series) in panel.series.iter().enumerate() {
         let y = middle_of(row);
 
         let top = y - 8.0;
-        let width = series.median * scale;
+        let width = series.median.min(largest) * scale;
         let colour = if series.subject.starts_with("Braid") { "#0072b2" } else { "#aaa" };
         let _ = write!(
             svg,
             "<rect x='{left}' y='{top}' width='{width:.1}' height='16' fill='{colour}'/>"
         );
 
-        let min = left + series.min * scale;
-        let max = left + series.max * scale;
+        let min = left + series.min.min(largest) * scale;
+        let max = left + series.max.min(largest) * scale;
         let _ = write!(svg, "<path d='M{min:.1} {y}H{max:.1}' stroke='black'/>");
 
         let median = figure(series.median);

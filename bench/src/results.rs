@@ -58,6 +58,12 @@ impl Results {
         Some(series.median)
     }
 
+    /// The median for the subject of exactly this name.
+    pub(crate) fn median_of(&self, subject: &str, measure: Measure) -> Option<f64> {
+        let series = self.0.iter().find(|series| series.is_of(subject, measure))?;
+        Some(series.median)
+    }
+
     /// A row for each subject that has the first of `measures`: the median, and half the range.
     pub(crate) fn table(&self, title: &str, measures: &[Measure]) -> Table {
         let headings = measures.iter().map(|measure| measure.heading);

@@ -5,6 +5,7 @@ mod entries;
 mod europe;
 mod hopping;
 mod labels;
+mod links;
 mod lsps;
 mod multicast;
 mod plan;
@@ -20,6 +21,7 @@ pub(crate) fn run(options: &BenchOptions) -> anyhow::Result<()> {
     match options.suite {
         Suite::Compare => compare::run(options),
         Suite::Versus => versus::run(options),
+        Suite::Links => links::run(options),
         Suite::Scale => scale::run(options),
         Suite::Plan => plan::run(options),
         Suite::Lsps => lsps::run(options),

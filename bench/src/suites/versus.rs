@@ -5,8 +5,6 @@
 
 use std::path::Path;
 
-use anyhow::Context;
-
 use crate::contender::{Carrier, Offloads, Testbed, blueprint};
 use crate::machine;
 use crate::measures::{TCP, UDP_SMALL};
@@ -18,8 +16,7 @@ const TURNS_A_ROUND: u32 = 6;
 const SMALL_PACKET_LEN: usize = 64;
 
 pub(super) fn run(options: &BenchOptions) -> anyhow::Result<()> {
-    let other = options.other.as_deref().context("name the other build: --other PROGRAM")?;
-    let other = other.canonicalize().with_context(|| format!("cannot find {}", other.display()))?;
+    let other = options.other_program()?;
     machine::pin(options.cores as usize)?;
     let mut results = Results::default();
 
