@@ -70,8 +70,6 @@ pub struct Class {
     pub dscp: u64,
     /// The MPLS traffic class of its frames.
     pub tc: u8,
-    /// All paths of its tunnel, of which it may use only some.
-    pub tunnel_paths: Vec<PathConfig>,
 }
 
 /// How a tunnel's bottom label is chosen.
@@ -99,6 +97,8 @@ pub struct PathConfig {
     pub labels: Vec<Label>,
     /// The most that may be sent on it, in bits a second of IP packets.
     pub rate: Option<u64>,
+    /// `None` for an LSP, which is always a tunnel's own.
+    pub identity: Option<PathIdentity>,
 }
 
 /// How a path's frames travel. A path keeps its state through a reload if this stays the same.
@@ -138,6 +138,19 @@ impl ProtectionMode {
             Self::Always => "always",
             Self::Elastic => "elastic",
         }
+    }
+}
+
+impl PathIdentity {
+    /// That of `path`, which is one of `all_paths` of a tunnel to the holder of `peer_key`.
+    ///
+    /// Ports count only if two of the tunnel's own paths differ in nothing else.
+    pub fn new(peer_key: PublicKey, path: &PathConfig, all_paths: &[PathConfig]) -> Self {
+        let bare = path.via.without_ports();
+        let alike = all_paths.iter().filter(|other| other.via.without_ports() == bare);
+        let via = if alike.count() > 1 { path.via.clone() } else { bare };
+
+        Self { peer_key, via, labels: path.labels.clone() }
     }
 }
 
@@ -193,21 +206,6 @@ impl TunnelConfig {
     /// Its name in the log: `braid0`, or for a class `braid0/voice`.
     pub fn title(&self) -> String {
         format!("{}{}", self.name, self.class_suffix())
-    }
-
-    /// What tells one of its paths from those of other tunnels. An LSP is always a tunnel's own.
-    ///
-    /// Ports count only if two of the tunnel's own paths differ in nothing else.
-    pub fn identity_of(&self, path: &PathConfig) -> Option<PathIdentity> {
-        if matches!(path.via, Via::Lsp(_)) {
-            return None;
-        }
-
-        let bare = path.via.without_ports();
-        let all_paths = self.class.as_ref().map_or(&self.paths, |class| &class.tunnel_paths);
-        let alike = all_paths.iter().filter(|other| other.via.without_ports() == bare);
-        let via = if alike.count() > 1 { path.via.clone() } else { bare };
-        Some(PathIdentity { peer_key: self.peer_key, via, labels: path.labels.clone() })
     }
 
     /// Whether it is only the session between two members of a group.

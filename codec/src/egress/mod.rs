@@ -29,7 +29,9 @@ pub struct EgressConfig {
 }
 
 impl EgressConfig {
-    fn stream(&self) -> Option<u64> {
+    /// The stream that its keys are of.
+    #[doc(hidden)]
+    pub fn stream(&self) -> Option<u64> {
         self.keys.first().map(|key| key.stream())
     }
 

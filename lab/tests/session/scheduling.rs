@@ -9,7 +9,7 @@ use braid_lab::link::{Link, LinkSet};
 use braid_lab::sim::{Ecn, Simulation};
 use braid_lab::traffic::StreamShape;
 
-use crate::scenario::{MS, connect, on_links, scaled, tapped_shares};
+use crate::scenario::{MS, Scenario, connect, on_links, scaled, tapped_shares};
 
 /// What a download reaches after its first seconds, in Mbit/s.
 fn download(pair: &mut Simulation) -> f64 {
@@ -196,4 +196,23 @@ fn mobile_links_together_beat_the_best_and_keep_a_call() {
     let report = pair.loads[call].report(span);
     assert!(rate > set.links[1].mbit(), "{rate}");
     assert!(report.p99_ms() < 250.0 && report.loss() < 0.01, "{}", report.p99_ms());
+}
+
+#[test]
+fn a_path_that_has_mended_takes_over_before_the_session_trusts_it_again() {
+    let set = LinkSet::new(2, vec![Link::new(10, 5); 3]);
+    let mut pair = connect(&set, &Blueprint { scheme: Scheme::Ramp, ..set.blueprint() });
+    let stream = pair.start_stream(A, StreamShape::mbit(4));
+    pair.set_from(1, A, Faults { loss: 0.7, ..Faults::default() });
+    pair.run(2500 * MS);
+
+    pair.set(1, Faults::default());
+    pair.run(300 * MS);
+    pair.set_link(2, Link::new(0.5, 5));
+    let span = pair.run_span(700 * MS);
+    assert_eq!(pair.paths_up(A), [true, false, true]);
+    pair.run(1500 * MS);
+
+    let report = pair.loads[stream].report(span);
+    assert!(report.counts.is_perfect() && report.p99_ms() < 350.0, "{}", report.p99_ms());
 }

@@ -58,7 +58,7 @@ impl PathSide {
         counters: &Counters,
         io: &mut impl PathIo,
     ) {
-        let count = frames.bytes.len().div_ceil(frames.stride);
+        let count = frames.iter().len();
         let allowed = match self.link(frames.slot) {
             Some(path) => path.link.police(now, count, frames.bytes.len() / count + path.overhead),
             None => count,

@@ -27,6 +27,8 @@ const SILENCE: f64 = 0.5;
 const SILENT_ROUND_TRIPS: f64 = 2.0;
 /// It is quiet after a round trip and this many seconds.
 const QUIET: f64 = 0.1;
+/// It has mended, and then is flawless, once it has lost nothing for so long.
+const MENDED: Duration = Duration::from_millis(200);
 const FLAWLESS: Duration = Duration::from_secs(10);
 
 pub(super) struct SendPath {
@@ -152,7 +154,7 @@ impl SendPath {
     /// As many of the batch's pings and messages as `frames` can hold.
     #[inline]
     pub(super) fn take_signals(&mut self, frames: Frames<'_>) -> usize {
-        let count = self.signals.min(frames.bytes.len().div_ceil(frames.stride));
+        let count = self.signals.min(frames.iter().len());
         self.signals -= count;
         count
     }
@@ -213,7 +215,12 @@ impl SendPath {
 
     /// Whether it has delivered every frame for a good while.
     pub(super) fn is_flawless(&self, now: Instant) -> bool {
-        !self.flight.is_stalled() && self.last_fault.is_none_or(|fault| now >= fault + FLAWLESS)
+        self.has_no_fault_within(now, FLAWLESS)
+    }
+
+    /// Whether it delivers frames now, and has lately lost none.
+    pub(super) fn has_mended(&self, now: Instant) -> bool {
+        self.latest.is_some() && !self.is_quiet(now) && self.has_no_fault_within(now, MENDED)
     }
 
     /// Whether it has frames under way, and has not been heard to deliver any for a while.
@@ -235,6 +242,10 @@ impl SendPath {
     /// Its delay in seconds, with an offset that is the same on every path.
     pub(super) fn one_way(&self) -> Option<f64> {
         Some(self.latest?.one_way)
+    }
+
+    fn has_no_fault_within(&self, now: Instant, time: Duration) -> bool {
+        !self.flight.is_stalled() && self.last_fault.is_none_or(|fault| now >= fault + time)
     }
 
     fn usage(&self, is_waiting: bool) -> Usage {

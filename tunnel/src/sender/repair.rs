@@ -87,9 +87,7 @@ impl Sender {
 
 impl Repairers {
     fn remedy(self, sent: &SentFragment, paths: &[SendPath]) -> Remedy {
-        let under_way: usize =
-            self.paths.iter().map(|id| usize::from(sent.under_way[id.index()])).sum();
-        if sent.fragment.blocks.is_empty() || sent.arrived.len() + under_way >= sent.fragment.k {
+        if sent.fragment.blocks.is_empty() || !sent.lacks_shares(self.paths) {
             return Remedy::Nothing;
         }
 

@@ -17,7 +17,7 @@ pub(super) struct Scheduler {
     pub(super) max_k: usize,
     /// Whether the scheme lets a fragment have a k of its own.
     pub(super) may_change_k: bool,
-    /// The paths that the session counts on, and those of them that have not stalled.
+    /// The paths that are up or have mended, and those of them that have not stalled.
     pub(super) live: PathSet,
     pub(super) working: PathSet,
     /// The working paths on which a share can be expected soon.

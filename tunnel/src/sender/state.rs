@@ -131,17 +131,26 @@ impl Sender {
             }
         }
 
-        let candidates = self.paths.iter().filter(|path| working.contains(path.id));
-        let prompt =
-            candidates.filter(|path| is_prompt(path, quickest)).map(|path| path.id).collect();
+        // The session takes seconds to trust a path again. By then another may have failed.
+        if live.len() >= self.scheduler.k {
+            let others = self.paths.iter().filter(|path| !self.config.live.contains(path.id));
+            for path in others.filter(|path| path.has_mended(now) && is_prompt(path, quickest)) {
+                live.insert(path.id);
+                working.insert(path.id);
+            }
+        }
 
         if working != self.scheduler.working || live != self.scheduler.live {
             for order in Order::BOTH {
                 self.sequences[order].unconfirmed.suspect_all();
             }
         }
+
+        let candidates = self.paths.iter().filter(|path| working.contains(path.id));
+        let mut prompt =
+            candidates.filter(|path| is_prompt(path, quickest)).map(|path| path.id).collect();
         let dependable = self.dependable(working, prompt);
-        let mut prompt = prompt;
+
         if self.load.is_overloaded(now) {
             for path in self.paths.iter().filter(|path| path.estimate.jitter > ERRATIC) {
                 prompt.remove(path.id);

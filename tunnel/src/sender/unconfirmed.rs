@@ -49,10 +49,15 @@ pub(super) struct SentFragment {
 }
 
 impl SentFragment {
+    /// Whether the shares that have come, and those that are under way on `paths`, are too few.
+    pub(super) fn lacks_shares(&self, paths: PathSet) -> bool {
+        let under_way: usize = paths.iter().map(|id| usize::from(self.under_way[id.index()])).sum();
+        self.arrived.len() + under_way < self.fragment.k
+    }
+
     /// Whether it has lost too many shares, and has no blocks from which to make more.
     fn is_beyond_repair(&self) -> bool {
-        let under_way: usize = self.under_way.iter().map(|&count| usize::from(count)).sum();
-        self.fragment.blocks.is_empty() && self.arrived.len() + under_way < self.fragment.k
+        self.fragment.blocks.is_empty() && self.lacks_shares(PathId::all().collect())
     }
 }
 

@@ -26,7 +26,7 @@ pub(super) fn check(
     }
 
     let table = spanned.get_ref();
-    let class = class(source, table, inherited, earlier)?;
+    let class = class(source, table, earlier)?;
 
     let mut tunnel = inherited.clone();
     tunnel.place = source.place(spanned.span());
@@ -40,12 +40,7 @@ pub(super) fn check(
     Ok(tunnel)
 }
 
-fn class(
-    source: &Source,
-    table: &ClassTable,
-    inherited: &TunnelConfig,
-    earlier: &[TunnelConfig],
-) -> Result<Class, BadInput> {
+fn class(source: &Source, table: &ClassTable, earlier: &[TunnelConfig]) -> Result<Class, BadInput> {
     let dscp = dscp_bits(source, table, earlier)?;
 
     // By custom the TC is the DSCP's three high bits.
@@ -53,7 +48,7 @@ fn class(
     let tc = source.number_or("tc", &table.tc, 0..=7, lowest_dscp >> 3)? as u8;
 
     let name = source.value("name", &table.name, values::short_name)?;
-    Ok(Class { name, dscp, tc, tunnel_paths: inherited.paths.clone() })
+    Ok(Class { name, dscp, tc })
 }
 
 /// The class's DSCPs, with bit i set for DSCP i.

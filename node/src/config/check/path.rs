@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::net::{IpAddr, SocketAddr};
 
 use braid_codec::wire::{self, Label};
-use braid_tunnel::config::{Endpoint, PathConfig, TunnelConfig, Via};
+use braid_tunnel::config::{Endpoint, PathConfig, PathIdentity, TunnelConfig, Via};
+use braid_tunnel::identity::PublicKey;
 use toml::Spanned;
 
 use super::values;
@@ -17,7 +18,39 @@ const MAX_TRANSPORT_LABELS: usize = 8;
 /// In bits a second. A path's probes take a fifth of this.
 const MIN_RATE: f64 = 64e3;
 
-pub(super) fn check(source: &Source, spanned: &Spanned<PathTable>) -> Result<PathConfig, BadInput> {
+/// The paths of a tunnel to the holder of `peer_key`.
+pub(super) fn check_all(
+    source: &Source,
+    tables: &[Spanned<PathTable>],
+    peer_key: PublicKey,
+) -> Result<Vec<PathConfig>, BadInput> {
+    let mut paths = Vec::new();
+    for table in tables {
+        paths.push(check(source, table)?);
+    }
+
+    for position in 0..paths.len() {
+        paths[position].identity = Some(PathIdentity::new(peer_key, &paths[position], &paths));
+    }
+    Ok(paths)
+}
+
+/// Gives a path that several tunnels use the lowest `rate` that any of them sets for it.
+pub(super) fn share_rates(tunnels: &mut [TunnelConfig]) {
+    let mut lowest = BTreeMap::new();
+    for path in tunnels.iter().flat_map(|tunnel| &tunnel.paths) {
+        if let Some((identity, rate)) = path.identity.clone().zip(path.rate) {
+            let so_far = lowest.entry(identity).or_insert(rate);
+            *so_far = rate.min(*so_far);
+        }
+    }
+
+    for path in tunnels.iter_mut().flat_map(|tunnel| &mut tunnel.paths) {
+        path.rate = path.identity.as_ref().and_then(|identity| lowest.get(identity).copied());
+    }
+}
+
+fn check(source: &Source, spanned: &Spanned<PathTable>) -> Result<PathConfig, BadInput> {
     let table = spanned.get_ref();
 
     Ok(PathConfig {
@@ -26,27 +59,8 @@ pub(super) fn check(source: &Source, spanned: &Spanned<PathTable>) -> Result<Pat
         labels: transport_labels(source, &table.labels)?,
         rate: source.optional("rate", &table.rate, rate)?,
         name: source.value("name", &table.name, values::short_name)?,
+        identity: None,
     })
-}
-
-/// Gives a path that several tunnels use the lowest `rate` that any of them sets for it.
-pub(super) fn share_rates(tunnels: &mut [TunnelConfig]) {
-    let mut lowest = BTreeMap::new();
-    for tunnel in tunnels.iter() {
-        for path in &tunnel.paths {
-            if let Some((identity, rate)) = tunnel.identity_of(path).zip(path.rate) {
-                let so_far = lowest.entry(identity).or_insert(rate);
-                *so_far = rate.min(*so_far);
-            }
-        }
-    }
-
-    for tunnel in tunnels {
-        for position in 0..tunnel.paths.len() {
-            let identity = tunnel.identity_of(&tunnel.paths[position]);
-            tunnel.paths[position].rate = identity.and_then(|it| lowest.get(&it).copied());
-        }
-    }
 }
 
 /// A cap, in bits a second.

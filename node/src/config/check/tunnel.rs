@@ -6,7 +6,7 @@
 use braid_codec::Threshold;
 use braid_codec::hopping::{Parameters, Variant};
 use braid_codec::wire::Label;
-use braid_tunnel::config::{Naming, PathConfig, ProtectionMode, TunnelConfig};
+use braid_tunnel::config::{Naming, ProtectionMode, TunnelConfig};
 use toml::Spanned;
 
 use super::files::ConfigFiles;
@@ -55,17 +55,19 @@ fn inherited_settings(
     let scheme = stream::scheme(source, &table.scheme)?;
     let addresses = source.values("address", &table.address, values::interface_address)?;
     let routes = source.values("routes", &table.routes, values::prefix)?;
+    let name = source.value("name", &table.name, values::interface_name)?;
+    let peer_key = source.value("peer_key", &table.peer_key, str::parse)?;
 
     Ok(TunnelConfig {
         place: source.place(spanned.span()),
-        name: source.value("name", &table.name, values::interface_name)?,
-        peer_key: source.value("peer_key", &table.peer_key, str::parse)?,
+        name,
+        peer_key,
         mtu: stream::mtu(source, &table.mtu, &addresses, &routes)?,
         naming: naming(source, table)?,
         max_wait: stream::max_wait(source, &table.max_wait_ms)?,
         buffer_bytes: stream::buffer_bytes(source, &table.buffer_mib)?,
         rekey_after: stream::rekey_after(source, &table.rekey_seconds)?,
-        paths: paths(source, table)?,
+        paths: path::check_all(source, &table.path, peer_key)?,
         hop_slot_ms: hop_slot_ms(source, table)?,
         rejects_pcap: table.rejects_pcap.as_ref().map(|name| files.locate(name.get_ref())),
         hopping,
@@ -113,8 +115,4 @@ fn naming(source: &Source, table: &TunnelTable) -> Result<Naming, BadInput> {
     let unreserved = Label::FIRST_UNRESERVED.into()..=Label::MAX.into();
     let number = source.number("label", setting, unreserved)?;
     Ok(Label::new(number as u32).map_or(Naming::ByKey, Naming::Fixed))
-}
-
-fn paths(source: &Source, table: &TunnelTable) -> Result<Vec<PathConfig>, BadInput> {
-    table.path.iter().map(|table| path::check(source, table)).collect()
 }

@@ -127,12 +127,7 @@ impl GroupConfig {
         TunnelConfig {
             place: self.place.clone(),
             name: self.name.clone(),
-            class: Some(Class {
-                name: peer.name.clone(),
-                dscp: 0,
-                tc: SESSION_TC,
-                tunnel_paths: Vec::new(),
-            }),
+            class: Some(Class { name: peer.name.clone(), dscp: 0, tc: SESSION_TC }),
             addresses: Vec::new(),
             routes: Vec::new(),
             peer_key: peer.key,

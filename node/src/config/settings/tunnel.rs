@@ -27,6 +27,7 @@ pub(crate) fn lsp_paths(place: &str, count: usize) -> Vec<PathConfig> {
             via: Via::Lsp(index),
             labels: Vec::new(),
             rate: None,
+            identity: None,
         })
         .collect()
 }

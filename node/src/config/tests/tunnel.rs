@@ -57,9 +57,8 @@ fn a_class_shares_a_path_that_only_its_ports_tell_from_another() {
         "[[tunnel.class]]\nname = \"voice\"\ndscp = [46]\nthreshold = 1\npaths = [\"north\"]";
     let [tunnel, class] = &parse(&(twins + class)).unwrap().tunnels[..] else { panic!() };
 
-    let north = tunnel.identity_of(&tunnel.paths[0]);
-    assert!(north == class.identity_of(&class.paths[0]));
-    assert!(north != tunnel.identity_of(&tunnel.paths[1]));
+    assert_eq!(tunnel.paths[0].identity, class.paths[0].identity);
+    assert_ne!(tunnel.paths[0].identity, tunnel.paths[1].identity);
 }
 
 #[test]

@@ -103,9 +103,7 @@ impl RunningNode {
         for tunnel in self.tunnels.values_mut() {
             let mut shared = Vec::new();
             for (path_id, path) in tunnel.session.paths() {
-                let Some(identity) = tunnel.session.config().identity_of(&path.config) else {
-                    continue;
-                };
+                let Some(identity) = path.config.identity.clone() else { continue };
                 let link = self.links.entry(identity).or_insert_with_key(|identity| {
                     old.remove(identity)
                         .unwrap_or_else(|| Link::new(now, &tunnel.title, &path.config.name))

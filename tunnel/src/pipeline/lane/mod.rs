@@ -173,7 +173,7 @@ impl TunnelLane {
         config: Option<EgressConfig>,
         io: &mut impl HostIo,
     ) {
-        let stream = config.as_ref().and_then(|config| Some(config.keys.first()?.stream()));
+        let stream = config.as_ref().and_then(EgressConfig::stream);
         if stream != self.incoming_stream {
             self.incoming_stream = stream;
             self.reporters.clear();

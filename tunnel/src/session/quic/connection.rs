@@ -18,6 +18,10 @@ use crate::session::{Problem, tls};
 pub(super) const HANDSHAKE_LIMIT: Duration = Duration::from_secs(6);
 /// The most unread or unsent bytes of messages.
 pub(super) const MAX_BACKLOG: usize = 64 << 10;
+/// The most datagrams that a connection sends while it shakes hands, and once it has closed. QUIC
+/// answers packets that anyone can forge, and two closed connections can answer each other for ever.
+const HANDSHAKE_DATAGRAMS: usize = 24;
+pub(super) const CLOSING_DATAGRAMS: usize = 4;
 /// Room for any message that holds a secret, so that its text is never moved and leaves no copy.
 const SECRET_MESSAGE_LEN: usize = 512;
 
@@ -41,6 +45,8 @@ pub(super) struct QuicConnection {
     pub(super) route: DatagramRoute,
     /// `None` once the connection is the session's.
     pub(super) expires: Option<Instant>,
+    handshake_datagrams: usize,
+    closing_datagrams: usize,
     send_stream: Option<StreamId>,
     receive_stream: Option<StreamId>,
     /// Messages as text, each wiped when it has been dealt with.
@@ -62,6 +68,8 @@ impl QuicConnection {
             caller,
             route,
             expires: Some(now + HANDSHAKE_LIMIT),
+            handshake_datagrams: 0,
+            closing_datagrams: 0,
             send_stream: None,
             receive_stream: None,
             unsent: VecDeque::new(),
@@ -162,7 +170,22 @@ impl QuicConnection {
             if self.inner.poll_transmit(now, 1, &mut datagram).is_none() {
                 return;
             }
-            events.push_back(QuicEvent::Datagram(datagram, Box::new(self.route)));
+            if self.count_datagram() {
+                events.push_back(QuicEvent::Datagram(datagram, Box::new(self.route)));
+            }
+        }
+    }
+
+    /// Returns whether the datagram may be sent.
+    fn count_datagram(&mut self) -> bool {
+        if self.inner.is_closed() {
+            self.closing_datagrams += 1;
+            self.closing_datagrams <= CLOSING_DATAGRAMS
+        } else if self.inner.is_handshaking() {
+            self.handshake_datagrams += 1;
+            self.handshake_datagrams <= HANDSHAKE_DATAGRAMS
+        } else {
+            true
         }
     }
 

@@ -5,6 +5,8 @@
 
 mod connection;
 mod route;
+#[cfg(test)]
+mod tests;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
@@ -12,7 +14,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use braid_codec::wire::Label;
-use braid_codec::{PathId, Secret};
+use braid_codec::{MAX_PATHS, PathId, Secret};
 use bytes::BytesMut;
 pub(super) use quinn_proto::ConnectionHandle;
 use quinn_proto::crypto::rustls::HandshakeData;
@@ -30,6 +32,7 @@ use super::tls::{KeyExchange, KeyPin};
 use super::{Problem, tls};
 use crate::config::TunnelConfig;
 use crate::identity::{Identity, random_secret};
+use crate::rate_limiter::RateLimiter;
 
 /// The address that QUIC is told to dial. It is for documentation (RFC 5737), and gets nothing.
 const PEER: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::new(192, 0, 2, 1)), 1);
@@ -41,6 +44,10 @@ const UNPROVED_HANDSHAKES: usize = 4;
 /// The most handshakes in progress in one quota, and for one address within it.
 const MAX_HANDSHAKES: usize = 32;
 const MAX_HANDSHAKES_FOR_AN_ADDRESS: usize = 8;
+/// The calls that come on one path are answered on all paths this far apart, after a burst of so many.
+/// Further ones are answered on that path alone, or it could have this end flood the others.
+const WIDE_ANSWER_SPACING: Duration = Duration::from_millis(500);
+const WIDE_ANSWER_BURST: u32 = 8;
 
 /// A tunnel's QUIC endpoint, which both dials and answers.
 pub(super) struct Quic {
@@ -50,6 +57,8 @@ pub(super) struct Quic {
     client: ClientConfig,
     pin: Arc<KeyPin>,
     connections: BTreeMap<ConnectionHandle, QuicConnection>,
+    /// By the path on which the calls come.
+    wide_answers: [RateLimiter; MAX_PATHS],
     events: VecDeque<QuicEvent>,
 }
 
@@ -78,6 +87,7 @@ impl Quic {
             client,
             pin,
             connections: BTreeMap::new(),
+            wide_answers: Default::default(),
             events: VecDeque::new(),
         }
     }
@@ -229,7 +239,7 @@ impl Quic {
             return;
         }
 
-        let only = incoming.orig_dst_cid().starts_with(CONFINED).then_some(source.path_id);
+        let is_confined = incoming.orig_dst_cid().starts_with(CONFINED);
         let (id, inner) = match self.endpoint.accept(incoming, now, &mut reply, None) {
             Ok(accepted) => accepted,
             // A stray packet of an earlier handshake ends here too, and is not worth a line.
@@ -245,6 +255,10 @@ impl Quic {
             pending = pending.len(),
             "answering a call"
         );
+
+        let limiter = &mut self.wide_answers[source.path_id.index()];
+        let is_wide = !is_confined && limiter.admit(now, WIDE_ANSWER_SPACING, WIDE_ANSWER_BURST);
+        let only = (!is_wide).then_some(source.path_id);
 
         let mut route = DatagramRoute::new(only, source.answer_label);
         route.sources[source.path_id.index()] = Some(source.from);
@@ -304,32 +318,4 @@ fn transport_config() -> TransportConfig {
 
 fn confined_connection_id() -> ConnectionId {
     ConnectionId::new(&[CONFINED, &random_secret()[..16]].concat())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// One pending call from each of these hosts, oldest first.
-    fn pending(hosts: impl IntoIterator<Item = u8>) -> Vec<PendingCall> {
-        let calls = hosts.into_iter().enumerate().map(|(id, host)| PendingCall {
-            expires: Instant::now(),
-            id: ConnectionHandle(id),
-            caller: [192, 0, 2, host].into(),
-        });
-        calls.collect()
-    }
-
-    #[test]
-    fn a_callers_own_oldest_call_makes_room_before_anyone_elses() {
-        let caller = [192, 0, 2, 1].into();
-
-        assert_eq!(call_to_drop(&pending([9, 1, 1, 1, 1, 1, 1, 1]), caller), None);
-        assert_eq!(
-            call_to_drop(&pending([9, 1, 1, 1, 1, 1, 1, 1, 1]), caller),
-            Some(ConnectionHandle(1))
-        );
-        assert_eq!(call_to_drop(&pending(10..41), caller), None);
-        assert_eq!(call_to_drop(&pending(10..42), caller), Some(ConnectionHandle(0)));
-    }
 }

@@ -60,6 +60,7 @@ pub fn config(end: usize) -> TunnelConfig {
         },
         labels: Vec::new(),
         rate: None,
+        identity: None,
     });
 
     TunnelConfig {
