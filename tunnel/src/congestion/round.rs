@@ -4,9 +4,11 @@ use std::time::Instant;
 
 use super::feedback::Feedback;
 
-/// A round lasts at least this long, and has at least so many frames unless it has lasted that long.
+/// A round lasts at least this long, and has at least so many frames or bytes unless it has lasted
+/// that long.
 const SHORTEST: f64 = 0.02;
 const LEAST_FRAMES: usize = 6;
+const LEAST_BYTES: usize = 12_000;
 const LONG: f64 = 0.25;
 
 pub(super) struct Round {
@@ -58,7 +60,7 @@ impl Round {
 
     pub(super) fn is_over(&self, now: Instant, round_trip: f64) -> bool {
         let age = now.saturating_duration_since(self.began).as_secs_f64();
-        let has_enough = self.frames >= LEAST_FRAMES || age >= LONG;
+        let has_enough = self.frames >= LEAST_FRAMES || self.bytes >= LEAST_BYTES || age >= LONG;
         age >= round_trip.max(SHORTEST) && has_enough && self.queue.is_finite()
     }
 
