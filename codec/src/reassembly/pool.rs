@@ -1,5 +1,7 @@
 //! The shares of unfinished fragments, in buffers that are used again.
 
+use std::collections::VecDeque;
+
 use super::share::AuthenticShare;
 use crate::path_id::{MAX_PATHS, PathId};
 
@@ -29,7 +31,8 @@ pub(super) struct BufferId(u32);
 #[derive(Default)]
 pub(super) struct BufferPool {
     buffers: Vec<ShareBuffer>,
-    free: Vec<BufferId>,
+    /// The next to be used is at the back. Those that have given up their memory are at the front.
+    free: VecDeque<BufferId>,
     held_bytes: usize,
     free_bytes: usize,
 }
@@ -54,7 +57,7 @@ impl BufferPool {
 
     /// An empty buffer with room for `k` shares.
     pub(super) fn allocate(&mut self, k: u8, share_len: usize) -> BufferId {
-        let id = match self.free.pop() {
+        let id = match self.free.pop_back() {
             Some(id) => id,
             None => self.grow(),
         };
@@ -109,9 +112,11 @@ impl BufferPool {
 
         if self.free_bytes + shares.capacity() > MAX_FREE_BYTES {
             *shares = Vec::new();
+            self.free.push_front(id);
+        } else {
+            self.free_bytes += shares.capacity();
+            self.free.push_back(id);
         }
-        self.free_bytes += shares.capacity();
-        self.free.push(id);
     }
 
     fn grow(&mut self) -> BufferId {
@@ -138,5 +143,17 @@ mod tests {
             let kept: usize = pool.buffers.iter().map(|buffer| buffer.shares.capacity()).sum();
             assert_eq!((kept, pool.held_bytes()), (MAX_FREE_BYTES, 0));
         }
+    }
+
+    #[test]
+    fn after_a_burst_beyond_the_limit_the_kept_buffers_are_used_first() {
+        let mut pool = BufferPool::default();
+        let burst: Vec<_> = (0..2000).map(|_| pool.allocate(2, 1024)).collect();
+        for id in burst {
+            pool.recycle(id);
+        }
+
+        pool.allocate(2, 1024);
+        assert_eq!(pool.free_bytes, MAX_FREE_BYTES - 2048);
     }
 }

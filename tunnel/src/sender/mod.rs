@@ -15,6 +15,7 @@ mod path;
 mod repair;
 mod reports;
 mod scheduler;
+mod sent_frames;
 mod state;
 mod unconfirmed;
 

@@ -6,8 +6,8 @@ use braid_codec::wire::Fragmentation;
 use braid_codec::wire::v2::{ByOrder, Order};
 use braid_codec::{Fragment, Packet, PathSet, Progress, Transmission};
 
-use super::flight::ShareId;
 use super::scheduler::{Plan, Room};
+use super::sent_frames::ShareId;
 use super::state::{OpenFragment, Sender};
 use crate::config::ProtectionMode;
 use crate::queue::QueuedPacket;

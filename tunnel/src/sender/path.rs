@@ -7,7 +7,8 @@ use braid_codec::wire::LabelStack;
 use braid_codec::{Frames, PathId, WrittenFrame};
 
 use super::config::PathLink;
-use super::flight::{Fate, Flight, SentFrame, ShareId};
+use super::flight::{Fate, Flight};
+use super::sent_frames::{SentFrame, ShareId};
 use crate::congestion::{Allowance, Estimate, FRAME, LinkUser, Usage};
 use crate::feedback::message::PathReport;
 
@@ -203,7 +204,7 @@ impl SendPath {
         match overdue.count() {
             0 => Silence::Harmless,
             count if count == needed => Silence::Stall,
-            _ => Silence::Doubtful { pings: needed.saturating_sub(self.flight.unheard().len()) },
+            _ => Silence::Doubtful { pings: needed - self.flight.unheard().take(needed).count() },
         }
     }
 

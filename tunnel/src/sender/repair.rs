@@ -9,8 +9,8 @@ use std::time::Instant;
 use braid_codec::wire::v2::Order;
 use braid_codec::{PathId, PathSet, Transmission};
 
-use super::flight::ShareId;
 use super::path::SendPath;
+use super::sent_frames::ShareId;
 use super::state::Sender;
 use super::unconfirmed::SentFragment;
 

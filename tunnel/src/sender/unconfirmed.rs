@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 
 use braid_codec::{Fragment, MAX_PATHS, PathId, PathSet};
 
-use super::flight::{Fate, ShareId};
+use super::flight::Fate;
+use super::sent_frames::ShareId;
 
 /// The most fragments that are remembered.
 const MAX_FRAGMENTS: usize = 1 << 16;
