@@ -6,10 +6,11 @@ use std::time::{Duration, Instant};
 use braid_codec::wire::Fragmentation;
 use braid_codec::wire::v2::{ByOrder, Order};
 use braid_codec::{Fragment, FrameWriter, PathId, PathSet, Scheme, Threshold, Transmission};
+use braid_tunnel::config::ProtectionMode;
 use braid_tunnel::feedback::message::{LaneMessage, PathReport, Report};
-use braid_tunnel::pipeline::Frame;
 use braid_tunnel::pipeline::memory::MemoryTunnel;
 use braid_tunnel::pipeline::memory::fixture::{self, PEER};
+use braid_tunnel::pipeline::{Frame, TunnelLayout};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 
@@ -27,11 +28,20 @@ const PING: u8 = 2;
 /// What a faulty peer could send. This reaches congestion control, the scheduler and repair.
 pub fn faulty_peer(mut bytes: &[u8]) {
     let mut now = Instant::now();
-    let state = fixture::state_v2(now, Threshold::new(2, 3).unwrap(), key(), MAX_BYTES);
-    let mut peer = FrameWriter::new(Scheme::Sealed, 0, StdRng::seed_from_u64(0));
+    let mut state = fixture::state_v2(now, Threshold::new(2, 3).unwrap(), key(), MAX_BYTES);
+
+    // The last byte picks the settings too, so that it does not shift the steps.
+    let choice = usize::from(bytes.last().copied().unwrap_or_default());
+    let scheme = Scheme::ALL[choice % 3];
+    if let Some(sender) = &mut state.sender {
+        sender.protection = ProtectionMode::ALL[choice / 3 % 3];
+        sender.live = sender.live.without(PathSet((choice >> 5) as u16));
+    }
+
+    let mut peer = FrameWriter::new(scheme, 0, StdRng::seed_from_u64(0));
     peer.configure(state.ingress.clone());
 
-    let layout = fixture::layout(3);
+    let layout = TunnelLayout { scheme, ..fixture::layout(3) };
     let counters = layout.counters.clone();
     let mut tunnel = MemoryTunnel::new(now, layout, StdRng::seed_from_u64(0));
     tunnel.io.new_state = Some(state);

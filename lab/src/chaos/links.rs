@@ -9,6 +9,8 @@ use crate::link::{Capacity, CrossTraffic, Link, LinkSet};
 /// The mean IP length of the numbered packets, and about what each share adds to it.
 const MEAN_PACKET_LEN: usize = 762;
 const SHARE_OVERHEAD: usize = 70;
+/// A queue of fewer bytes drops shares that come back to back.
+const MIN_QUEUE_BYTES: usize = 6000;
 /// Promises hold up to this part of the ceiling. The rest is for probes, reports and bursts.
 const USABLE: f64 = 0.8;
 
@@ -43,7 +45,8 @@ pub(super) fn is_sound(link: &Link) -> bool {
 /// The rate at which `link` carries every packet on time, if there is one.
 fn sound_mbit(link: &Link) -> Option<f64> {
     let is_traced = matches!(link.capacity, Capacity::Trace(_));
-    if is_traced || link.loss.mean > 0.0 || link.jitter > SMALL_DELAY {
+    let is_shallow = link.queue_bytes() < MIN_QUEUE_BYTES;
+    if is_traced || is_shallow || link.loss.mean > 0.0 || link.jitter > SMALL_DELAY {
         return None;
     }
 

@@ -163,6 +163,7 @@ fn a_link_that_loses_or_stalls_by_itself_uses_up_the_spare() {
         ("mbit = 20, jitter_ms = 5, cross_mbit = 10", true),
         ("loss_percent = 2, burst = 4", false),
         ("jitter_ms = 40", false),
+        ("mbit = 10, queue_ms = 1", false),
         ("mbit = 20, trace_seed = 1", false),
         ("mbit = 20, cross_tcp = true", false),
         ("mbit = 20, cross_mbit = 20", false),
@@ -195,7 +196,9 @@ fn seeded_faults_on_each_named_set_of_links_break_no_guarantee() {
 
         assert_eq!(violations.first().map(|violation| &violation.what), None, "{name}");
         assert_eq!(promised.sent == 0, ["lossy", "mobile"].contains(&name), "{name}");
-        assert!(promised.delivered + unpromised.delivered > 2000, "{name}");
+        let sent = promised.sent + unpromised.sent;
+        let delivered = promised.delivered + unpromised.delivered;
+        assert!(sent > 2000 && delivered > sent * 3 / 4, "{name}: {delivered} of {sent}");
     }
 }
 

@@ -14,7 +14,7 @@ use super::timing::{StreamReport, Timings};
 use crate::interrupt::pause;
 use crate::priority;
 
-/// The longest that a packet may take before it counts as lost.
+/// A packet that has not come this long after the end of its span is lost.
 const PATIENCE: Duration = Duration::from_millis(2500);
 /// After a stall the sender catches up by this much at most.
 const CATCH_UP: Duration = Duration::from_millis(20);

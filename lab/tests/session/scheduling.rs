@@ -216,3 +216,18 @@ fn a_path_that_has_mended_takes_over_before_the_session_trusts_it_again() {
     let report = pair.loads[stream].report(span);
     assert!(report.counts.is_perfect() && report.p99_ms() < 350.0, "{}", report.p99_ms());
 }
+
+#[test]
+fn a_path_that_was_cut_while_idle_is_not_taken_for_mended() {
+    let mut pair = on_links(&LinkSet::equal(), "balanced");
+    pair.start_stream(A, StreamShape::CALL);
+    pair.run(300 * MS);
+    pair.loads.stop_all();
+    pair.run(300 * MS);
+    pair.set(0, Faults::cut());
+    pair.run(2000 * MS);
+
+    pair.start_stream(A, StreamShape::CALL);
+    pair.run(15 * MS);
+    assert!(unprotected(&pair) > 0);
+}

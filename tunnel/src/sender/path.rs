@@ -221,7 +221,8 @@ impl SendPath {
 
     /// Whether it delivers frames now, and has lately lost none.
     pub(super) fn has_mended(&self, now: Instant) -> bool {
-        self.latest.is_some() && !self.is_quiet(now) && self.has_no_fault_within(now, MENDED)
+        let is_heard = seconds_between(self.last_heard, now) <= QUIET + self.estimate.round_trip;
+        self.latest.is_some() && is_heard && self.has_no_fault_within(now, MENDED)
     }
 
     /// Whether it has frames under way, and has not been heard to deliver any for a while.

@@ -9,6 +9,9 @@ pub(super) const RATE_BACK: Measure = Measure { key: "mbit_back", heading: "Mbit
 /// One way. Where paths are cut, it is the worse of the stretches with and without cuts.
 pub(super) const CALL_P99: Measure = Measure { key: "call_p99_ms", heading: "call p99 ms" };
 pub(super) const IDLE_P99: Measure = Measure { key: "call_idle_p99_ms", heading: "idle p99 ms" };
+
+/// These three count from the start of the load to the end of the cuts.
+pub(super) const CALL_WORST: Measure = Measure { key: "call_worst_ms", heading: "call worst ms" };
 pub(super) const CALL_LOST: Measure = Measure { key: "call_lost_percent", heading: "call lost %" };
 pub(super) const STREAM_LOST: Measure =
     Measure { key: "stream_lost_packets", heading: "stream packets lost" };

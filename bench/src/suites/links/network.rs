@@ -83,6 +83,8 @@ impl<'a> LinkNetwork<'a> {
         for side in Side::BOTH {
             let host = self.lab.host(side);
             host.sysctl("net.mptcp.enabled", "1")?;
+            // By default an announcement that is lost comes again only after two minutes.
+            host.sysctl("net.mptcp.add_addr_timeout", "1")?;
             shell(host, "ip mptcp limits set subflows 8 add_addr_accepted 8")?;
 
             for path in (0..paths).filter(|&path| path != self.best_path) {

@@ -3,15 +3,15 @@
 use braid::internal::Table;
 
 use super::measures::{
-    CALL_LOST, CALL_P99, DROPS_BY_PATH, IDLE_P99, OUTSIDE_SHARE, OWN_SHARE, RATE, RATE_BACK,
-    STREAM_LOST,
+    CALL_LOST, CALL_P99, CALL_WORST, DROPS_BY_PATH, IDLE_P99, OUTSIDE_SHARE, OWN_SHARE, RATE,
+    RATE_BACK, STREAM_LOST,
 };
 use super::targets::Verdict;
 use crate::chart::{self, Panel};
 use crate::results::{Measure, Results, Series, figure};
 
 /// The measures that every run has, and those that only some have.
-const COLUMNS: [Measure; 4] = [RATE, CALL_P99, IDLE_P99, CALL_LOST];
+const COLUMNS: [Measure; 5] = [RATE, CALL_P99, CALL_WORST, IDLE_P99, CALL_LOST];
 const EXTRAS: [Measure; 4] = [RATE_BACK, STREAM_LOST, OWN_SHARE, OUTSIDE_SHARE];
 
 /// A row of medians for each run.

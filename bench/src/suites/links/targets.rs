@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::measures::{CALL_P99, IDLE_P99, RATE};
 use crate::results::{Measure, Results};
 
-/// A bound on the median of a measure.
+/// A bound on the median of a measure, or with `AtMost` on its worst round.
 #[derive(Clone, Copy)]
 pub(super) enum Target {
     AtLeast(Measure, f64),
@@ -46,7 +46,10 @@ impl Target {
             Self::BestLinksRate => (RATE, results.median_of(best_link, RATE)),
         };
 
-        let measured = results.median_of(ours, measure);
+        let measured = match self {
+            Self::AtMost(..) => results.of(measure).find(|it| it.subject == ours).map(|it| it.max),
+            _ => results.median_of(ours, measure),
+        };
         let met = measured.zip(bound).map(|(measured, bound)| self.allows(measured, bound));
         let target = format!("{} {}", measure.heading, self.condition());
         Verdict { row: row.to_owned(), target, measured, met }

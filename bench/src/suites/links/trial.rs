@@ -10,14 +10,14 @@ use braid::internal::{Lab, Side, pause_span};
 
 use super::cases::{Case, Load, SHARED_PATH};
 use super::measures::{
-    CALL_LOST, CALL_P99, DROPS, DROPS_BY_PATH, IDLE_P99, OUTSIDE_SHARE, OWN_SHARE, RATE, RATE_BACK,
-    STREAM_LOST,
+    CALL_LOST, CALL_P99, CALL_WORST, DROPS, DROPS_BY_PATH, IDLE_P99, OUTSIDE_SHARE, OWN_SHARE,
+    RATE, RATE_BACK, STREAM_LOST,
 };
 use super::network::LinkNetwork;
 use crate::results::Recorder;
 
 const IDLE: Duration = Duration::from_millis(1500);
-/// The start of a load is not measured.
+/// The start of a load counts for loss, but not for rates and percentiles.
 const WARM_UP: Duration = Duration::from_secs(3);
 const CUT: Duration = Duration::from_secs(2);
 /// The time from the end of one cut to the start of the next.
@@ -30,7 +30,7 @@ enum RunningLoad {
     Download(Download),
     BothWays { forth: Download, back: Download },
     Shared { own: Download, outside: Download },
-    Stream { stream: Stream, mbit: f64 },
+    Stream { stream: Stream, shape: StreamShape },
 }
 
 /// When each part of a run took place, and what the links did.
@@ -103,7 +103,10 @@ fn record_call(
 
     recorder.add(CALL_P99, p99_ms);
     recorder.add(IDLE_P99, call.settle(timeline.idle.clone())?.p99_ms());
-    recorder.add(CALL_LOST, 100.0 * call.settle(timeline.loaded())?.loss());
+
+    let loaded = call.settle(timeline.loaded())?;
+    recorder.add(CALL_WORST, loaded.delay_ms(100.0));
+    recorder.add(CALL_LOST, 100.0 * loaded.loss());
     Ok(())
 }
 
@@ -118,9 +121,14 @@ fn record_drops(timeline: &Timeline, recorder: &mut Recorder<'_>) {
 }
 
 impl Timeline {
-    /// The steady stretch and the cuts together.
+    /// The rate at which so many `bytes` have passed in the steady stretch.
+    fn steady_mbit(&self, bytes: u64) -> f64 {
+        8e-6 * bytes as f64 / (self.steady.end - self.steady.start).as_secs_f64()
+    }
+
+    /// From the start of the load to the end of the cuts.
     fn loaded(&self) -> Range<Instant> {
-        self.steady.start..self.cuts.end
+        self.idle.end..self.cuts.end
     }
 }
 
@@ -138,8 +146,8 @@ impl RunningLoad {
                 Self::Shared { own: network.download(Side::A)?, outside }
             }
             Load::Stream(mbit) => {
-                let stream = Stream::start(network.route(Side::A), StreamShape::mbit(mbit))?;
-                Self::Stream { stream, mbit }
+                let shape = StreamShape::mbit(mbit);
+                Self::Stream { stream: Stream::start(network.route(Side::A), shape)?, shape }
             }
         })
     }
@@ -161,8 +169,9 @@ impl RunningLoad {
                 recorder.add(RATE, own.mbit(steady.clone()));
                 record_shares(case, timeline, outside, recorder);
             }
-            Self::Stream { stream, mbit } => {
-                recorder.add(RATE, mbit * (1.0 - stream.settle(steady.clone())?.loss()));
+            Self::Stream { stream, shape } => {
+                let bytes = stream.settle(steady.clone())?.counts.delivered * shape.len as u64;
+                recorder.add(RATE, timeline.steady_mbit(bytes));
                 recorder.add(STREAM_LOST, stream.settle(timeline.loaded())?.counts.lost as f64);
             }
         }
@@ -177,9 +186,7 @@ fn record_shares(
     outside: &Download,
     recorder: &mut Recorder<'_>,
 ) {
-    let seconds = (timeline.steady.end - timeline.steady.start).as_secs_f64();
-    let bytes = timeline.counts[SHARED_PATH][Side::A].delivered_bytes;
-    let total_mbit = 8.0 * bytes as f64 / seconds / 1e6;
+    let total_mbit = timeline.steady_mbit(timeline.counts[SHARED_PATH][Side::A].delivered_bytes);
     let outside_mbit = TCP_OVERHEAD * outside.mbit(timeline.steady.clone());
 
     let link_mbit = case.set.links[SHARED_PATH].mbit();
