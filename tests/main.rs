@@ -10,6 +10,7 @@ mod hopping;
 mod host;
 mod hostile;
 mod keys;
+mod leaks;
 mod links;
 mod loops;
 mod monitoring;

@@ -43,6 +43,9 @@ pub struct Counters {
     pub bytes_received: Counter,
     /// Packets that could not be sent, or that the host refused.
     pub packets_dropped: Counter,
+    /// Those of them that came from a source which is not allowed.
+    #[doc(hidden)]
+    pub packets_disallowed: Counter,
     /// Fragments given up because k of their shares did not come in time.
     pub fragments_lost: Counter,
     /// Frames that were malformed, had an unknown key, or came from a stranger and failed.

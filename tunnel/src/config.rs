@@ -12,6 +12,7 @@ use ipnet::IpNet;
 use ring::digest::{SHA256, digest};
 
 use crate::identity::PublicKey;
+pub use crate::sources::AllowedSources;
 
 /// Stands for the source or the destination of a frame that is not UDP, and so has neither.
 pub const NO_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::UNSPECIFIED), 0);
@@ -30,11 +31,15 @@ pub struct TunnelConfig {
     /// The interface's, and so the same for a tunnel and its classes.
     pub addresses: Vec<IpNet>,
     pub routes: Vec<IpNet>,
+    /// `None` lets the peer send from any address.
+    pub allowed_sources: Option<AllowedSources>,
     pub peer_key: PublicKey,
     pub threshold: Threshold,
     pub min_threshold: usize,
     pub scheme: Scheme,
     pub protection: ProtectionMode,
+    /// The DSCP in the outer IP header of its frames.
+    pub outer_dscp: u8,
     pub mtu: u16,
     pub naming: Naming,
     pub max_wait: Duration,

@@ -22,6 +22,7 @@ mod queue;
 pub mod rate_limiter;
 mod sender;
 pub mod session;
+mod sources;
 mod state;
 
 pub use state::TunnelState;

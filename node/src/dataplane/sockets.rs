@@ -25,6 +25,7 @@ pub struct RxSockets {
 /// A path's own sockets for sending, one for each worker, so that it can fill no other's buffer.
 pub struct TxSockets {
     local: Option<Endpoint>,
+    dscp: u8,
     pub(super) by_lane: Vec<Socket>,
 }
 
@@ -77,7 +78,7 @@ impl TxSockets {
     ///
     /// All workers send from that one port. A firewall, a NAT or ECMP could treat a port for each
     /// worker differently, and the probes would test only one of them.
-    pub fn udp(endpoint: &Endpoint, workers: usize) -> io::Result<Self> {
+    pub fn udp(endpoint: &Endpoint, dscp: u8, workers: usize) -> io::Result<Self> {
         let local = endpoint.address;
         let choose_worker = steering::choose_worker(workers);
 
@@ -85,6 +86,7 @@ impl TxSockets {
         for _ in 0..workers {
             let socket = udp::open(local, endpoint.interface.as_deref())?;
             udp::set_buffers(&socket, 0, SEND_BUFFER)?;
+            udp::set_dscp(&socket, local, dscp)?;
             socket.set_reuse_port(true)?;
             socket.bind(&local.into())?;
 
@@ -92,7 +94,7 @@ impl TxSockets {
             udp::steer(&socket, &choose_worker)?;
             by_lane.push(socket);
         }
-        Ok(Self { local: Some(endpoint.clone()), by_lane })
+        Ok(Self { local: Some(endpoint.clone()), dscp, by_lane })
     }
 
     /// Opens the sockets of a native path, which can send out of any interface.
@@ -101,7 +103,12 @@ impl TxSockets {
         for _ in 0..workers {
             by_lane.push(packet::sender()?);
         }
-        Ok(Self { local: None, by_lane })
+        Ok(Self { local: None, dscp: 0, by_lane })
+    }
+
+    /// Whether these are the sockets that [`udp`](Self::udp) would open.
+    pub fn is_for(&self, endpoint: &Endpoint, dscp: u8) -> bool {
+        self.endpoint() == Some(endpoint) && self.dscp == dscp
     }
 
     /// Where the sockets are bound; `None` on Ethernet.

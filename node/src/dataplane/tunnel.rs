@@ -5,6 +5,7 @@ use std::sync::{Arc, mpsc};
 
 use braid_codec::wire::Label;
 use braid_codec::{Counters, PathId, Scheme};
+use braid_tunnel::config::AllowedSources;
 use braid_tunnel::pipeline::{
     ForwardingState, PathLayout, RejectedFrame, Scope, TunnelId, TunnelLayout,
 };
@@ -22,6 +23,7 @@ pub struct TunnelIo {
     pub dscp: Option<u64>,
     /// The only packets that it takes and gives, if it does not carry all.
     pub scope: Option<Scope>,
+    pub allowed_sources: Option<AllowedSources>,
     pub scheme: Scheme,
     pub device: Arc<TunDevice>,
     /// One for each worker.
@@ -66,6 +68,7 @@ impl TunnelIo {
             takes_udp_trains: self.device.offloads.udp,
             dscp: self.dscp,
             scope: self.scope.clone(),
+            allowed_sources: self.allowed_sources.clone(),
             counters: self.counters[lane].clone(),
             labels: self.labels.clone(),
             samples_rejects: self.rejects.is_some(),

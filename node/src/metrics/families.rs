@@ -85,6 +85,9 @@ pub(super) const TUNNEL: &[MetricFamily<TunnelStatus>] = &[
         "Packets that had no key or that the host refused",
         |tunnel| tunnel.packets_dropped as f64,
     ),
+    counter("packets_disallowed_total", "Packets from a source that is not allowed", |tunnel| {
+        tunnel.packets_disallowed as f64
+    }),
     counter("sent_bytes_total", "Bytes taken from the host", |tunnel| tunnel.bytes_sent as f64),
     counter("received_bytes_total", "Bytes rebuilt for the host", |tunnel| {
         tunnel.bytes_received as f64

@@ -132,6 +132,9 @@ impl TunnelStatus {
 
     fn write_traffic(&self, f: &mut Formatter<'_>) -> fmt::Result {
         write!(f, "  {} packets sent, {} received", self.packets_sent, self.packets_received)?;
+        if self.packets_disallowed > 0 {
+            write!(f, ", {} of them dropped by allowed_sources", self.packets_disallowed)?;
+        }
         if let Some(exchange) = &self.key_exchange {
             write!(f, "; key exchange {exchange}")?;
         }

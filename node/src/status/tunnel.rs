@@ -31,6 +31,8 @@ pub struct TunnelStatus {
     pub packets_sent: u64,
     pub packets_received: u64,
     pub packets_dropped: u64,
+    /// Those of them whose source is not among `allowed_sources`.
+    pub packets_disallowed: u64,
     pub bytes_sent: u64,
     pub bytes_received: u64,
     /// Fragments of which too few shares came in time.

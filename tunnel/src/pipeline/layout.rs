@@ -7,6 +7,7 @@ use braid_codec::wire::Label;
 use braid_codec::{Counters, PathId, Scheme};
 
 use super::scope::Scope;
+use crate::sources::AllowedSources;
 
 /// Names a tunnel for as long as its session lasts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -27,6 +28,7 @@ pub struct TunnelLayout {
     pub dscp: Option<u64>,
     /// The only packets that it takes and gives, if it does not carry all.
     pub scope: Option<Scope>,
+    pub allowed_sources: Option<AllowedSources>,
     /// This lane's counters.
     pub counters: Arc<Counters>,
     /// The bottom labels of the peer's frames.

@@ -10,6 +10,7 @@ use super::io::{HostIo, PathIo};
 use super::loops;
 use super::scope::Scope;
 use crate::sender::PathLink;
+use crate::sources::AllowedSources;
 
 /// The last step of the way out.
 #[derive(Default)]
@@ -24,6 +25,7 @@ pub(super) struct PathSide {
 pub(super) struct HostSide {
     pub(super) index: usize,
     pub(super) scope: Option<Scope>,
+    pub(super) allowed_sources: Option<AllowedSources>,
     pub(super) coalescer: Coalescer,
     pub(super) counters: Arc<Counters>,
 }
@@ -95,6 +97,10 @@ impl HostSide {
     #[inline]
     pub(super) fn deliver(&mut self, packet: Packet<'_>, io: &mut impl HostIo) {
         if !self.is_in_scope(packet) {
+            return self.counters.packets_dropped.add(packet.count());
+        }
+        if self.allowed_sources.as_ref().is_some_and(|allowed| !allowed.admits(packet.bytes)) {
+            self.counters.packets_disallowed.add(packet.count());
             return self.counters.packets_dropped.add(packet.count());
         }
         self.coalescer.push(packet, &mut |it| write(self.index, it, &self.counters, io));

@@ -7,6 +7,7 @@ use braid_tunnel::config::{Class, PathConfig, TunnelConfig};
 use toml::Spanned;
 
 use super::values;
+use crate::config::tables::Number;
 use crate::config::tables::tunnel::ClassTable;
 use crate::input::source::{BadInput, Source};
 
@@ -36,8 +37,18 @@ pub(super) fn check(
     if let Some(names) = &table.paths {
         tunnel.paths = source.values("paths", names, |name| find_path(inherited, name))?;
     }
+    tunnel.outer_dscp = outer_dscp(source, &table.outer_dscp, inherited.outer_dscp)?;
     tunnel.class = Some(class);
     Ok(tunnel)
+}
+
+/// The setting of a class, or of a tunnel.
+pub(super) fn outer_dscp(
+    source: &Source,
+    setting: &Option<Number>,
+    default: u8,
+) -> Result<u8, BadInput> {
+    Ok(source.number_or("outer_dscp", setting, 0..=63, default.into())? as u8)
 }
 
 fn class(source: &Source, table: &ClassTable, earlier: &[TunnelConfig]) -> Result<Class, BadInput> {

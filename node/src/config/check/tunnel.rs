@@ -6,7 +6,7 @@
 use braid_codec::Threshold;
 use braid_codec::hopping::{Parameters, Variant};
 use braid_codec::wire::Label;
-use braid_tunnel::config::{Naming, ProtectionMode, TunnelConfig};
+use braid_tunnel::config::{AllowedSources, Naming, ProtectionMode, TunnelConfig};
 use toml::Spanned;
 
 use super::files::ConfigFiles;
@@ -63,6 +63,8 @@ fn inherited_settings(
         name,
         peer_key,
         mtu: stream::mtu(source, &table.mtu, &addresses, &routes)?,
+        allowed_sources: allowed_sources(source, table)?,
+        outer_dscp: class::outer_dscp(source, &table.outer_dscp, 0)?,
         naming: naming(source, table)?,
         max_wait: stream::max_wait(source, &table.max_wait_ms)?,
         buffer_bytes: stream::buffer_bytes(source, &table.buffer_mib)?,
@@ -82,6 +84,21 @@ fn inherited_settings(
         protection: ProtectionMode::default(),
         lsps: None,
     })
+}
+
+fn allowed_sources(
+    source: &Source,
+    table: &TunnelTable,
+) -> Result<Option<AllowedSources>, BadInput> {
+    let Some(list) = &table.allowed_sources else { return Ok(None) };
+
+    if list.get_ref().is_empty() {
+        let why = "allowed_sources is empty, which would drop every packet; list the peer's \
+                   prefixes, or leave it out to allow any";
+        return Err(source.error(list.span(), why));
+    }
+    let prefixes = source.values("allowed_sources", list.get_ref(), values::prefix)?;
+    Ok(Some(AllowedSources::new(prefixes)))
 }
 
 /// The variant of label hopping. Without one, the settings that tune it are refused.

@@ -48,6 +48,7 @@ impl ShareStream {
             name: config.name.clone(),
             dscp: None,
             scope: Some(device.scope.clone()),
+            allowed_sources: None,
             scheme: config.scheme,
             device: device.device.clone(),
             counters: self.counters.clone(),

@@ -149,15 +149,21 @@ impl<'a> Acquisition<'a> {
                 self.add_udp_rx(&source)?;
             }
         }
-        self.add_udp_tx(tunnel.title(), via, &source)
+        self.add_udp_tx(tunnel, via, &source)
     }
 
-    fn add_udp_tx(&mut self, owner: String, via: &Via, source: &Endpoint) -> io::Result<()> {
+    fn add_udp_tx(
+        &mut self,
+        tunnel: &TunnelConfig,
+        via: &Via,
+        source: &Endpoint,
+    ) -> io::Result<()> {
+        let owner = tunnel.title();
+        let dscp = tunnel.outer_dscp;
+
         let sockets = match self.old.tx_sockets_of(&owner, via) {
-            Some(old) if old.endpoint() == Some(source) && self.old.still_serves(source) => {
-                old.clone()
-            }
-            _ => Arc::new(TxSockets::udp(source, self.workers)?),
+            Some(old) if old.is_for(source, dscp) && self.old.still_serves(source) => old.clone(),
+            _ => Arc::new(TxSockets::udp(source, dscp, self.workers)?),
         };
 
         self.new.tx_sockets.insert((owner, via.clone()), sockets);

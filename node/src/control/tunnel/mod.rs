@@ -152,6 +152,7 @@ impl RunningTunnel {
             name: self.title.clone(),
             dscp: config.class.as_ref().map(|class| class.dscp),
             scope: config.is_session().then(Scope::default),
+            allowed_sources: config.allowed_sources.clone(),
             scheme: config.scheme,
             device: device.clone(),
             counters: self.session.counters().to_vec(),

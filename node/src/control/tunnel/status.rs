@@ -43,6 +43,7 @@ impl RunningTunnel {
             packets_sent: session.total(|c| &c.packets_sent),
             packets_received: session.total(|c| &c.packets_received),
             packets_dropped: session.total(|c| &c.packets_dropped),
+            packets_disallowed: session.total(|c| &c.packets_disallowed),
             bytes_sent: session.total(|c| &c.bytes_sent),
             bytes_received: session.total(|c| &c.bytes_received),
             fragments_lost: session.total(|c| &c.fragments_lost),

@@ -37,6 +37,15 @@ pub fn open(address: SocketAddr, interface: Option<&str>) -> io::Result<Socket> 
     Ok(socket)
 }
 
+/// Sets the DSCP of what a socket for `address` sends (RFC 2474).
+pub fn set_dscp(socket: &Socket, address: SocketAddr, dscp: u8) -> io::Result<()> {
+    let traffic_class = u32::from(dscp) << 2;
+    match address {
+        SocketAddr::V4(_) => socket.set_tos_v4(traffic_class),
+        SocketAddr::V6(_) => socket.set_tclass_v6(traffic_class),
+    }
+}
+
 /// Asks for GRO. Without it datagrams come singly, which needs no other handling.
 pub fn enable_gro(socket: &Socket) -> io::Result<()> {
     set_option(socket, libc::SOL_UDP, libc::UDP_GRO, 1)

@@ -71,6 +71,7 @@ impl TunnelLane {
         let host = HostSide {
             index: 0,
             scope: None,
+            allowed_sources: None,
             coalescer: Coalescer::new(layout.takes_udp_trains),
             counters: counters.clone(),
         };
@@ -106,6 +107,7 @@ impl TunnelLane {
         self.sampling = layout.samples_rejects.then(|| self.sampling.unwrap_or_default());
         self.host.index = index;
         self.host.scope = layout.scope.clone();
+        self.host.allowed_sources = layout.allowed_sources.clone();
 
         self.paths.index = index;
         self.paths.sources = [None; MAX_PATHS];
