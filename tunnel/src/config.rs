@@ -31,6 +31,8 @@ pub struct TunnelConfig {
     /// The interface's, and so the same for a tunnel and its classes.
     pub addresses: Vec<IpNet>,
     pub routes: Vec<IpNet>,
+    /// `None` keeps the routes while the node runs, and leaves nothing behind it.
+    pub when_down: Option<WhenDown>,
     /// `None` lets the peer send from any address.
     pub allowed_sources: Option<AllowedSources>,
     pub peer_key: PublicKey,
@@ -65,6 +67,15 @@ pub enum ProtectionMode {
     Always,
     /// It gives up its spare, up to the sum of the rates.
     Elastic,
+}
+
+/// What becomes of the packets for a tunnel's routes while it is down, or the node does not run.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum WhenDown {
+    /// They go nowhere.
+    Block,
+    /// They take the host's other routes.
+    Pass,
 }
 
 /// The part of a tunnel's traffic that a class carries.
@@ -142,6 +153,18 @@ impl ProtectionMode {
             Self::Balanced => "balanced",
             Self::Always => "always",
             Self::Elastic => "elastic",
+        }
+    }
+}
+
+impl WhenDown {
+    pub const ALL: [Self; 2] = [Self::Block, Self::Pass];
+
+    /// The name in settings.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Block => "block",
+            Self::Pass => "pass",
         }
     }
 }

@@ -84,6 +84,8 @@ pub(super) enum Command {
         #[arg(long)]
         watch: bool,
     },
+    /// Remove the routes that `when_down = "block"` has left (needs root)
+    Unblock,
     /// Choose disjoint paths or multicast trees on a topology, and say what they survive
     Plan(Box<PlanOptions>),
     /// Count the pairs of a topology that support each threshold, and find its bottlenecks

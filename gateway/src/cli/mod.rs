@@ -9,6 +9,7 @@ mod keygen;
 mod manual;
 mod peers;
 mod status;
+mod unblock;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -66,6 +67,7 @@ fn run(command: Command) -> anyhow::Result<()> {
         Command::Status { config, json, watch: true } => {
             status::watch(&config, Format::from_json_flag(json))
         }
+        Command::Unblock => unblock::run(),
         Command::Plan(options) => plan::run(&options),
         Command::Survey(options) => plan::survey::run(&options),
         Command::Decode { capture, json } => decode::run(&capture, Format::from_json_flag(json)),

@@ -26,5 +26,6 @@ mod underlay;
 mod uplinks;
 
 pub use self::event_loop::run;
+pub use self::host::unblock;
 pub use self::origin::ConfigSource;
 pub use self::serve::ask_status;

@@ -97,7 +97,7 @@ impl Netlink {
 }
 
 impl KernelRoute {
-    fn decode(answer: &RouteMessage) -> io::Result<Self> {
+    pub(super) fn decode(answer: &RouteMessage) -> io::Result<Self> {
         let header = &answer.header;
 
         // A default route has no destination attribute.

@@ -1,6 +1,6 @@
 //! TUN and TAP devices.
 //!
-//! These three ioctls are not left to `tun-rs`. It can neither detach a queue, which keeps flows in
+//! These ioctls are not left to `tun-rs`. It can neither detach a queue, which keeps flows in
 //! order, nor refuse a device that exists already, and it fails on a kernel that refuses offloads.
 #![allow(unsafe_code, reason = "wraps ioctls")]
 
@@ -66,6 +66,14 @@ impl TunDevice {
         let offloads =
             if offloads { Offloads::negotiate(&queues[0].reader) } else { Offloads::NONE };
         Ok(Self { queues, offloads })
+    }
+
+    /// Says whether the device's link is up.
+    pub fn set_carrier(&self, is_on: bool) -> io::Result<()> {
+        let queue = self.queues[0].reader.as_raw_fd();
+        let value = c_int::from(is_on);
+        // SAFETY: this ioctl takes a pointer to an `int`, which it only reads.
+        check(unsafe { libc::ioctl(queue, libc::TUNSETCARRIER, &raw const value) })
     }
 }
 

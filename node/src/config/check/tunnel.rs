@@ -6,7 +6,7 @@
 use braid_codec::Threshold;
 use braid_codec::hopping::{Parameters, Variant};
 use braid_codec::wire::Label;
-use braid_tunnel::config::{AllowedSources, Naming, ProtectionMode, TunnelConfig};
+use braid_tunnel::config::{AllowedSources, Naming, ProtectionMode, TunnelConfig, WhenDown};
 use toml::Spanned;
 
 use super::files::ConfigFiles;
@@ -63,6 +63,7 @@ fn inherited_settings(
         name,
         peer_key,
         mtu: stream::mtu(source, &table.mtu, &addresses, &routes)?,
+        when_down: source.choice("when_down", &table.when_down, &WhenDown::ALL, WhenDown::name)?,
         allowed_sources: allowed_sources(source, table)?,
         outer_dscp: class::outer_dscp(source, &table.outer_dscp, 0)?,
         naming: naming(source, table)?,

@@ -130,6 +130,7 @@ impl GroupConfig {
             class: Some(Class { name: peer.name.clone(), dscp: 0, tc: SESSION_TC }),
             addresses: Vec::new(),
             routes: Vec::new(),
+            when_down: None,
             allowed_sources: None,
             peer_key: peer.key,
             threshold,

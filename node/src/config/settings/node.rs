@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
-use braid_tunnel::config::TunnelConfig;
+use braid_tunnel::config::{TunnelConfig, WhenDown};
 use ipnet::IpNet;
 
 use super::group::GroupConfig;
@@ -42,6 +42,7 @@ pub struct DeviceConfig<'a> {
     pub name: &'a str,
     pub addresses: &'a [IpNet],
     pub routes: &'a [IpNet],
+    pub when_down: Option<WhenDown>,
     pub mtu: u16,
     /// Whether it may give and take trains: many packets of one flow, under one set of headers.
     pub offloads: bool,
@@ -63,12 +64,13 @@ impl Config {
 }
 
 impl<'a> DeviceConfig<'a> {
-    fn of_tunnel(tunnel: &'a TunnelConfig) -> Self {
+    pub(crate) fn of_tunnel(tunnel: &'a TunnelConfig) -> Self {
         Self {
             place: &tunnel.place,
             name: &tunnel.name,
             addresses: &tunnel.addresses,
             routes: &tunnel.routes,
+            when_down: tunnel.when_down,
             mtu: tunnel.mtu,
             offloads: true,
         }
@@ -80,6 +82,7 @@ impl<'a> DeviceConfig<'a> {
             name: &group.name,
             addresses: &group.addresses,
             routes: &group.routes,
+            when_down: None,
             mtu: group.mtu,
             offloads: false,
         }

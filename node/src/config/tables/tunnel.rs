@@ -13,6 +13,7 @@ pub(crate) struct TunnelTable {
     pub address: Vec<Text>,
     #[serde(default)]
     pub routes: Vec<Text>,
+    pub when_down: Option<Text>,
     pub allowed_sources: Option<Spanned<Vec<Text>>>,
     pub peer_key: Text,
     pub threshold: Number,

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use anyhow::{Context, anyhow};
 use tracing::info;
 
+use super::pass::Carrying;
 use super::pins::Pins;
 use super::resources::{HostResources, ListenAddress};
 use super::settings::{self, DeviceSetting};
@@ -21,23 +22,15 @@ const CAPABILITY_REMEDY: &str = "run as root, or grant it with `setcap cap_net_a
 
 /// Builds a new set of resources beside the old one, which it leaves as it is.
 pub(super) struct Acquisition<'a> {
-    netlink: &'a Netlink,
-    workers: usize,
-    pins: &'a Pins,
-    old: &'a HostResources,
-    new: HostResources,
+    pub(super) netlink: &'a Netlink,
+    pub(super) workers: usize,
+    pub(super) pins: &'a Pins,
+    pub(super) carrying: &'a Carrying,
+    pub(super) old: &'a HostResources,
+    pub(super) new: HostResources,
 }
 
-impl<'a> Acquisition<'a> {
-    pub(super) fn new(
-        netlink: &'a Netlink,
-        workers: usize,
-        pins: &'a Pins,
-        old: &'a HostResources,
-    ) -> Self {
-        Self { netlink, workers, pins, old, new: HostResources::default() }
-    }
-
+impl Acquisition<'_> {
     /// Returns all that `config` needs and can be had, and an error for each of the rest.
     pub(super) fn run(mut self, config: &Config) -> (HostResources, Vec<anyhow::Error>) {
         let mut errors = Vec::new();
@@ -80,7 +73,7 @@ impl<'a> Acquisition<'a> {
         };
         let index = interface_index(name)?;
 
-        for setting in settings::wanted(interface) {
+        for setting in settings::wanted(self.carrying.in_force(interface)) {
             self.new.settings.insert(DeviceSetting { setting, device: index });
         }
         self.new.indices.insert(name.to_owned(), Some(index));
@@ -91,6 +84,7 @@ impl<'a> Acquisition<'a> {
     fn create_device(&self, interface: config::DeviceConfig<'_>) -> io::Result<Arc<TunDevice>> {
         let config::DeviceConfig { name, offloads, .. } = interface;
         let device = TunDevice::create(name, self.workers, offloads)?;
+        self.carrying.set_carrier(interface, &device);
         self.netlink.set_queue_len(name, QUEUE_LEN)?;
         self.netlink.set_up(name, true)?;
 

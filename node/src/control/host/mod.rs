@@ -1,23 +1,29 @@
 //! What a node holds of the host: TUN devices with their addresses and routes, and sockets.
 
 mod acquire;
+mod block;
 mod changes;
+mod pass;
 mod pins;
 mod resources;
 mod restore;
 mod settings;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use anyhow::Context;
-use tracing::{debug, error, warn};
+use ipnet::IpNet;
+use tracing::{debug, error, info, warn};
 
 use self::acquire::Acquisition;
+pub use self::block::unblock;
 pub(super) use self::changes::ChangeWatch;
+use self::pass::Carrying;
 use self::pins::Pins;
 use self::resources::{HostResources, ListenAddress};
-use crate::config::{Config, Endpoint, Via};
+use self::settings::DeviceSetting;
+use crate::config::{Config, DeviceConfig, Endpoint, Via};
 use crate::dataplane::{RxSockets, TxSockets};
 use crate::sys::netlink::Netlink;
 use crate::sys::tun::TunDevice;
@@ -28,6 +34,9 @@ pub(super) struct HostState {
     workers: usize,
     resources: HostResources,
     pins: Pins,
+    carrying: Carrying,
+    /// All that the configuration routes into its devices.
+    prefixes: BTreeSet<IpNet>,
     /// Whether the devices and sockets may not be the ones that are needed.
     is_stale: bool,
     /// What could not be put back, by the device's name.
@@ -45,6 +54,8 @@ impl HostState {
             workers,
             resources: HostResources::default(),
             pins: Pins::default(),
+            carrying: Carrying::default(),
+            prefixes: BTreeSet::new(),
             is_stale: false,
             problems: BTreeMap::new(),
             repairs: 0,
@@ -66,9 +77,48 @@ impl HostState {
             return Err(refusal.error.context(place.to_owned()));
         }
 
+        match block::configure(&self.netlink, config, &self.prefixes) {
+            Ok(prefixes) => self.prefixes = prefixes,
+            Err(error) => {
+                let _ = settings::change(&self.netlink, &new.settings, &self.resources.settings);
+                return Err(error);
+            }
+        }
+
+        for interface in config.interfaces() {
+            self.carrying.set_carrier(interface, &new.devices[interface.name]);
+        }
         self.pins.retain(|path| new.tx_sockets.contains_key(path));
         self.resources.replace_with(new);
         Ok(())
+    }
+
+    /// Tells whether the tunnel of `interface` carries packets, for `when_down = "pass"`.
+    pub(super) fn set_carrying(&mut self, interface: DeviceConfig<'_>, is_carrying: bool) {
+        let tunnel = interface.name;
+        let was_withdrawn = self.carrying.is_withdrawn(interface);
+        self.carrying.set(tunnel, is_carrying);
+        if self.carrying.is_withdrawn(interface) == was_withdrawn {
+            return;
+        }
+        let Some((device, index)) = self.device(tunnel).zip(self.index(tunnel)) else { return };
+
+        let change = if is_carrying { "taking" } else { "giving up" };
+        info!(tunnel, "{change} the carrier and the routes");
+        self.carrying.set_carrier(interface, device);
+
+        // What fails here is tried again, and reported, when the news of the carrier comes.
+        let items =
+            settings::wanted(interface).map(|setting| DeviceSetting { setting, device: index });
+        for route in items.filter(|item| item.is_route()) {
+            if is_carrying {
+                let _ = route.add(&self.netlink);
+                self.resources.settings.insert(route);
+            } else {
+                let _ = route.remove(&self.netlink);
+                self.resources.settings.remove(&route);
+            }
+        }
     }
 
     /// Notes that interfaces may have come or gone.
@@ -106,7 +156,9 @@ impl HostState {
             let name = interface.name;
             let Some(index) = self.index(name) else { continue };
 
-            let findings = restore::restore(&self.netlink, interface, index);
+            let mut findings = restore::restore(&self.netlink, interface, index, &self.carrying);
+            block::restore(&self.netlink, config, interface, &mut findings);
+
             for what in &findings.restored {
                 warn!(tunnel = name, "{what}; it has been put back");
             }
@@ -181,7 +233,15 @@ impl HostState {
 
     /// Opens all the devices and sockets that it can, and says why not the others.
     fn acquire(&self, config: &Config) -> (HostResources, Vec<anyhow::Error>) {
-        Acquisition::new(&self.netlink, self.workers, &self.pins, &self.resources).run(config)
+        let acquisition = Acquisition {
+            netlink: &self.netlink,
+            workers: self.workers,
+            pins: &self.pins,
+            carrying: &self.carrying,
+            old: &self.resources,
+            new: HostResources::default(),
+        };
+        acquisition.run(config)
     }
 }
 

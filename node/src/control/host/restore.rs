@@ -5,6 +5,7 @@ use std::net::IpAddr;
 
 use ipnet::IpNet;
 
+use super::pass::Carrying;
 use super::settings::{self, DeviceSetting, LinkSetting};
 use crate::config;
 use crate::sys::netlink::{Netlink, RoutePlacement};
@@ -26,6 +27,7 @@ struct DeviceRoute {
     device: u32,
     net: IpNet,
     source: Option<IpAddr>,
+    metric: u32,
 }
 
 /// Puts back whatever `interface`, whose index is `device`, has lost of its settings.
@@ -33,6 +35,7 @@ pub(super) fn restore(
     netlink: &Netlink,
     interface: config::DeviceConfig<'_>,
     device: u32,
+    carrying: &Carrying,
 ) -> RestoreFindings {
     let mut findings = RestoreFindings::default();
     // A device that is gone is made anew when the news of that has been read.
@@ -45,7 +48,7 @@ pub(super) fn restore(
         }
     }
 
-    for setting in settings::wanted(interface) {
+    for setting in settings::wanted(carrying.in_force(interface)) {
         match setting {
             LinkSetting::Mtu(wanted) if u32::from(wanted) == mtu => {}
             LinkSetting::Mtu(_) => {
@@ -56,13 +59,16 @@ pub(super) fn restore(
                 let outcome = DeviceSetting { setting, device }.add(netlink);
                 findings.note(setting, outcome, || format!("the address {net} was gone"));
 
-                if net.prefix_len() < net.max_prefix_len() {
-                    let route = DeviceRoute { device, net: net.trunc(), source: Some(net.addr()) };
+                if let Some((subnet, metric)) = settings::subnet_route(net)
+                    && !carrying.is_withdrawn(interface)
+                {
+                    let route =
+                        DeviceRoute { device, net: subnet, source: Some(net.addr()), metric };
                     route.restore(netlink, &mut findings);
                 }
             }
-            LinkSetting::Route(net) => {
-                let route = DeviceRoute { device, net, source: None };
+            LinkSetting::Route(net, metric) => {
+                let route = DeviceRoute { device, net, source: None, metric };
                 route.restore(netlink, &mut findings);
             }
         }
@@ -91,7 +97,8 @@ impl DeviceRoute {
     fn restore(self, netlink: &Netlink, findings: &mut RestoreFindings) {
         let net = self.net;
         let outcome = self.add(netlink, RoutePlacement::IfAbsent);
-        findings.note(LinkSetting::Route(net), outcome, || format!("the route {net} was gone"));
+        let setting = LinkSetting::Route(net, self.metric);
+        findings.note(setting, outcome, || format!("the route {net} was gone"));
 
         if self.is_refused(netlink) {
             return self.restore_refused(netlink, findings);
@@ -152,7 +159,7 @@ impl DeviceRoute {
     }
 
     fn add(self, netlink: &Netlink, placement: RoutePlacement) -> io::Result<()> {
-        netlink.add_device_route(self.device, self.net, self.source, placement)
+        netlink.add_device_route(self.device, self.net, self.source, self.metric, placement)
     }
 
     /// The route that wins over this one. A narrower one is the operator's choice, and does not count.
@@ -173,10 +180,9 @@ impl DeviceRoute {
     /// Whether `competitor` stands where this route belongs, and not in another table or at a
     /// better metric.
     fn has_the_place_of(self, competitor: &KernelRoute) -> bool {
-        let metric = Netlink::device_route_metric(self.net, self.source);
         competitor.prefix == self.net
             && competitor.table == u32::from(libc::RT_TABLE_MAIN)
-            && competitor.metric == metric
+            && competitor.metric == self.metric
     }
 }
 

@@ -8,14 +8,19 @@ use ipnet::IpNet;
 use tracing::debug;
 
 use crate::config;
-use crate::sys::netlink::{Netlink, interface_name};
+use crate::sys::netlink::{Netlink, RoutePlacement, interface_name};
+
+/// The metrics that Linux gives the IPv6 route of an address, and any other. Those of IPv4 are 0.
+const IPV6_SUBNET_METRIC: u32 = 256;
+const IPV6_ROUTE_METRIC: u32 = 1024;
 
 /// Something set on a TUN device. The kinds are in the order in which they are set.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum LinkSetting {
     Mtu(u16),
     Address(IpNet),
-    Route(IpNet),
+    /// With its metric.
+    Route(IpNet, u32),
 }
 
 /// A setting on one device.
@@ -38,15 +43,37 @@ pub(super) struct SettingRefused {
 
 /// The settings that `interface` asks for.
 pub(super) fn wanted(interface: config::DeviceConfig<'_>) -> impl Iterator<Item = LinkSetting> {
-    let config::DeviceConfig { addresses, routes, mtu, .. } = interface;
+    let addresses = interface.addresses.iter().copied().map(LinkSetting::Address);
+    let routes = own_routes(interface).map(|(net, metric)| LinkSetting::Route(net, metric));
 
-    // An address brings the route to its own network.
-    let routes =
-        routes.iter().filter(move |&&route| addresses.iter().all(|net| net.trunc() != route));
+    std::iter::once(LinkSetting::Mtu(interface.mtu)).chain(addresses).chain(routes)
+}
 
-    std::iter::once(LinkSetting::Mtu(mtu))
-        .chain(addresses.iter().copied().map(LinkSetting::Address))
-        .chain(routes.copied().map(LinkSetting::Route))
+/// The prefix and the metric of each route into `interface`, with those that its addresses bring.
+pub(super) fn routes_into(
+    interface: config::DeviceConfig<'_>,
+) -> impl Iterator<Item = (IpNet, u32)> {
+    interface
+        .addresses
+        .iter()
+        .filter_map(|&address| subnet_route(address))
+        .chain(own_routes(interface))
+}
+
+/// The route that an `address` brings, if it has a subnet.
+pub(super) fn subnet_route(address: IpNet) -> Option<(IpNet, u32)> {
+    let metric = if address.addr().is_ipv4() { 0 } else { IPV6_SUBNET_METRIC };
+    (address.prefix_len() < address.max_prefix_len()).then_some((address.trunc(), metric))
+}
+
+/// Those of the `routes` that no address brings.
+fn own_routes(interface: config::DeviceConfig<'_>) -> impl Iterator<Item = (IpNet, u32)> {
+    let config::DeviceConfig { addresses, routes, when_down, .. } = interface;
+    // With `when_down` there may be a backup route, which must come second whatever its metric.
+    let ipv6_metric = if when_down.is_some() { 1 } else { IPV6_ROUTE_METRIC };
+
+    let own = routes.iter().filter(move |&&route| addresses.iter().all(|net| net.trunc() != route));
+    own.map(move |&route| (route, if route.addr().is_ipv4() { 0 } else { ipv6_metric }))
 }
 
 /// Goes from the `old` settings to the `new`. On an error it goes back.
@@ -102,20 +129,22 @@ impl DeviceSetting {
                 netlink.set_mtu(&name, mtu)
             }
             LinkSetting::Address(net) => netlink.set_address(self.device, net, true),
-            LinkSetting::Route(net) => netlink.set_route(self.device, net, None, true),
+            LinkSetting::Route(net, metric) => {
+                netlink.add_device_route(self.device, net, None, metric, RoutePlacement::IfAbsent)
+            }
         }
     }
 
-    fn remove(self, netlink: &Netlink) -> io::Result<()> {
+    pub(super) fn remove(self, netlink: &Netlink) -> io::Result<()> {
         match self.setting {
             LinkSetting::Mtu(_) => Ok(()),
             LinkSetting::Address(net) => netlink.set_address(self.device, net, false),
-            LinkSetting::Route(net) => netlink.set_route(self.device, net, None, false),
+            LinkSetting::Route(net, _) => netlink.set_route(self.device, net, None, false),
         }
     }
 
-    fn is_route(self) -> bool {
-        matches!(self.setting, LinkSetting::Route(_))
+    pub(super) fn is_route(self) -> bool {
+        matches!(self.setting, LinkSetting::Route(..))
     }
 
     fn log(self, message: &str) {
@@ -129,7 +158,7 @@ impl LinkSetting {
         let what = match self {
             Self::Mtu(mtu) => format!("cannot set the MTU to {mtu}"),
             Self::Address(net) => format!("cannot add the address {net}"),
-            Self::Route(net) => format!("cannot add the route {net}"),
+            Self::Route(net, _) => format!("cannot add the route {net}"),
         };
 
         match error.raw_os_error() {

@@ -23,9 +23,10 @@ use super::signalling::Signalling;
 use super::tunnel::{RunningTunnel, TunnelsById};
 use super::tunnel_ids::TunnelIds;
 use super::underlay::Underlay;
-use crate::config::Config;
+use crate::config::{Config, DeviceConfig};
 use crate::dataplane::{WorkerEvent, Workers};
 use crate::neighbours::NeighbourCache;
+use crate::status::TunnelState;
 
 /// How often to look for the causes of faults, and to try again what has failed.
 const HOUSEKEEPING_INTERVAL: Duration = Duration::from_millis(500);
@@ -198,8 +199,15 @@ impl RunningNode {
         self.find_uplinks(now, &moved);
 
         for tunnel in self.tunnels.values_mut() {
-            if now >= tunnel.deadline() {
-                tunnel.poll(now, &self.workers);
+            if now < tunnel.deadline() {
+                continue;
+            }
+            tunnel.poll(now, &self.workers);
+
+            let config = tunnel.session.config();
+            if config.class.is_none() {
+                let is_carrying = tunnel.state() != TunnelState::Down;
+                self.host.set_carrying(DeviceConfig::of_tunnel(config), is_carrying);
             }
         }
     }

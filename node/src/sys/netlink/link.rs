@@ -57,6 +57,11 @@ impl Netlink {
         self.change(Message::NewLink(link), CREATE_NEW)
     }
 
+    /// Removes the interface `name`, and its peer if it is a veth.
+    pub fn remove_link(&self, name: &str) -> io::Result<()> {
+        self.change(Message::DelLink(link_named(name)), 0)
+    }
+
     /// Whether the interface numbered `index` is up, and its MTU.
     pub fn link_state(&self, index: u32) -> io::Result<(bool, u32)> {
         let answer = self.raw_link_message(index)?;

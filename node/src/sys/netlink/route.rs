@@ -47,10 +47,11 @@ impl Netlink {
         index: u32,
         net: IpNet,
         source: Option<IpAddr>,
+        metric: u32,
         placement: RoutePlacement,
     ) -> io::Result<()> {
         let mut route = unicast_route(index, net, None);
-        route.attributes.push(RouteAttribute::Priority(Self::device_route_metric(net, source)));
+        route.attributes.push(RouteAttribute::Priority(metric));
         if let Some(source) = source {
             route.header.protocol = RouteProtocol::Kernel;
             if source.is_ipv4() {
@@ -66,15 +67,6 @@ impl Netlink {
             RoutePlacement::First => NLM_F_CREATE | NLM_F_REPLACE,
         };
         self.change(Message::NewRoute(route), flags)
-    }
-
-    /// The metric that the kernel gives a [device route](Self::add_device_route).
-    pub fn device_route_metric(net: IpNet, source: Option<IpAddr>) -> u32 {
-        match (net, source) {
-            (IpNet::V4(_), _) => 0,
-            (IpNet::V6(_), Some(_)) => 256,
-            (IpNet::V6(_), None) => 1024,
-        }
     }
 }
 

@@ -69,6 +69,7 @@ pub fn config(end: usize) -> TunnelConfig {
         class: None,
         addresses: Vec::new(),
         routes: Vec::new(),
+        when_down: None,
         allowed_sources: None,
         peer_key: identity(1 - end).public(),
         threshold: Threshold::new(2, 3).unwrap(),
