@@ -1,5 +1,6 @@
 //! The real binary, in network namespaces. These tests need root.
 
+mod addresses;
 mod chaos;
 mod commands;
 mod conformance;

@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <linux/if_tun.h>
 #include <linux/ioctl.h>
+#include <netdb.h>
 #include <netinet/udp.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -60,6 +61,19 @@ ssize_t writev(int fd, const struct iovec *parts, int count) {
         if (on("tun-full") && writes++ % 3 == 0) return refuse(EAGAIN);
     }
     return REAL(writev)(fd, parts, count);
+}
+
+/* A name stands for the address in the file of that name. No DNS server is asked. */
+int getaddrinfo(const char *name, const char *service, const struct addrinfo *hints, struct addrinfo **found) {
+    char path[4096], address[64] = "";
+    if (on("dns-hangs")) sleep(60);
+
+    snprintf(path, sizeof path, "%s/%s", getenv("SHIM_FOLDER"), name);
+    FILE *file = fopen(path, "r");
+    if (!file) return EAI_NONAME;
+    int count = fscanf(file, "%63s", address);
+    fclose(file);
+    return count == 1 ? REAL(getaddrinfo)(address, service, hints, found) : EAI_AGAIN;
 }
 
 int ioctl(int fd, unsigned long request, void *argument) {

@@ -59,7 +59,10 @@ pub fn faulty_peer(mut bytes: &[u8]) {
         let mut frames = Vec::new();
         peer.flush(|sent| frames.extend(sent.iter().map(<[u8]>::to_vec)));
         let port = path_id.index();
-        tunnel.receive(now, frames.iter_mut().map(|bytes| Frame { port, from: PEER, bytes }));
+        tunnel.receive(
+            now,
+            frames.iter_mut().map(|bytes| Frame { port, from: PEER, called: None, bytes }),
+        );
         tunnel.io.to_host.clear();
         tunnel.io.to_paths.clear();
 

@@ -40,7 +40,10 @@ pub fn egress(mut bytes: &[u8]) {
 
         now += Duration::from_millis(wait_ms.into());
         let rejected_before = counters.frames_rejected.get();
-        receiver.receive(now, [Frame { port: header.slot.index(), from: PEER, bytes: &mut frame }]);
+        receiver.receive(
+            now,
+            [Frame { port: header.slot.index(), from: PEER, called: None, bytes: &mut frame }],
+        );
         receiver.io.to_host.clear();
 
         assert_eq!(counters.frames_rejected.get() > rejected_before, share.is_empty());
@@ -79,7 +82,12 @@ pub fn round_trip(mut bytes: &[u8]) {
     let shares = sender.io.to_paths.iter_mut().filter(|it| it.path_id.get() != cut % 3);
     receiver.receive(
         now,
-        shares.map(|it| Frame { port: it.path_id.index(), from: PEER, bytes: &mut it.bytes }),
+        shares.map(|it| Frame {
+            port: it.path_id.index(),
+            from: PEER,
+            called: None,
+            bytes: &mut it.bytes,
+        }),
     );
     assert_eq!(receiver.io.to_host, packets);
 }

@@ -12,6 +12,7 @@
 
 pub mod config;
 pub mod congestion;
+mod destination;
 pub mod feedback;
 pub mod group;
 pub mod identity;
@@ -25,4 +26,5 @@ pub mod session;
 mod sources;
 mod state;
 
+pub use destination::Destination;
 pub use state::TunnelState;

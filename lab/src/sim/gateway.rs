@@ -58,7 +58,7 @@ impl SimulatedGateway {
     pub(super) fn receive(&mut self, now: Instant, datagrams: &mut [Datagram]) {
         let frames = datagrams.iter_mut().filter_map(|datagram| {
             let port = self.ports.iter().position(|&address| address == datagram.to)?;
-            Some(Frame { port, from: datagram.from, bytes: &mut datagram.payload })
+            Some(Frame { port, from: datagram.from, called: None, bytes: &mut datagram.payload })
         });
         self.tunnel.receive(now, frames);
 
@@ -82,7 +82,7 @@ impl SimulatedGateway {
         }
 
         while let Some(Transmit { path_id, to, frame, .. }) = self.session.transmit() {
-            outgoing.push(self.datagram(path_id, to, frame));
+            outgoing.push(self.datagram(path_id, to.address, frame));
         }
     }
 
@@ -132,7 +132,7 @@ fn layout(session: &Session) -> (TunnelLayout, Vec<SocketAddr>) {
 
         paths.push(PathLayout {
             id,
-            is_learning: path.config.via.remote().is_none(),
+            is_learning: path.config.is_learning(),
             source: Some(local.address.ip()),
             arrivals: vec![(port, None)],
         });

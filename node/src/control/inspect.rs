@@ -2,12 +2,13 @@
 
 use std::cell::{LazyCell, RefCell};
 use std::collections::BTreeMap;
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use braid_tunnel::session::Path;
 use nix::sys::socket::SockaddrStorage;
 
 use super::underlay::Underlay;
+use super::uplinks;
 use crate::config::{Endpoint, TunnelConfig, Via};
 use crate::sys::netlink::{interface_index, interface_name};
 use crate::sys::route::RouteQuery;
@@ -83,25 +84,55 @@ impl<'a> HostInspector<'a> {
 
     fn udp_cause(&self, path: &Path, local: &Endpoint) -> Option<String> {
         let ip = local.address.ip();
-        if ip.is_unspecified() {
-            return None;
+        let remote = path.remote().map(|remote| remote.ip());
+
+        if !ip.is_unspecified() && self.owner(ip).is_none() {
+            return Some(match remote.filter(|&remote| self.owner(remote).is_some()) {
+                Some(remote) => format!(
+                    "its remote, {remote}, is this host's own address, so this file is the other \
+                     end's; swap `local` and `remote`, and change `address` and `peer_key`"
+                ),
+                None => format!("no interface has the address {ip}; waiting for it"),
+            });
         }
-        let Some(owner) = self.owner(ip) else {
-            return Some(format!("no interface has the address {ip}; waiting for it"));
+
+        let remote = remote?;
+        self.missing_route(local, remote).or_else(|| self.reverse_path_cause(path, local, remote))
+    }
+
+    fn missing_route(&self, local: &Endpoint, remote: IpAddr) -> Option<String> {
+        let netlink = &self.underlay.host.netlink;
+        let Some(interface) = &local.interface else {
+            let flow = RouteQuery { from: Some(local.address), ..RouteQuery::to(remote) };
+            return netlink
+                .next_hop(flow)
+                .is_err()
+                .then(|| format!("there is no route to {remote}"));
         };
 
-        let remote = path.remote()?.ip();
-        let flow = RouteQuery { from: Some(local.address), ..RouteQuery::to(remote) };
-        let Ok((index, _)) = self.underlay.host.netlink.next_hop(flow) else {
-            return local.interface.is_none().then(|| format!("there is no route to {remote}"));
-        };
+        // No lookup finds the route of a bound IPv6 socket if a rule picks that by the source.
+        let flow = uplinks::flow(local, SocketAddr::new(remote, 0), Some(interface))?;
+        (remote.is_ipv4() && netlink.matching_route(flow).is_err()).then(|| {
+            format!("{interface} has no route to {remote}; check its link and its gateway")
+        })
+    }
 
-        let outgoing = interface_name(index)?;
-        let incoming = local.interface.as_ref().unwrap_or(owner);
-        let is_strict = ip.is_ipv4() && has_strict_rp_filter(incoming);
-        if !is_strict || outgoing == *incoming || path.hears_peer() {
+    fn reverse_path_cause(&self, path: &Path, local: &Endpoint, remote: IpAddr) -> Option<String> {
+        let incoming = local.interface.as_ref().or_else(|| self.owner(local.address.ip()))?;
+        if !remote.is_ipv4() || path.hears_peer() || !has_strict_rp_filter(incoming) {
             return None;
         }
+
+        // The filter looks up the way back from the address that the frame was sent to.
+        let mut source = local.address;
+        if source.ip().is_unspecified() {
+            let mut addresses = self.interfaces.iter();
+            source.set_ip(*addresses.find(|&(ip, name)| ip.is_ipv4() && name == incoming)?.0);
+        }
+        let flow = RouteQuery { from: Some(source), ..RouteQuery::to(remote) };
+        let (index, _) = self.underlay.host.netlink.next_hop(flow).ok()?;
+
+        let outgoing = interface_name(index).filter(|outgoing| outgoing != incoming)?;
         Some(format!(
             "strict reverse-path filtering drops what comes from {remote} on {incoming}, since the \
              route back is by {outgoing}; set the sysctl net.ipv4.conf.{incoming}.rp_filter to 2"

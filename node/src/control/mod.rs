@@ -5,6 +5,7 @@
 //! - `host` holds the TUN devices and the sockets, and keeps addresses and routes in place.
 //! - `signalling` runs RSVP-TE, and `lsps` are the LSPs that start or end here.
 //! - `underlay` says how each path reaches the wire, and `uplinks` by which interface it leaves.
+//! - `resolver` looks up the peers' names.
 //! - `tunnel` and `group` run the sessions, and describe them to the workers, the log and the status.
 //!
 //! Each decision is logged at the debug level when it is taken, and not again while it stands.
@@ -17,6 +18,7 @@ mod lsps;
 mod node;
 mod origin;
 mod readiness;
+mod resolver;
 mod serve;
 mod shares;
 mod signalling;

@@ -11,7 +11,7 @@ use socket2::SockAddr;
 use super::host::HostState;
 use super::lsps::LocalLsps;
 use super::signalling::Signalling;
-use crate::config::{self, TunnelConfig, Via};
+use crate::config::{self, PathConfig, TunnelConfig, Via};
 use crate::dataplane::{PathSockets, PathTx, RxSockets};
 use crate::neighbours::{self, NeighbourCache};
 use crate::sys::packet;
@@ -80,11 +80,12 @@ impl<'a> Underlay<'a> {
         &self,
         tunnel: &TunnelConfig,
         path_id: PathId,
-        via: &Via,
+        path: &PathConfig,
     ) -> PathSockets {
+        let via = &path.via;
         PathSockets {
             path_id,
-            is_learning: via.remote().is_none(),
+            is_learning: path.is_learning(),
             tx: self.path_tx(tunnel, via),
             copies: Vec::new(),
             arrivals: self.path_rx(tunnel, via),
@@ -161,7 +162,11 @@ impl<'a> Underlay<'a> {
     fn path_rx(&self, tunnel: &TunnelConfig, via: &Via) -> Vec<PathRx> {
         match via {
             Via::Udp { local, .. } => {
-                self.host.udp_rx_sockets(local).map(|sockets| (sockets.clone(), None)).collect()
+                let other_port =
+                    self.host.source_port(&tunnel.name, via).map(|port| local.at(port));
+                let endpoints = std::iter::once(local).chain(&other_port);
+                let all = endpoints.flat_map(|endpoint| self.host.udp_rx_sockets(endpoint));
+                all.map(|sockets| (sockets.clone(), None)).collect()
             }
             Via::Native { interface, in_label, .. } => {
                 let index = self.host.index(interface);

@@ -7,6 +7,7 @@
 use std::net::{IpAddr, SocketAddr};
 
 use braid_codec::PathId;
+use braid_tunnel::Destination;
 use braid_tunnel::session::Path;
 
 use super::inspect::HostInspector;
@@ -18,7 +19,7 @@ use crate::sys::route::RouteQuery;
 #[derive(Clone, Default, PartialEq)]
 pub(super) struct PathEgress {
     /// The far address for which this holds.
-    pub(super) remote: Option<SocketAddr>,
+    pub(super) destination: Option<Destination>,
     /// The interface by which it leaves; `None` if it has no route.
     pub(super) interface: Option<String>,
     /// The interface to which its sockets are to be bound, though its settings name none.
@@ -83,6 +84,12 @@ pub(super) fn flow(
     Some(RouteQuery { to: remote, from: Some(local.address), interface })
 }
 
+impl PathEgress {
+    pub(super) fn remote(&self) -> Option<SocketAddr> {
+        Some(self.destination?.address)
+    }
+}
+
 impl<'a> EgressLookup<'a> {
     fn new(
         inspector: &'a HostInspector<'a>,
@@ -90,7 +97,7 @@ impl<'a> EgressLookup<'a> {
         path_id: PathId,
         path: &'a Path,
     ) -> Self {
-        let egress = PathEgress { remote: path.remote(), ..PathEgress::default() };
+        let egress = PathEgress { destination: path.destination(), ..PathEgress::default() };
         let mut lookup = Self { inspector, path_id, path, owner: None, can_pin: false, egress };
 
         let via = &path.config.via;
@@ -108,7 +115,12 @@ impl<'a> EgressLookup<'a> {
     fn route_udp(&mut self, tunnel: &TunnelConfig, local: &Endpoint, remote: SocketAddr) {
         let host = self.inspector.underlay.host;
 
-        let as_configured = flow(local, remote, local.interface.as_deref());
+        let mut source = local.clone();
+        if let Some(called) = self.egress.destination.and_then(|it| it.source) {
+            source.address.set_ip(called);
+        }
+
+        let as_configured = flow(&source, remote, local.interface.as_deref());
         let next_hop = as_configured.and_then(|flow| host.netlink.next_hop(flow).ok());
         let routed = next_hop.and_then(|(index, _)| interface_name(index));
         // No lookup finds the route of a bound IPv6 socket if a rule picks that by the source.
@@ -171,10 +183,16 @@ impl<'a> EgressLookup<'a> {
         self.owner == self.egress.interface.as_ref()
     }
 
-    /// Whether it follows the peer to any address, and no other interface has a route there.
-    fn answers_by_the_only_uplink(&self) -> bool {
-        let Via::Udp { local, remote: None } = &self.path.config.via else { return false };
-        let Some(remote) = self.egress.remote else { return false };
+    /// Whether no other interface has a route to the peer, and the settings do not suggest that one
+    /// should: it learns its address, or is tied to its interface.
+    fn takes_the_only_uplink(&self) -> bool {
+        let config = &self.path.config;
+        let Some((local, remote)) = config.via.endpoint().zip(self.egress.remote()) else {
+            return false;
+        };
+        if !config.is_learning() && local.interface.is_none() {
+            return false;
+        }
 
         let netlink = &self.inspector.underlay.host.netlink;
         let interfaces = self.inspector.underlay_interfaces();
@@ -187,7 +205,7 @@ impl<'a> EgressLookup<'a> {
     /// a branch. They are meant to protect the peer's uplinks, and do.
     fn forks_from(&self, other: &Self) -> bool {
         let is_meant = self.leaves_by_owner()
-            || (self.answers_by_the_only_uplink() && other.answers_by_the_only_uplink());
+            || (self.takes_the_only_uplink() && other.takes_the_only_uplink());
 
         self.local_ip().is_some()
             && self.local_ip() == other.local_ip()
@@ -200,7 +218,7 @@ impl<'a> EgressLookup<'a> {
     }
 
     fn remote_ip(&self) -> Option<IpAddr> {
-        Some(self.egress.remote?.ip())
+        Some(self.egress.remote()?.ip())
     }
 
     fn explain_sharing(&self, other: &Self) -> String {

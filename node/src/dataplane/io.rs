@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::io;
-use std::net::SocketAddr;
 use std::sync::{Arc, mpsc};
 
 use braid_codec::{Frames, MAX_PATHS, Packet};
+use braid_tunnel::Destination;
 use braid_tunnel::pipeline::{
     ControlIo, ForwardingState, FromHost, HostIo, PathIo, QueuedFrame, RejectedFrame,
     ReturnedProbe, TunnelId,
@@ -118,7 +118,7 @@ impl TunnelSockets {
 }
 
 impl PathIo for WorkerIo {
-    fn send(&mut self, tunnel: usize, to: SocketAddr, frames: Frames<'_>) -> usize {
+    fn send(&mut self, tunnel: usize, to: Destination, frames: Frames<'_>) -> usize {
         let TunnelSockets { name, paths, .. } = &mut self.tunnels[tunnel];
         paths[frames.slot.index()].send(name, self.lane, to, frames)
     }

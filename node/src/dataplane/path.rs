@@ -1,11 +1,11 @@
 //! One worker's way out on one path.
 
 use std::io;
-use std::net::SocketAddr;
 use std::sync::Arc;
 
 use braid_codec::Frames;
 use braid_codec::wire::{Label, LabelStack};
+use braid_tunnel::Destination;
 use socket2::{SockAddr, Socket};
 use tracing::warn;
 
@@ -29,7 +29,7 @@ struct Batch<'a> {
     socket: &'a Socket,
     stride: usize,
     tunnel: &'a str,
-    remote: SocketAddr,
+    remote: Destination,
 }
 
 impl PathWriter {
@@ -51,14 +51,14 @@ impl PathWriter {
         &mut self,
         tunnel: &str,
         lane: usize,
-        remote: SocketAddr,
+        remote: Destination,
         frames: Frames<'_>,
     ) -> usize {
         let Some(tx) = &self.tx else { return 0 };
         let socket = &tx.sockets.by_lane[lane];
         let batch = Batch { socket, stride: frames.stride, tunnel, remote };
 
-        let mut sent = batch.send(&tx.target(remote), frames.bytes, &mut self.has_gso);
+        let mut sent = batch.send(&tx.target(remote.address), frames.bytes, &mut self.has_gso);
         for (neighbour, label) in &self.copies {
             self.copy.clear();
             self.copy.extend_from_slice(frames.bytes);
@@ -74,18 +74,20 @@ impl PathWriter {
 impl Batch<'_> {
     /// Returns how many bytes were sent. Clears `has_gso` if the kernel refuses it.
     fn send(&self, to: &SockAddr, frames: &[u8], has_gso: &mut bool) -> usize {
+        let Self { socket, stride, tunnel, remote: Destination { address: remote, source } } =
+            *self;
+
         let mut sent = 0;
         while sent < frames.len() {
             let rest = &frames[sent..];
-            match udp::send(self.socket, to, rest, self.stride, *has_gso) {
+            match udp::send_from(socket, source, to, rest, stride, *has_gso) {
                 Ok(len) => sent += len,
                 Err(refusal) if *has_gso && may_be_about_gso(&refusal) => {
                     // Unless the frames go singly, GSO was not the trouble.
-                    let Ok(len) = udp::send(self.socket, to, rest, self.stride, false) else {
+                    let Ok(len) = udp::send_from(socket, source, to, rest, stride, false) else {
                         break;
                     };
 
-                    let Self { tunnel, remote, .. } = *self;
                     warn!(tunnel, %remote, "UDP GSO was refused ({refusal}); sending singly");
                     *has_gso = false;
                     sent += len;

@@ -118,7 +118,7 @@ impl RelayThread {
         let mut rest = &packets[..];
         while !rest.is_empty() {
             let messages = rest.iter().map(|(to, packet)| (to, *packet));
-            let sent = udp::send_each(&self.sender, messages, None).unwrap_or(0);
+            let sent = udp::send_each(&self.sender, messages).unwrap_or(0);
 
             // A packet that is refused, as a long one is, must not take the rest with it.
             rest = &rest[sent.max(1)..];

@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use braid_signaling::forwarding::ETHER_TYPE_MPLS;
+use braid_tunnel::Destination;
 use socket2::{SockAddr, Socket};
 use tracing::info;
 
@@ -47,6 +48,9 @@ impl RxSockets {
         for worker in 0..workers {
             let socket = udp::open(local, endpoint.interface.as_deref())?;
             udp::set_buffers(&socket, RECEIVE_BUFFER, 0)?;
+            if local.ip().is_unspecified() {
+                udp::report_destinations(&socket, local)?;
+            }
 
             let has_gro = udp::enable_gro(&socket).is_ok();
             if !has_gro && worker == 0 {
@@ -124,7 +128,9 @@ impl PathTx {
     }
 
     /// Sends a control frame.
-    pub fn send(&self, frame: &[u8], remote: SocketAddr) -> io::Result<()> {
-        self.sockets.by_lane[0].send_to(frame, &self.target(remote)).map(drop)
+    pub fn send(&self, frame: &[u8], to: Destination) -> io::Result<()> {
+        let socket = &self.sockets.by_lane[0];
+        udp::send_from(socket, to.source, &self.target(to.address), frame, frame.len(), false)?;
+        Ok(())
     }
 }

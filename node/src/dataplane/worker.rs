@@ -114,10 +114,10 @@ impl Worker {
 
         let mut total_len = 1;
         for message in 0..count {
-            let Datagrams { from, bytes, stride } = inbox.get(message);
+            let Datagrams { from, to: called, bytes, stride } = inbox.get(message);
             total_len += bytes.len();
             for bytes in bytes.chunks_mut(stride) {
-                self.pipeline.receive(now, Frame { port, from, bytes }, &mut self.io);
+                self.pipeline.receive(now, Frame { port, from, called, bytes }, &mut self.io);
             }
         }
         self.pipeline.end_batch(now, &mut self.io);

@@ -43,6 +43,7 @@ impl Paths {
 
         self.measure_leads();
         self.derive_inbound();
+        self.forget_strangers(now);
     }
 
     /// How many of the peer's paths bring its shares at least this well, each on a path of its own.
@@ -116,6 +117,12 @@ impl Paths {
         path.is_merged_at_peer = best.is_some_and(|(_, it)| health.merged.contains(it));
         path.loops_at_peer = delivery.is_none_or(|delivery| delivery == Delivery::Useless)
             && path.far_ends.keys().any(|&it| health.looping.contains(it));
+
+        if self.peer_health().is_some() {
+            let far_ends: PathSet = path.far_ends.keys().copied().collect();
+            let candidates = if far_ends.is_empty() { PathId::all().collect() } else { far_ends };
+            path.is_called_by_peer = health.learning.within(candidates).is_empty();
+        }
 
         let live = path.far_ends.iter().filter(|(_, far_end)| far_end.is_alive);
         let round_trip = live.filter_map(|(it, _)| self.inbound.get(it)?.round_trip).min();

@@ -65,6 +65,8 @@ pub struct Health {
     pub contested: PathSet,
     /// How many packets the sender has sent.
     pub packets_sent: u64,
+    /// The sender's own paths that follow the receiver to any address.
+    pub learning: PathSet,
 }
 
 /// One path's share of the secret for a data key.
@@ -147,6 +149,7 @@ impl Health {
             out.put_u16(paths.0);
         }
         out.put_u64(self.packets_sent);
+        out.put_u16(self.learning.0);
     }
 
     fn decode(mut bytes: &[u8]) -> Option<Self> {
@@ -160,6 +163,7 @@ impl Health {
             looping: PathSet(bytes.try_get_u16().ok()?),
             contested: PathSet(bytes.try_get_u16().ok()?),
             packets_sent: bytes.try_get_u64().ok()?,
+            learning: PathSet(bytes.try_get_u16().ok()?),
         })
     }
 }

@@ -23,6 +23,7 @@ mod starvation;
 mod timing;
 
 use std::collections::BTreeMap;
+use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use braid_codec::wire::{Label, LabelStack};
@@ -160,6 +161,14 @@ impl Paths {
             "the host routes a path another way"
         );
         path.uplink = uplink;
+    }
+
+    /// Gives a path the address that the name in its `remote` stands for.
+    pub(crate) fn set_remote(&mut self, path_id: PathId, address: SocketAddr) {
+        if let Some(path) = self.paths.get_mut(&path_id) {
+            path.resolved = Some(address);
+            path.stranger = None;
+        }
     }
 
     /// Has a path use the congestion control of another tunnel's, which is the same path.

@@ -9,6 +9,7 @@ use braid_codec::wire::LabelStack;
 
 use super::delivery::Delivery;
 use super::mtu::MtuDiscovery;
+use crate::Destination;
 use crate::config::PathConfig;
 use crate::congestion::Link;
 
@@ -19,6 +20,12 @@ pub struct Path {
     /// Its congestion control, towards the peer.
     pub link: Link,
     pub(crate) uplink: Uplink,
+    /// The address that has been found for the name in its `remote`.
+    pub(super) resolved: Option<SocketAddr>,
+    /// Where frames with the peer's label have come from while it was silent, and when they last did.
+    pub(super) stranger: Option<(SocketAddr, Instant)>,
+    /// Whether the peer is known to send only to this end's configured address.
+    pub(super) is_called_by_peer: bool,
     /// The peer's paths whose probes arrive here, by the peer's id for them. That is one path, unless
     /// another has been misrouted or readdressed, and then nothing tells which is the right one.
     pub(crate) far_ends: BTreeMap<PathId, FarEnd>,
@@ -50,8 +57,8 @@ pub struct Uplink {
 /// One of the peer's paths, as it arrives on one of this end's.
 #[derive(Clone, Copy)]
 pub(crate) struct FarEnd {
-    /// Where its newest probe came from.
-    pub(crate) address: SocketAddr,
+    /// The way back to where its newest probe came from.
+    pub(crate) destination: Destination,
     /// When one of its probes last came here.
     pub(crate) seen: Instant,
     pub(crate) is_alive: bool,
@@ -107,6 +114,9 @@ impl Path {
             config,
             stack,
             uplink: Uplink::default(),
+            resolved: None,
+            stranger: None,
+            is_called_by_peer: false,
             far_ends: BTreeMap::new(),
             inbound: None,
             outbound: None,
@@ -119,22 +129,52 @@ impl Path {
         }
     }
 
-    /// The configured address, or else the source of authentic probes.
+    /// The address to which its frames go.
     pub fn remote(&self) -> Option<SocketAddr> {
-        self.config.via.remote().or_else(|| Some(self.main_far_end()?.1.address))
+        Some(self.destination()?.address)
     }
 
-    /// Where its frames go: to [`remote`](Self::remote), and to each other far end that could be the
-    /// right one.
-    pub(crate) fn destinations(&self) -> impl Iterator<Item = SocketAddr> {
-        self.remote().into_iter().chain(self.rivals())
+    /// The address that its `remote` gives or names.
+    pub fn configured_remote(&self) -> Option<SocketAddr> {
+        self.config.via.remote().or(self.resolved)
+    }
+
+    /// The source of authentic probes if it learns its address, and else the configured one.
+    pub fn destination(&self) -> Option<Destination> {
+        let far_end = self.main_far_end().map(|(_, far_end)| far_end);
+        let Some(remote) = self.configured_remote() else {
+            return far_end.filter(|_| self.is_learning()).map(|far_end| far_end.destination);
+        };
+
+        // With two far ends nothing tells which of them has called the right address.
+        let is_alone = self.far_ends.values().filter(|far_end| far_end.is_alive).count() == 1;
+        let followed = far_end.filter(|far_end| far_end.is_alive).map(|it| it.destination);
+        let is_trusted =
+            |it: &Destination| self.is_learning() || (is_alone && it.address == remote);
+        Some(followed.filter(is_trusted).unwrap_or(remote.into()))
+    }
+
+    /// Where its frames go: to the [`destination`](Self::destination), and to each other far end that
+    /// could be the right one.
+    pub(crate) fn destinations(&self) -> impl Iterator<Item = Destination> {
+        self.destination().into_iter().chain(self.rivals())
     }
 
     /// The live far ends beside the main one, on a path that learns its address.
-    pub(crate) fn rivals(&self) -> impl Iterator<Item = SocketAddr> {
-        let remote = self.remote();
+    pub(crate) fn rivals(&self) -> impl Iterator<Item = Destination> {
+        let main = self.destination();
         let live = self.far_ends.values().filter(|far_end| self.is_learning() && far_end.is_alive);
-        live.map(|far_end| far_end.address).filter(move |&address| Some(address) != remote)
+        live.map(|far_end| far_end.destination).filter(move |&other| Some(other) != main)
+    }
+
+    /// Where the peer seems to be, if that is not where this silent path calls it.
+    pub fn stranger(&self) -> Option<SocketAddr> {
+        self.stranger.map(|(address, _)| address)
+    }
+
+    /// Whether the peer is known to send only to this end's configured address and port.
+    pub fn is_called_by_peer(&self) -> bool {
+        self.is_called_by_peer
     }
 
     /// Forgets an MTU that may have been found by way of another path, which has posed as this one's
@@ -154,7 +194,7 @@ impl Path {
 
     /// Whether it follows the peer to any address.
     pub(crate) fn is_learning(&self) -> bool {
-        self.config.via.remote().is_none()
+        self.config.is_learning()
     }
 
     /// Whether anything comes from the peer.
@@ -165,6 +205,11 @@ impl Path {
     /// Whether anything reached the peer, when the peer last said.
     pub fn heard_by_peer(&self) -> bool {
         self.outbound.is_some()
+    }
+
+    /// Whether each end hears the other on it.
+    pub fn passes_probes(&self) -> bool {
+        self.hears_peer() && self.heard_by_peer()
     }
 
     /// Whether it carries shares both ways.

@@ -141,6 +141,7 @@ impl Paths {
             merged: self.merged(),
             looping: self.select(|path| path.uplink.loops),
             contested: self.select(|path| path.rivals().next().is_some()),
+            learning: self.select(Path::is_learning),
             ..Health::default()
         };
 

@@ -3,7 +3,7 @@
 //! Each method names its tunnel by its index, and none may block. The calls are batched: a path
 //! takes all its frames of a batch at once, and the host gives and takes whole trains of packets.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use braid_codec::wire::Label;
 use braid_codec::{Frames, Packet, PathId};
@@ -12,6 +12,7 @@ use rand::rngs::StdRng;
 use super::layout::TunnelId;
 use super::loops::ReturnedProbe;
 use super::state::ForwardingState;
+use crate::Destination;
 
 /// All three sides of a pipeline.
 pub trait Io: PathIo + HostIo + ControlIo {}
@@ -21,7 +22,7 @@ impl<T: PathIo + HostIo + ControlIo> Io for T {}
 /// The paths to the peers.
 pub trait PathIo {
     /// Sends as many of one path's `frames` as it takes now. Returns how many bytes that was.
-    fn send(&mut self, tunnel: usize, to: SocketAddr, frames: Frames<'_>) -> usize;
+    fn send(&mut self, tunnel: usize, to: Destination, frames: Frames<'_>) -> usize;
 }
 
 /// The host, whose packets the tunnels carry.
@@ -68,6 +69,7 @@ pub struct QueuedFrame {
     pub tunnel: TunnelId,
     pub path_id: PathId,
     pub from: SocketAddr,
+    pub called: Option<IpAddr>,
     /// The frame's bottom label.
     pub label: Label,
     pub payload: Vec<u8>,

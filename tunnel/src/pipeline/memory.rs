@@ -14,6 +14,7 @@ use super::layout::TunnelLayout;
 use super::loops::ReturnedProbe;
 use super::state::ForwardingState;
 use super::{Frame, Pipeline};
+use crate::Destination;
 
 /// A pipeline and its queues.
 pub struct MemoryTunnel {
@@ -94,7 +95,8 @@ impl MemoryIo {
 }
 
 impl PathIo for MemoryIo {
-    fn send(&mut self, _: usize, to: SocketAddr, frames: Frames<'_>) -> usize {
+    fn send(&mut self, _: usize, destination: Destination, frames: Frames<'_>) -> usize {
+        let to = destination.address;
         for frame in frames.iter() {
             self.to_paths.push(SentFrame { path_id: frames.slot, to, bytes: frame.to_vec() });
         }
@@ -213,7 +215,7 @@ pub mod fixture {
         ForwardingState {
             ingress: Some(ingress),
             egress: Some(EgressConfig { keys: vec![key], lanes: 1, limits }),
-            remotes: [Some(PEER); MAX_PATHS],
+            remotes: [Some(PEER.into()); MAX_PATHS],
             ..ForwardingState::default()
         }
     }

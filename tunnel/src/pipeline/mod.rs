@@ -18,7 +18,7 @@ mod state;
 mod tests;
 
 use std::collections::BTreeMap;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -67,6 +67,8 @@ pub struct Frame<'a> {
     /// The number of the port on which it came, as in [`PathLayout::arrivals`].
     pub port: usize,
     pub from: SocketAddr,
+    /// The address to which it was sent, if its port listens on all of the host's.
+    pub called: Option<IpAddr>,
     pub bytes: &'a mut [u8],
 }
 
@@ -133,7 +135,8 @@ impl Pipeline {
         let tunnel = &mut self.tunnels[index];
 
         if header.payload == Payload::Control {
-            return tunnel.pass_to_control_plane(now, origin, &frame.bytes[header.offset..], io);
+            let payload = &frame.bytes[header.offset..];
+            return tunnel.pass_to_control_plane(now, origin, frame.called, payload, io);
         }
         if !tunnel.check_hopping_labels(now, origin, &header, frame.bytes, io) {
             return;

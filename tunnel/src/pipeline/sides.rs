@@ -1,6 +1,6 @@
 //! The last step of each way: to the paths, and to the host.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -9,6 +9,7 @@ use braid_codec::{Coalescer, Counters, Frames, MAX_PATHS, Packet, PathId};
 use super::io::{HostIo, PathIo};
 use super::loops;
 use super::scope::Scope;
+use crate::Destination;
 use crate::sender::PathLink;
 use crate::sources::AllowedSources;
 
@@ -17,7 +18,7 @@ use crate::sources::AllowedSources;
 pub(super) struct PathSide {
     pub(super) index: usize,
     pub(super) sources: [Option<IpAddr>; MAX_PATHS],
-    pub(super) remotes: [Option<SocketAddr>; MAX_PATHS],
+    pub(super) remotes: [Option<Destination>; MAX_PATHS],
     pub(super) links: Vec<PathLink>,
 }
 
@@ -81,7 +82,8 @@ impl PathSide {
 
         let mut paths = self.remotes.iter().zip(&self.sources);
         let is_own = paths.any(|(remote, source)| {
-            *remote == Some(to) && source.is_some_and(|ip| ip == from || ip.is_unspecified())
+            remote.is_some_and(|remote| remote.address == to)
+                && source.is_some_and(|ip| ip == from || ip.is_unspecified())
         });
         is_own.then_some(to.ip())
     }

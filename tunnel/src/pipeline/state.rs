@@ -1,10 +1,9 @@
 //! What the control plane tells the pipeline to do with one tunnel.
 
-use std::net::SocketAddr;
-
 use braid_codec::hopping::GateConfig;
 use braid_codec::{EgressConfig, IngressConfig, MAX_PATHS, PathSet};
 
+use crate::Destination;
 use crate::sender::{PathLink, SenderConfig};
 
 /// A tunnel's keys, threshold and far addresses. The default neither sends nor receives.
@@ -21,5 +20,5 @@ pub struct ForwardingState {
     /// `None` if incoming labels do not hop.
     pub gate: Option<GateConfig>,
     /// Each path's far address.
-    pub remotes: [Option<SocketAddr>; MAX_PATHS],
+    pub remotes: [Option<Destination>; MAX_PATHS],
 }

@@ -33,7 +33,12 @@ fn shares_of(sender: &mut MemoryTunnel, now: Instant, packet: &[u8]) -> Vec<Sent
 }
 
 fn arriving(frames: &mut [SentFrame], from: SocketAddr) -> impl Iterator<Item = Frame<'_>> {
-    frames.iter_mut().map(move |it| Frame { port: it.path_id.index(), from, bytes: &mut it.bytes })
+    frames.iter_mut().map(move |it| Frame {
+        port: it.path_id.index(),
+        from,
+        called: None,
+        bytes: &mut it.bytes,
+    })
 }
 
 #[test]
@@ -76,7 +81,7 @@ fn a_strangers_flood_of_handshakes_leaves_the_peers_allowance_whole() {
     let mut frame = [stack.as_bytes(), &ChannelHeader::encode(Channel::Quic), &[0; 50]].concat();
 
     for from in [STRANGER; 1000].into_iter().chain([PEER]) {
-        receiver.receive(now, [Frame { port: 0, from, bytes: &mut frame }]);
+        receiver.receive(now, [Frame { port: 0, from, called: None, bytes: &mut frame }]);
     }
     assert_eq!(receiver.io.control_frames.len(), 201);
     assert_eq!(receiver.io.control_frames[200].from, PEER);

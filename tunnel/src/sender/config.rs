@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use braid_codec::{PathId, PathSet};
 
+use crate::Destination;
 use crate::config::ProtectionMode;
 use crate::congestion::Link;
 
@@ -27,7 +28,7 @@ pub struct PathLink {
     pub link: Link,
     pub remote: Option<SocketAddr>,
     /// Other addresses that get its frames too, since the peer may be at any of them.
-    pub rivals: Vec<SocketAddr>,
+    pub rivals: Vec<Destination>,
     /// The IP and UDP headers of each frame, in bytes.
     pub overhead: usize,
 }

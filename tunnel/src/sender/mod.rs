@@ -214,7 +214,8 @@ impl Sender {
             let kept = old.iter().position(|path| path.is(state)).map(|at| old.swap_remove(at));
             let mut path = kept.unwrap_or_else(|| SendPath::new(now, state));
 
-            let addresses = state.remote.iter().chain(&state.rivals).copied().collect();
+            let rivals = state.rivals.iter().map(|rival| rival.address);
+            let addresses = state.remote.into_iter().chain(rivals).collect();
             if path.set_route(now, (addresses, outlet.stack.clone())) {
                 for order in Order::BOTH {
                     self.sequences[order].unconfirmed.on_path_moved(state.id);

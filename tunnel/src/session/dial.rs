@@ -78,8 +78,8 @@ impl Session {
                 continue;
             }
             for (path_id, path) in self.paths.iter() {
-                let Some(to) = path.config.via.remote() else { continue };
-                sealed_probes.push((path_id, to, candidate.sealer.seal(path_id, &probe)));
+                let Some(to) = path.configured_remote() else { continue };
+                sealed_probes.push((path_id, to.into(), candidate.sealer.seal(path_id, &probe)));
             }
         }
 

@@ -25,7 +25,7 @@ impl Session {
     pub fn forwarding_state(&self, now: Instant) -> ForwardingState {
         let mut state = ForwardingState::default();
         for (path_id, path) in self.paths.iter() {
-            state.remotes[path_id.index()] = path.remote();
+            state.remotes[path_id.index()] = path.destination();
             state.far_ends[path_id.index()] = path.far_ends.keys().copied().collect();
             state.links.push(PathLink {
                 id: path_id,

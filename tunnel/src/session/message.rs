@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Problem;
 use super::tunnel_identity::TunnelIdentity;
-use crate::config::TunnelConfig;
+use crate::config::{PathConfig, TunnelConfig};
 use crate::group::{GroupMessage, Hidden};
 
 /// One line of the stream.
@@ -114,7 +114,7 @@ impl PeerSettings {
             mtu: tunnel.mtu,
             lanes,
             hopping: tunnel.hopping.map(|variant| variant.name().to_owned()),
-            learns: tunnel.paths.iter().any(|path| path.via.remote().is_none()),
+            learns: tunnel.paths.iter().any(PathConfig::is_learning),
         }
     }
 

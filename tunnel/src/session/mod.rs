@@ -57,6 +57,7 @@ pub use self::protection::Protection;
 use self::quic::Quic;
 use self::state::{DataStream, Established, Handshake, Retired};
 use self::test_traffic::{PeerVerdict, TestTraffic};
+use crate::Destination;
 use crate::config::TunnelConfig;
 use crate::congestion::Link;
 use crate::group::{GroupEvent, GroupMessage};
@@ -72,7 +73,7 @@ const PROBLEM_LIFE: Duration = Duration::from_secs(10);
 /// A control frame to send.
 pub struct Transmit {
     pub path_id: PathId,
-    pub to: SocketAddr,
+    pub to: Destination,
     pub frame: Vec<u8>,
     /// Whether it ends in a tag that no other path's frames have.
     pub is_sealed: bool,
@@ -182,6 +183,12 @@ impl Session {
         self.paths.set_uplink(path_id, uplink);
     }
 
+    /// Gives a path the address that the name in its `remote` stands for.
+    pub fn set_remote(&mut self, now: Instant, path_id: PathId, address: SocketAddr) {
+        self.paths.set_remote(path_id, address);
+        self.next_probe = now;
+    }
+
     /// Has a path use the congestion control of another tunnel's, which is the same path.
     pub fn set_link(&mut self, path_id: PathId, link: Link) {
         self.paths.set_link(path_id, link);
@@ -189,8 +196,11 @@ impl Session {
 
     /// Takes a control frame.
     pub fn receive(&mut self, now: Instant, frame: &QueuedFrame) {
-        if self.paths.get(frame.path_id).is_none() {
-            return;
+        let Some(path) = self.paths.get(frame.path_id) else { return };
+
+        let is_unexpected = path.remote() != Some(frame.from);
+        if is_unexpected && self.config.peer_labels().contains(&frame.label) {
+            self.paths.note_source(now, frame.path_id, frame.from);
         }
 
         match ChannelHeader::parse(&frame.payload) {

@@ -7,6 +7,7 @@ use tracing::debug;
 use super::message::Message;
 use super::quic::{DatagramSource, QuicEvent};
 use super::{Problem, Session};
+use crate::Destination;
 use crate::group::GroupEvent;
 use crate::paths::ProbeArrival;
 use crate::paths::message::PathMessage;
@@ -16,7 +17,7 @@ use crate::pipeline::QueuedFrame;
 impl Session {
     /// Takes a `piece` of a QUIC datagram, which came in `frame`.
     pub(super) fn receive_piece(&mut self, now: Instant, frame: &QueuedFrame, piece: &[u8]) {
-        let QueuedFrame { path_id, from, label, .. } = *frame;
+        let QueuedFrame { path_id, from, called, label, .. } = *frame;
         let remote = self.paths.get(path_id).and_then(|path| path.remote());
         let is_remote = remote.is_some_and(|remote| remote.ip() == from.ip());
 
@@ -28,7 +29,7 @@ impl Session {
         let Some(datagram) = reassembler.push(from, piece) else { return };
 
         let answer_label = self.pairing.label_to_answer(&self.config, label);
-        let source = DatagramSource { path_id, from, is_remote, answer_label };
+        let source = DatagramSource { path_id, from, called, is_remote, answer_label };
         self.quic.receive(now, source, &datagram);
         self.drive_quic(now);
     }
@@ -43,7 +44,8 @@ impl Session {
             self.rejected += 1;
         }
 
-        let QueuedFrame { path_id, from, .. } = *frame;
+        let path_id = frame.path_id;
+        let from = Destination { address: frame.from, source: frame.called };
         match message {
             PathMessage::Probe(probe) => {
                 let arrival = ProbeArrival { path_id, from, peer_path_id, freshness };
@@ -73,7 +75,7 @@ impl Session {
                 QuicEvent::Problem(problem) => self.on_failed_handshake(now, problem),
                 QuicEvent::Datagram(datagram, route) => self.send_datagram(&datagram, &route),
                 QuicEvent::Reply(datagram, to) => {
-                    self.queue_pieces(&datagram, to.path_id, to.from, to.answer_label);
+                    self.queue_pieces(&datagram, to.path_id, to.way_back(), to.answer_label);
                 }
             }
         }

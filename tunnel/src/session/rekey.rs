@@ -44,13 +44,14 @@ impl Session {
 
         let mut shares = Vec::new();
         for (path_id, path) in self.paths.iter().filter(|(_, path)| !path.uplink.loops) {
-            let mut destinations = Vec::from_iter(path.config.via.remote());
+            let mut destinations =
+                Vec::from_iter(path.destination().filter(|_| !path.is_learning()));
             for (&peer_path_id, far_end) in &path.far_ends {
                 if path.is_learning()
                     && far_end.is_alive
                     && offer.assign_share(path_id, peer_path_id)
                 {
-                    destinations.push(far_end.address);
+                    destinations.push(far_end.destination);
                 }
             }
             shares.push((path_id, offer.share(threshold, path_id, &mut self.rng), destinations));

@@ -1,6 +1,5 @@
 //! Making control frames, and choosing the paths and addresses that they go to.
 
-use std::net::SocketAddr;
 use std::time::Instant;
 
 use braid_codec::PathId;
@@ -9,6 +8,7 @@ use rand::Rng;
 
 use super::quic::DatagramRoute;
 use super::{Session, Transmit, pieces};
+use crate::Destination;
 use crate::paths;
 use crate::paths::message::PathMessage;
 use crate::paths::sealer::Sealer;
@@ -33,7 +33,7 @@ impl Session {
         &mut self,
         path_id: PathId,
         message: &PathMessage,
-        destinations: &[SocketAddr],
+        destinations: &[Destination],
     ) {
         let Some(sealer) = self.sealer_for(message) else { return };
         let sealed = sealer.seal(path_id, message);
@@ -51,7 +51,8 @@ impl Session {
     pub(super) fn send_datagram(&mut self, datagram: &[u8], route: &DatagramRoute) {
         let mut targets = Vec::new();
         for (path_id, path) in self.paths.iter().filter(|(path_id, _)| route.takes(*path_id)) {
-            let source = route.sources[path_id.index()].filter(|_| path.is_learning());
+            let source = route.sources[path_id.index()]
+                .filter(|source| path.is_learning() || path.remote() == Some(source.address));
             for to in path.destinations().chain(source) {
                 if !targets.contains(&(path_id, to)) {
                     targets.push((path_id, to));
@@ -70,7 +71,7 @@ impl Session {
         &mut self,
         datagram: &[u8],
         path_id: PathId,
-        to: SocketAddr,
+        to: Destination,
         label: Label,
     ) {
         for piece in pieces::cut(self.rng.random(), datagram) {
@@ -82,7 +83,7 @@ impl Session {
     pub(super) fn queue(
         &mut self,
         path_id: PathId,
-        to: SocketAddr,
+        to: Destination,
         label: Label,
         channel: Channel,
         body: &[u8],

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
 use std::net::IpAddr;
 
-use braid_tunnel::config::{Endpoint, PathConfig, TunnelConfig, Via};
+use braid_tunnel::config::{Endpoint, PathConfig, Remote, TunnelConfig, Via};
 use ipnet::IpNet;
 
 use super::naming::arrival;
@@ -116,7 +116,8 @@ fn check_distinct(path: &PathConfig, earlier: &PathConfig) -> Result<(), BadInpu
         return Err(path_error(path, why));
     }
 
-    if path.via == earlier.via {
+    let both_learn = path.is_learning() && earlier.is_learning();
+    if path.via == earlier.via || (both_learn && path.via.endpoint() == earlier.via.endpoint()) {
         let why = format!(
             "cannot be told from path \"{name}\"; give it its own local address, port or interface"
         );
@@ -135,7 +136,7 @@ fn check_stays_out_of(path: &PathConfig, tunnel: &TunnelConfig) -> Result<(), Ba
         return Err(path_error(path, why));
     }
 
-    let Via::Udp { remote: Some(remote), .. } = path.via else { return Ok(()) };
+    let Via::Udp { remote: Some(Remote::Address(remote)), .. } = path.via else { return Ok(()) };
     let remote = remote.ip();
 
     for net in tunnel.routes.iter().chain(&tunnel.addresses) {

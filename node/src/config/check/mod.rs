@@ -23,3 +23,4 @@ mod threshold;
 mod tls;
 mod tunnel;
 mod values;
+mod via;

@@ -1,16 +1,15 @@
 //! Checks a `[[tunnel.path]]` table.
 
 use std::collections::BTreeMap;
-use std::net::{IpAddr, SocketAddr};
 
-use braid_codec::wire::{self, Label};
-use braid_tunnel::config::{Endpoint, PathConfig, PathIdentity, TunnelConfig, Via};
+use braid_codec::wire::Label;
+use braid_tunnel::config::{PathConfig, PathIdentity, TunnelConfig};
 use braid_tunnel::identity::PublicKey;
 use toml::Spanned;
 
-use super::values;
+use super::{values, via};
+use crate::config::tables::Number;
 use crate::config::tables::tunnel::PathTable;
-use crate::config::tables::{Number, Text};
 use crate::input::source::{BadInput, Source};
 use crate::input::units;
 
@@ -53,14 +52,25 @@ pub(super) fn share_rates(tunnels: &mut [TunnelConfig]) {
 fn check(source: &Source, spanned: &Spanned<PathTable>) -> Result<PathConfig, BadInput> {
     let table = spanned.get_ref();
 
+    let via = via::check(source, spanned)?;
+    let name = source.value("name", &table.name, values::short_name)?;
+
     Ok(PathConfig {
-        place: source.place(spanned.span()),
-        via: via(source, spanned)?,
+        follows: follows(source, table)?,
+        has_fixed_port: table.local.as_ref().is_some_and(|local| via::has_port(local.get_ref())),
         labels: transport_labels(source, &table.labels)?,
         rate: source.optional("rate", &table.rate, rate)?,
-        name: source.value("name", &table.name, values::short_name)?,
-        identity: None,
+        ..PathConfig::new(&source.place(spanned.span()), name, via)
     })
+}
+
+fn follows(source: &Source, table: &PathTable) -> Result<bool, BadInput> {
+    let Some(follow) = &table.follow else { return Ok(false) };
+    if table.remote.is_none() {
+        let why = "`follow` is for a path with `remote`; a UDP path without one always follows";
+        return Err(source.error(follow.span(), why));
+    }
+    Ok(*follow.get_ref())
 }
 
 /// A cap, in bits a second.
@@ -72,75 +82,6 @@ fn rate(text: &str) -> Result<u64, String> {
     Ok(rate as u64)
 }
 
-/// How the path's frames travel, which follows from the settings that it has.
-fn via(source: &Source, spanned: &Spanned<PathTable>) -> Result<Via, BadInput> {
-    let table = spanned.get_ref();
-    let interface = source.optional("interface", &table.interface, values::interface_name)?;
-
-    match (&table.local, &table.next_hop, interface) {
-        (Some(local), None, interface) if table.in_label.is_none() => {
-            udp(source, local, &table.remote, interface)
-        }
-        (None, Some(next_hop), Some(interface)) if table.remote.is_none() => {
-            native(source, next_hop, &table.in_label, interface)
-        }
-        _ => Err(source.error(
-            spanned.span(),
-            "a path has either `local` and perhaps `remote`, for MPLS in UDP, or `interface`, \
-             `next_hop` and perhaps `in_label`, for native MPLS",
-        )),
-    }
-}
-
-fn udp(
-    source: &Source,
-    local: &Text,
-    remote: &Option<Text>,
-    interface: Option<String>,
-) -> Result<Via, BadInput> {
-    let address = source.value("local", local, |text| values::socket_address(text, wire::PORT))?;
-
-    let is_link_local = matches!(address.ip(), IpAddr::V6(ip) if ip.is_unicast_link_local());
-    if is_link_local && interface.is_none() {
-        return Err(source.error(local.span(), "a link-local address needs `interface`"));
-    }
-
-    let remote = source.optional("remote", remote, |text| remote_address(text, address))?;
-    Ok(Via::Udp { local: Endpoint { address, interface }, remote })
-}
-
-fn remote_address(text: &str, local: SocketAddr) -> Result<SocketAddr, String> {
-    let remote = values::socket_address(text, wire::PORT)?;
-
-    if remote.is_ipv4() != local.is_ipv4() {
-        return Err("local and remote must both be IPv4 or both IPv6".to_owned());
-    }
-    if remote.ip().is_unspecified() {
-        return Err("leave it out to learn the address from the peer".to_owned());
-    }
-    if remote == local {
-        return Err("it is the same as local; give the peer's address".to_owned());
-    }
-    Ok(remote)
-}
-
-fn native(
-    source: &Source,
-    next_hop: &Text,
-    in_label: &Option<Number>,
-    interface: String,
-) -> Result<Via, BadInput> {
-    let next_hop = source.value("next_hop", next_hop, |text| {
-        text.parse().map_err(|_| "expected the neighbour's IP address")
-    })?;
-
-    let in_label = match in_label {
-        Some(number) => label(source, number)?,
-        None => None,
-    };
-    Ok(Via::Native { interface, next_hop, in_label })
-}
-
 fn transport_labels(source: &Source, numbers: &[Number]) -> Result<Vec<Label>, BadInput> {
     if let Some(extra) = numbers.get(MAX_TRANSPORT_LABELS) {
         let why = format!("a path has at most {MAX_TRANSPORT_LABELS} labels");
@@ -149,15 +90,10 @@ fn transport_labels(source: &Source, numbers: &[Number]) -> Result<Vec<Label>, B
 
     let mut labels = Vec::new();
     for number in numbers {
-        labels.extend(label(source, number)?);
+        labels.extend(via::label(source, number)?);
     }
 
     // The implicit null label stands for no label, and never appears in a frame.
     labels.retain(|&label| label != Label::IMPLICIT_NULL);
     Ok(labels)
-}
-
-fn label(source: &Source, number: &Number) -> Result<Option<Label>, BadInput> {
-    let value = source.number("a label", number, 0..=Label::MAX.into())?;
-    Ok(Label::new(value as u32))
 }

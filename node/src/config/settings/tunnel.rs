@@ -20,14 +20,5 @@ pub fn lsp_name(index: usize) -> String {
 
 /// A path for each of the `count` LSPs that the table at `place` asks for.
 pub(crate) fn lsp_paths(place: &str, count: usize) -> Vec<PathConfig> {
-    (0..count)
-        .map(|index| PathConfig {
-            place: place.to_owned(),
-            name: lsp_name(index),
-            via: Via::Lsp(index),
-            labels: Vec::new(),
-            rate: None,
-            identity: None,
-        })
-        .collect()
+    (0..count).map(|index| PathConfig::new(place, lsp_name(index), Via::Lsp(index))).collect()
 }

@@ -49,6 +49,7 @@ pub(crate) struct PathTable {
     pub name: Text,
     pub local: Option<Text>,
     pub remote: Option<Text>,
+    pub follow: Option<Spanned<bool>>,
     pub interface: Option<Text>,
     pub next_hop: Option<Text>,
     #[serde(default)]

@@ -62,6 +62,29 @@ fn a_class_shares_a_path_that_only_its_ports_tell_from_another() {
 }
 
 #[test]
+fn a_remote_may_be_a_name_with_or_without_a_port() {
+    for (text, port) in [("Hub.example.net", 6635), ("hub.example.net:7000", 7000)] {
+        let config = parse(&FILE.replace("10.1.0.2", text)).unwrap();
+        let name = config.tunnels[0].paths[0].via.remote_name().unwrap();
+        assert_eq!((name.host.as_str(), name.port), ("hub.example.net", port));
+    }
+}
+
+#[test]
+fn a_zone_names_the_interface_and_only_a_port_in_local_is_fixed() {
+    for (local, has_fixed_port) in
+        [("fe80::1", false), ("::", false), ("[fe80::1%eth0]:6635", true)]
+    {
+        let text = FILE.replace("10.1.0.1", local).replace("10.1.0.2", "fe80::2%eth0");
+        let path = parse(&text).unwrap().tunnels.remove(0).paths.remove(0);
+
+        assert_eq!(path.via.interface(), Some("eth0"));
+        assert_eq!(path.via.remote(), "[fe80::2]:6635".parse().ok());
+        assert_eq!(path.has_fixed_port, has_fixed_port);
+    }
+}
+
+#[test]
 fn spaces_around_a_value_make_no_difference() {
     let spaced = FILE.replace("= \"", "=  \" ").replace("\"\n", " \"\t\n").replace("/30", "/30 ");
     assert_eq!(parse(&spaced), parse(FILE));
@@ -95,7 +118,11 @@ fn each_mistake_is_refused_with_its_line_cause_and_remedy() {
         ("braid0", "a name with spaces", "5: name: \"a name with spaces\" cannot name an interface"),
         ("11qY", "braid-private-key-1:", "7: peer_key: this is a private key"),
         ("10.1.0.2", "fd01::2", "13: remote: local and remote must both be IPv4 or both IPv6"),
-        ("10.1.0.2", "example.org", "13: remote: \"example.org\" is not a host's IP address"),
+        ("10.1.0.2", "10.1.0.256", "13: remote: \"10.1.0.256\" is not a host's IP address"),
+        ("10.1.0.2", "hub.example:0", "13: remote: \"hub.example:0\" is not a host's IP address"),
+        ("10.1.0.2", "hub..example", "13: remote: \"hub..example\" is not a host's IP address"),
+        ("remote = \"10.1.0.2\"", "follow = true", "13: `follow` is for a path with `remote`"),
+        ("\"10.1.0.2\"", "\"fe80::2%a\"\ninterface = \"b\"", "13: remote: it is on a, but the path is on b"),
         ("south", "north", "15: path \"north\" has the name of an earlier one"),
         ("\"[fd02::1]:7000\"", "\"10.1.0.1\"\nremote = \"10.1.0.2\"", "15: path \"south\" cannot be told from path \"north\""),
         ("[fd02::1]:7000", "0.0.0.0", "15: path \"south\" listens on part of what the path at a.toml:10 does"),

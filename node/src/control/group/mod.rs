@@ -170,7 +170,7 @@ impl RunningGroup {
 
         ForwardingState {
             ingress,
-            remotes: [Some(NO_ADDRESS); MAX_PATHS],
+            remotes: [Some(NO_ADDRESS.into()); MAX_PATHS],
             ..ForwardingState::default()
         }
     }

@@ -125,7 +125,7 @@ impl RemoteSender {
 
         ForwardingState {
             egress,
-            remotes: [Some(NO_ADDRESS); MAX_PATHS],
+            remotes: [Some(NO_ADDRESS.into()); MAX_PATHS],
             ..ForwardingState::default()
         }
     }

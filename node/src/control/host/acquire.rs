@@ -1,5 +1,6 @@
 //! Opening the devices and sockets that a configuration needs, and saying why one cannot be had.
 
+use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
 
@@ -25,6 +26,7 @@ pub(super) struct Acquisition<'a> {
     pub(super) netlink: &'a Netlink,
     pub(super) workers: usize,
     pub(super) pins: &'a Pins,
+    pub(super) source_ports: &'a BTreeMap<(String, Via), u16>,
     pub(super) carrying: &'a Carrying,
     pub(super) old: &'a HostResources,
     pub(super) new: HostResources,
@@ -132,10 +134,14 @@ impl Acquisition<'_> {
             }
         }
 
-        // A pinned path still listens on all interfaces, as its settings say.
+        // A path listens as its settings say, whatever interface and port it sends from.
         self.add_udp_rx(local)?;
 
         let mut source = local.clone();
+        if let Some(&port) = self.source_ports.get(&(tunnel.name.clone(), via.clone())) {
+            source = local.at(port);
+            self.add_udp_rx(&source)?;
+        }
         if let Some(pin) = self.pins.get(&tunnel.name, via) {
             let index = self.new.record_index(pin);
             if index.is_some() {

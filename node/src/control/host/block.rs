@@ -109,7 +109,8 @@ fn may_cover_a_bound_path(config: &Config, prefix: IpNet) -> bool {
     prefix.addr().is_ipv4()
         && paths.any(|path| {
             let Some(local) = path.via.endpoint() else { return false };
-            let may_be_covered = path.via.remote().is_none_or(|it| prefix.contains(&it.ip()));
+            let may_be_covered =
+                path.follows || path.via.remote().is_none_or(|it| prefix.contains(&it.ip()));
             local.interface.is_some() && local.address.is_ipv4() && may_be_covered
         })
 }

@@ -34,6 +34,8 @@ pub(super) struct HostState {
     workers: usize,
     resources: HostResources,
     pins: Pins,
+    /// The ports from which paths send in place of their own, by the tunnel's name and the path.
+    source_ports: BTreeMap<(String, Via), u16>,
     carrying: Carrying,
     /// All that the configuration routes into its devices.
     prefixes: BTreeSet<IpNet>,
@@ -54,6 +56,7 @@ impl HostState {
             workers,
             resources: HostResources::default(),
             pins: Pins::default(),
+            source_ports: BTreeMap::new(),
             carrying: Carrying::default(),
             prefixes: BTreeSet::new(),
             is_stale: false,
@@ -89,6 +92,7 @@ impl HostState {
             self.carrying.set_carrier(interface, &new.devices[interface.name]);
         }
         self.pins.retain(|path| new.tx_sockets.contains_key(path));
+        self.source_ports.retain(|path, _| new.tx_sockets.contains_key(path));
         self.resources.replace_with(new);
         Ok(())
     }
@@ -231,12 +235,30 @@ impl HostState {
         true
     }
 
+    /// The port from which a path of `tunnel` sends, if that is not its own.
+    pub(super) fn source_port(&self, tunnel: &str, via: &Via) -> Option<u16> {
+        self.source_ports.get(&(tunnel.to_owned(), via.clone())).copied()
+    }
+
+    /// Changes that at the next [`refresh`](Self::refresh). Returns whether it is a change.
+    pub(super) fn set_source_port(&mut self, tunnel: &str, via: &Via, port: Option<u16>) -> bool {
+        let path = (tunnel.to_owned(), via.clone());
+        let old = match port {
+            Some(port) => self.source_ports.insert(path, port),
+            None => self.source_ports.remove(&path),
+        };
+
+        self.is_stale |= old != port;
+        old != port
+    }
+
     /// Opens all the devices and sockets that it can, and says why not the others.
     fn acquire(&self, config: &Config) -> (HostResources, Vec<anyhow::Error>) {
         let acquisition = Acquisition {
             netlink: &self.netlink,
             workers: self.workers,
             pins: &self.pins,
+            source_ports: &self.source_ports,
             carrying: &self.carrying,
             old: &self.resources,
             new: HostResources::default(),

@@ -1,5 +1,6 @@
 //! All that a running node owns, and what it does on each turn of the event loop.
 
+mod addresses;
 mod reconcile;
 mod reload;
 mod routes;
@@ -19,6 +20,7 @@ use super::host::HostState;
 use super::inspect::HostInspector;
 use super::lsps::SilentLsp;
 use super::readiness::Readiness;
+use super::resolver::Resolver;
 use super::signalling::Signalling;
 use super::tunnel::{RunningTunnel, TunnelsById};
 use super::tunnel_ids::TunnelIds;
@@ -39,6 +41,7 @@ pub(super) struct RunningNode {
     workers: Workers,
     host: HostState,
     neighbours: NeighbourCache,
+    resolver: Resolver,
     signalling: Option<Signalling>,
     tunnels: TunnelsById,
     /// The congestion control of each path, which all tunnels and classes on it share.
@@ -76,6 +79,7 @@ impl RunningNode {
             workers,
             host,
             neighbours: NeighbourCache::default(),
+            resolver: Resolver::new(),
             signalling,
             tunnels: BTreeMap::new(),
             links: BTreeMap::new(),
@@ -131,6 +135,10 @@ impl RunningNode {
             self.keep_house(now);
         }
 
+        if self.resolver.poll(now) {
+            self.follow_names(now);
+        }
+
         let signalling_deadline = self.poll_underlay(now);
         self.poll_tunnels(now);
         if self.readiness.is_starting() {
@@ -141,6 +149,7 @@ impl RunningNode {
         let mut deadline = tunnel_deadlines
             .chain(signalling_deadline)
             .chain(self.neighbours.deadline())
+            .chain(self.resolver.deadline(now))
             .fold(self.next_housekeeping, Instant::min);
 
         for group in self.groups.values_mut() {
@@ -220,6 +229,8 @@ impl RunningNode {
         }
 
         self.readiness.report(now, self.tunnels.values());
+        self.follow_names(now);
+        self.try_source_ports(now);
         self.trace_paths();
         self.diagnose(now);
         self.replace_silent_lsps(now);

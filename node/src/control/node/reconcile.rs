@@ -25,6 +25,7 @@ impl RunningNode {
 
         self.follow_neighbours(now);
         self.configure_data_plane(now);
+        self.follow_names(now);
         self.follow_routes(now);
     }
 

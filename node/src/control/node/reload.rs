@@ -54,6 +54,7 @@ impl RunningNode {
             self.groups.clear();
         }
 
+        self.resolver.clear();
         self.reconcile(Instant::now());
         self.restore_host_settings();
         Ok(())

@@ -26,7 +26,12 @@ impl RunningTunnel {
         let tunnel = &self.title;
         let config = self.session.config();
         for ((path_id, path), host_path) in self.session.paths().zip(self.paths.values_mut()) {
-            let cause = if path.is_up() { None } else { inspector.local_cause(config, path) };
+            let mut cause = None;
+            if !path.is_up() {
+                cause =
+                    inspector.local_cause(config, path).or_else(|| host_path.address_cause(path));
+            }
+
             let path = &path.config.name;
             if cause != host_path.local_cause
                 && let Some(cause) = &cause

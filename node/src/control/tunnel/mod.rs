@@ -1,10 +1,12 @@
 //! A tunnel's session, joined to its sockets, its workers, the log and the status.
 
+mod addresses;
 mod log;
 mod logged;
 mod path;
 mod rejects;
 mod routing;
+mod source_port;
 mod status;
 
 use std::collections::BTreeMap;
@@ -20,6 +22,7 @@ use rand::rngs::StdRng;
 use tokio::sync::watch;
 use tracing::{debug, error};
 
+pub(super) use self::addresses::FreePort;
 use self::logged::LoggedTunnel;
 pub(super) use self::path::DetourKind;
 use self::path::HostPath;
@@ -245,7 +248,7 @@ impl RunningTunnel {
                 _ => HostPath::new(now, via, shares::count(self.session.counters(), path_id)),
             };
 
-            let sockets = underlay.path_sockets(config, path_id, via);
+            let sockets = underlay.path_sockets(config, path_id, &path.config);
             host_path.tx = sockets.tx.clone();
             all_sockets.push(sockets);
             self.paths.insert(path_id, host_path);

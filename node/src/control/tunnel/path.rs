@@ -3,9 +3,10 @@
 use std::time::Instant;
 
 use braid_tunnel::pipeline::TunnelId;
-use braid_tunnel::session::{PathFault, Uplink};
+use braid_tunnel::session::{Path, PathFault, Uplink};
 
 use super::logged::LoggedPath;
+use super::source_port::SourcePort;
 use crate::config::Via;
 use crate::control::uplinks::PathEgress;
 use crate::dataplane::PathTx;
@@ -20,9 +21,15 @@ pub(super) struct HostPath {
     pub(super) detour: Option<Detour>,
     /// Since when the peer has not heard this path, although it hears another.
     pub(super) unheard_since: Option<Instant>,
+    /// Since when its probes have not passed both ways.
+    pub(super) silent_since: Option<Instant>,
+    /// When the last answer for its name came that it has used, and what was wrong with that.
+    pub(super) answered: Option<Instant>,
+    pub(super) name_problem: Option<String>,
+    pub(super) source_port: SourcePort,
     /// What earlier paths with the same id had counted.
     pub(super) baseline: ShareCounters,
-    /// What on this host keeps it down.
+    /// What is known to keep it down.
     pub(super) local_cause: Option<String>,
     pub(super) logged: LoggedPath,
 }
@@ -53,6 +60,10 @@ impl HostPath {
             egress: PathEgress::default(),
             detour: None,
             unheard_since: None,
+            silent_since: None,
+            answered: None,
+            name_problem: None,
+            source_port: SourcePort::default(),
             baseline,
             local_cause: None,
             logged: LoggedPath::new(now),
@@ -70,6 +81,17 @@ impl HostPath {
             shared_with: self.egress.shared.as_ref().map(|shared| shared.with),
             loops: self.loop_cause().is_some(),
         }
+    }
+
+    /// What is wrong with the far address of `path`, if that is known.
+    pub(super) fn address_cause(&self, path: &Path) -> Option<String> {
+        let moved = path.stranger().zip(path.remote()).map(|(stranger, remote)| {
+            format!(
+                "the peer's frames come from {stranger}, not from {remote}; if it has moved or is \
+                 behind NAT, correct `remote`, or set follow = true"
+            )
+        });
+        self.name_problem.clone().or(moved)
     }
 
     /// `fault` in words, with what this host knows of its cause.

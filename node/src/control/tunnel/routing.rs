@@ -24,7 +24,7 @@ impl RunningTunnel {
     /// Whether a path has a far address for which its way out has not been looked up.
     pub(in crate::control) fn has_peer_moved(&self) -> bool {
         let mut paths = self.session.paths().zip(self.paths.values());
-        paths.any(|((_, path), host_path)| path.remote() != host_path.egress.remote)
+        paths.any(|((_, path), host_path)| path.destination() != host_path.egress.destination)
     }
 
     /// Looks up by which interface each path leaves.
@@ -142,7 +142,7 @@ impl RunningTunnel {
         let egress = &self.paths[&path_id].egress;
         let tunnel = &self.title;
         let path = self.path_name(path_id);
-        let remote = egress.remote.map(tracing::field::display);
+        let remote = egress.remote().map(tracing::field::display);
 
         let Some(interface) = &egress.interface else {
             debug!(tunnel, path, remote, "found no uplink for the path");
@@ -187,6 +187,6 @@ impl RunningTunnel {
     fn udp_flow(&self, path_id: PathId) -> Option<RouteQuery> {
         let path = self.paths.get(&path_id)?;
         let interface = path.egress.pin.as_deref().or(path.via.interface());
-        uplinks::flow(path.via.endpoint()?, path.egress.remote?, interface)
+        uplinks::flow(path.via.endpoint()?, path.egress.remote()?, interface)
     }
 }

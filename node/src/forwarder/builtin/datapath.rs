@@ -202,7 +202,7 @@ impl Datapath {
         while let Some(first) = frames.first() {
             let messages = frames.iter().map(|frame| (&frame.address, frame.bytes));
             let sent = match fib.sender(first.interface) {
-                Some(socket) => udp::send_each(socket, messages, None).ok(),
+                Some(socket) => udp::send_each(socket, messages).ok(),
                 None => None,
             };
 

@@ -5,14 +5,6 @@ use std::io;
 /// The most messages in one system call.
 pub const BATCH: usize = 64;
 
-/// A control message (`cmsg`) that holds one number.
-#[repr(C)]
-#[derive(Clone, Copy)]
-pub(super) struct ControlMessage<T> {
-    pub(super) header: libc::cmsghdr,
-    pub(super) value: T,
-}
-
 /// The number of messages that a call has just returned, or its error.
 pub(super) fn message_count(result: libc::c_int) -> io::Result<usize> {
     usize::try_from(result).map_err(|_| io::Error::last_os_error())

@@ -2,6 +2,7 @@
 //! (GRO). Packet sockets are read and written with the same calls.
 
 mod batch;
+mod control;
 mod receive;
 mod send;
 
@@ -12,7 +13,7 @@ use socket2::{Domain, Socket, Type};
 
 pub use self::batch::BATCH;
 pub use self::receive::{Datagrams, ReceiveBatch};
-pub use self::send::{MAX_GSO_BYTES, send, send_each};
+pub use self::send::{MAX_GSO_BYTES, send, send_each, send_from};
 pub use super::socket_options::set_buffers;
 use super::socket_options::{set_option, set_program};
 
@@ -43,6 +44,14 @@ pub fn set_dscp(socket: &Socket, address: SocketAddr, dscp: u8) -> io::Result<()
     match address {
         SocketAddr::V4(_) => socket.set_tos_v4(traffic_class),
         SocketAddr::V6(_) => socket.set_tclass_v6(traffic_class),
+    }
+}
+
+/// Has a socket for `address` tell to which address each datagram was sent.
+pub fn report_destinations(socket: &Socket, address: SocketAddr) -> io::Result<()> {
+    match address {
+        SocketAddr::V4(_) => set_option(socket, libc::SOL_IP, libc::IP_PKTINFO, 1),
+        SocketAddr::V6(_) => set_option(socket, libc::SOL_IPV6, libc::IPV6_RECVPKTINFO, 1),
     }
 }
 

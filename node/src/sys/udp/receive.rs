@@ -2,7 +2,7 @@
 #![allow(unsafe_code, reason = "wraps recvmmsg")]
 
 use std::mem::{MaybeUninit, zeroed};
-use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::os::fd::AsRawFd;
 use std::{io, ptr};
 
@@ -10,7 +10,8 @@ use braid_tunnel::config::NO_ADDRESS;
 use libc::{c_int, iovec, mmsghdr, sockaddr_in6};
 use socket2::Socket;
 
-use super::batch::{BATCH, ControlMessage, message_count};
+use super::batch::{BATCH, message_count};
+use super::control::ControlMessages;
 
 /// The room for one message: 64 KiB, and a little so that the messages do not all compete for the
 /// same cache lines.
@@ -21,13 +22,15 @@ pub struct ReceiveBatch {
     /// One buffer for each message, end to end.
     buffers: Vec<u8>,
     sources: [sockaddr_in6; BATCH],
-    controls: [ControlMessage<c_int>; BATCH],
+    controls: [ControlMessages; BATCH],
     sizes: [MessageSize; BATCH],
 }
 
 /// Datagrams from one source, end to end; all but the last are `stride` bytes long.
 pub struct Datagrams<'a> {
     pub from: SocketAddr,
+    /// Their destination, if the socket reports it.
+    pub to: Option<IpAddr>,
     pub bytes: &'a mut [u8],
     pub stride: usize,
 }
@@ -47,8 +50,7 @@ impl ReceiveBatch {
             buffers: vec![0; BATCH * BUFFER_LEN],
             // SAFETY: plain data, for which all zeros are valid.
             sources: unsafe { zeroed() },
-            // SAFETY: plain data, for which all zeros are valid.
-            controls: unsafe { zeroed() },
+            controls: [ControlMessages::EMPTY; BATCH],
             sizes: [MessageSize::default(); BATCH],
         }
     }
@@ -72,8 +74,8 @@ impl ReceiveBatch {
             header.msg_namelen = size_of::<sockaddr_in6>() as _;
             header.msg_iov = vector;
             header.msg_iovlen = 1;
-            header.msg_control = ptr::from_mut(control).cast();
-            header.msg_controllen = size_of::<ControlMessage<c_int>>() as _;
+            header.msg_control = control.bytes.as_mut_ptr().cast();
+            header.msg_controllen = control.bytes.len() as _;
         }
 
         let fd = socket.as_raw_fd();
@@ -83,11 +85,14 @@ impl ReceiveBatch {
         let result = unsafe { libc::recvmmsg(fd, first, limit as _, 0, ptr::null_mut()) };
         let count = message_count(result)?;
 
-        let received = headers.iter().zip(&self.controls).take(count);
+        let received = headers.iter().zip(&mut self.controls).take(count);
         for ((header, control), size) in received.zip(&mut self.sizes) {
             // SAFETY: `count` is at most `limit`, so this header was written above.
             let header = unsafe { header.assume_init_ref() };
-            *size = MessageSize::of(header, control);
+            control.len = header.msg_hdr.msg_controllen as _;
+
+            let len = header.msg_len as usize;
+            *size = MessageSize { len, stride: control.merged_size().unwrap_or(len).max(1) };
         }
         Ok(count)
     }
@@ -103,26 +108,13 @@ impl ReceiveBatch {
         let MessageSize { len, stride } = self.sizes[index];
         let from = socket_address(&self.sources[index]);
         let bytes = &mut self.buffers[index * BUFFER_LEN..][..len];
-        Datagrams { from, bytes, stride }
+        Datagrams { from, to: self.controls[index].destination(), bytes, stride }
     }
 }
 
 impl Default for ReceiveBatch {
     fn default() -> Self {
         Self::new()
-    }
-}
-
-impl MessageSize {
-    #[inline]
-    fn of(header: &mmsghdr, control: &ControlMessage<c_int>) -> Self {
-        let is_coalesced = header.msg_hdr.msg_controllen > 0
-            && control.header.cmsg_level == libc::SOL_UDP
-            && control.header.cmsg_type == libc::UDP_GRO;
-
-        let len = header.msg_len as usize;
-        let stride = if is_coalesced { control.value as usize } else { len };
-        Self { len, stride: stride.max(1) }
     }
 }
 

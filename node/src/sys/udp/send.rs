@@ -3,12 +3,14 @@
 
 use std::io;
 use std::mem::{MaybeUninit, zeroed};
+use std::net::IpAddr;
 use std::os::fd::AsRawFd;
 
 use libc::{iovec, mmsghdr};
 use socket2::{SockAddr, Socket};
 
-use super::batch::{BATCH, ControlMessage, message_count};
+use super::batch::{BATCH, message_count};
+use super::control::ControlMessages;
 
 /// The most datagrams in one GSO message.
 const MAX_SEGMENTS: usize = 64;
@@ -24,23 +26,48 @@ pub fn send(
     stride: usize,
     gso: bool,
 ) -> io::Result<usize> {
+    send_from(socket, None, to, frames, stride, gso)
+}
+
+/// The same, from `source` if there is one.
+pub fn send_from(
+    socket: &Socket,
+    source: Option<IpAddr>,
+    to: &SockAddr,
+    frames: &[u8],
+    stride: usize,
+    gso: bool,
+) -> io::Result<usize> {
     let segments = if gso { (MAX_GSO_BYTES / stride).clamp(1, MAX_SEGMENTS) } else { 1 };
     let message_len = segments * stride;
 
+    let mut control = ControlMessages::EMPTY;
+    if let Some(source) = source {
+        control.push_source(source);
+    }
+
     let messages = frames.chunks(message_len).map(|bytes| (to, bytes));
-    let sent = send_each(socket, messages, Some(stride))?;
+    let sent = send_messages(socket, messages, stride, control)?;
     Ok(frames.len().min(sent * message_len))
 }
 
 /// Sends the first of `messages`, up to a batch, in one system call, and returns how many went.
-/// With a `stride`, the kernel cuts any that is longer into datagrams of that length.
 pub fn send_each<'a>(
     socket: &Socket,
     messages: impl Iterator<Item = (&'a SockAddr, &'a [u8])>,
-    stride: Option<usize>,
 ) -> io::Result<usize> {
-    let stride = stride.unwrap_or(usize::MAX);
-    let mut control = segment_size(stride as u16);
+    send_messages(socket, messages, usize::MAX, ControlMessages::EMPTY)
+}
+
+/// Each message goes with `control`, and the kernel cuts any that is longer than `stride`.
+fn send_messages<'a>(
+    socket: &Socket,
+    messages: impl Iterator<Item = (&'a SockAddr, &'a [u8])>,
+    stride: usize,
+    mut control: ControlMessages,
+) -> io::Result<usize> {
+    let len_for_one = control.len;
+    control.push_segment_size(stride as u16);
 
     let mut vectors = [const { MaybeUninit::<iovec>::uninit() }; BATCH];
     let mut headers = [const { MaybeUninit::<mmsghdr>::uninit() }; BATCH];
@@ -57,10 +84,8 @@ pub fn send_each<'a>(
         header.msg_namelen = to.len();
         header.msg_iov = vector;
         header.msg_iovlen = 1;
-        if bytes.len() > stride {
-            header.msg_control = (&raw mut control).cast();
-            header.msg_controllen = size_of::<ControlMessage<u16>>() as _;
-        }
+        header.msg_control = (&raw mut control.bytes).cast();
+        header.msg_controllen = if bytes.len() > stride { control.len } else { len_for_one } as _;
         count += 1;
     }
 
@@ -68,16 +93,4 @@ pub fn send_each<'a>(
     // SAFETY: the first `count` headers are written, and all that they point to outlives the
     // call. The kernel only reads the addresses and the bytes.
     message_count(unsafe { libc::sendmmsg(socket.as_raw_fd(), first, count, 0) })
-}
-
-/// The control message that has the kernel cut a message into datagrams of `len` bytes.
-#[inline]
-fn segment_size(len: u16) -> ControlMessage<u16> {
-    // SAFETY: plain data, for which all zeros are valid.
-    let mut control: ControlMessage<u16> = unsafe { zeroed() };
-    control.header.cmsg_len = (size_of::<libc::cmsghdr>() + size_of::<u16>()) as _;
-    control.header.cmsg_level = libc::SOL_UDP;
-    control.header.cmsg_type = libc::UDP_SEGMENT;
-    control.value = len;
-    control
 }

@@ -1,5 +1,6 @@
 //! The steps of the way in.
 
+use std::net::IpAddr;
 use std::time::{Duration, Instant};
 
 use braid_codec::PathId;
@@ -27,6 +28,7 @@ impl TunnelLane {
         &mut self,
         now: Instant,
         origin: FrameOrigin,
+        called: Option<IpAddr>,
         payload: &[u8],
         io: &mut impl ControlIo,
     ) {
@@ -35,7 +37,9 @@ impl TunnelLane {
         let is_allowed = payload.len() <= MAX_QUEUED_LEN
             && ChannelHeader::parse(payload).is_ok_and(|(it, _)| limits.admit(now, sender, it));
 
-        if !is_allowed || !io.queue_control_frame(self.queued(origin, payload)) {
+        if !is_allowed
+            || !io.queue_control_frame(QueuedFrame { called, ..self.queued(origin, payload) })
+        {
             self.counters.frames_rejected.add(1);
         }
     }
@@ -190,6 +194,13 @@ impl TunnelLane {
         FrameOrigin { path_id, from, label }: FrameOrigin,
         payload: &[u8],
     ) -> QueuedFrame {
-        QueuedFrame { tunnel: self.id, path_id, from, label, payload: payload.to_vec() }
+        QueuedFrame {
+            tunnel: self.id,
+            path_id,
+            from,
+            called: None,
+            label,
+            payload: payload.to_vec(),
+        }
     }
 }

@@ -185,6 +185,6 @@ impl TunnelLane {
 
     /// A path's far address.
     pub(super) fn remote(&self, path_id: PathId) -> Option<SocketAddr> {
-        self.paths.remotes[path_id.index()]
+        Some(self.paths.remotes[path_id.index()]?.address)
     }
 }

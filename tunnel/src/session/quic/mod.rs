@@ -216,7 +216,7 @@ impl Quic {
         let Some(connection) = self.connections.get_mut(&id) else { return };
 
         if connection.expires.is_some() {
-            connection.route.sources[source.path_id.index()].get_or_insert(source.from);
+            connection.route.sources[source.path_id.index()].get_or_insert(source.way_back());
         }
         connection.inner.handle_event(event);
     }
@@ -261,7 +261,7 @@ impl Quic {
         let only = (!is_wide).then_some(source.path_id);
 
         let mut route = DatagramRoute::new(only, source.answer_label);
-        route.sources[source.path_id.index()] = Some(source.from);
+        route.sources[source.path_id.index()] = Some(source.way_back());
         self.connections.insert(id, QuicConnection::new(now, id, inner, Some(source), route));
 
         // The oldest handshake makes room, so that those left hanging cannot shut the peer out.

@@ -1,15 +1,18 @@
 //! Where a QUIC datagram has come from, and where a connection's datagrams go.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use braid_codec::wire::Label;
 use braid_codec::{MAX_PATHS, PathId};
+
+use crate::Destination;
 
 /// Where a datagram came from.
 #[derive(Clone, Copy)]
 pub(in crate::session) struct DatagramSource {
     pub path_id: PathId,
     pub from: SocketAddr,
+    pub called: Option<IpAddr>,
     /// Whether `from` is the path's remote address.
     pub is_remote: bool,
     /// The bottom label that reaches the caller.
@@ -23,10 +26,14 @@ pub(in crate::session) struct DatagramRoute {
     pub(super) only: Option<PathId>,
     pub label: Label,
     /// For each path, the source of the connection's datagrams.
-    pub sources: [Option<SocketAddr>; MAX_PATHS],
+    pub sources: [Option<Destination>; MAX_PATHS],
 }
 
 impl DatagramSource {
+    pub fn way_back(&self) -> Destination {
+        Destination { address: self.from, source: self.called }
+    }
+
     /// The caller's address as QUIC is told it. A Retry token holds only for the address that it was
     /// sent to, and with the path's id for a port, only on that path.
     pub(super) fn address(&self) -> SocketAddr {
@@ -59,6 +66,7 @@ mod tests {
         DatagramSource {
             path_id: PathId::from_nibble(path),
             from: ([192, 0, 2, 1], 6635).into(),
+            called: None,
             is_remote: true,
             answer_label: Label::unreserved(0),
         }

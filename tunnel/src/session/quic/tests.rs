@@ -32,7 +32,13 @@ fn endpoint(end: usize) -> Quic {
 /// Where the datagrams of the end `from` arrive.
 fn source(from: usize) -> DatagramSource {
     let answer_label = Label::unreserved(0);
-    DatagramSource { path_id: path_id(0), from: address(from, 0), is_remote: true, answer_label }
+    DatagramSource {
+        path_id: path_id(0),
+        from: address(from, 0),
+        called: None,
+        is_remote: true,
+        answer_label,
+    }
 }
 
 fn sent(now: Instant, quic: &mut Quic) -> Vec<Vec<u8>> {

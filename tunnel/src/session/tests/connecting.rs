@@ -191,7 +191,7 @@ fn an_end_that_learns_its_addresses_is_reached_in_either_role() {
         });
 
         assert_eq!(pair.spares(), [1, 1]);
-        assert_eq!(pair.forwarding(learner).remotes[2], Some(address(1 - learner, 2)));
+        assert_eq!(pair.forwarding(learner).remotes[2], Some(address(1 - learner, 2).into()));
     }
 }
 

@@ -8,7 +8,7 @@ use braid_codec::{PathId, Scheme, Threshold};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 
-use crate::config::{Endpoint, Naming, PathConfig, TunnelConfig, Via};
+use crate::config::{Endpoint, Naming, PathConfig, Remote, TunnelConfig, Via};
 use crate::identity::Identity;
 use crate::pipeline::{ForwardingState, QueuedFrame, TunnelId};
 use crate::session::{Protection, Session, Transmit};
@@ -51,16 +51,10 @@ pub fn path_id(path: usize) -> PathId {
 
 /// One end of a (2,3) tunnel.
 pub fn config(end: usize) -> TunnelConfig {
-    let paths = (0..3).map(|path| PathConfig {
-        place: String::new(),
-        name: format!("path{path}"),
-        via: Via::Udp {
-            local: Endpoint { address: address(end, path), interface: None },
-            remote: Some(address(1 - end, path)),
-        },
-        labels: Vec::new(),
-        rate: None,
-        identity: None,
+    let paths = (0..3).map(|path| {
+        let local = Endpoint { address: address(end, path), interface: None };
+        let remote = Some(Remote::Address(address(1 - end, path)));
+        PathConfig::new("", format!("path{path}"), Via::Udp { local, remote })
     });
 
     TunnelConfig {
@@ -197,7 +191,7 @@ impl Pair {
 
         while let Some(transmit) = self.ends[from].transmit() {
             let path = transmit.path_id.index();
-            assert_eq!(transmit.to, address(1 - from, path));
+            assert_eq!(transmit.to.address, address(1 - from, path));
 
             self.sent[from].push(arriving(from, &transmit));
             if let Some(delay) = self.delays[from][path]
@@ -217,6 +211,7 @@ pub fn arriving(from: usize, transmit: &Transmit) -> QueuedFrame {
         tunnel: TunnelId::default(),
         path_id: transmit.path_id,
         from: address(from, transmit.path_id.index()),
+        called: None,
         label: header.label,
         payload: transmit.frame[header.offset..].to_vec(),
     }

@@ -1,6 +1,7 @@
 //! A tunnel's settings, as the node has read and checked them.
 
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+mod path;
+
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -11,11 +12,9 @@ use braid_signaling::rsvp::Spec;
 use ipnet::IpNet;
 use ring::digest::{SHA256, digest};
 
+pub use self::path::{Endpoint, NO_ADDRESS, PathConfig, PathIdentity, Remote, RemoteName, Via};
 use crate::identity::PublicKey;
 pub use crate::sources::AllowedSources;
-
-/// Stands for the source or the destination of a frame that is not UDP, and so has neither.
-pub const NO_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::UNSPECIFIED), 0);
 
 /// The most workers in a node, and so lanes in a tunnel.
 pub const MAX_WORKERS: usize = 32;
@@ -103,47 +102,6 @@ pub enum Naming {
     Session(u32),
 }
 
-/// A `[[tunnel.path]]` table.
-#[derive(Clone, Debug, PartialEq)]
-pub struct PathConfig {
-    /// Where the table is, as `file:line`.
-    pub place: String,
-    pub name: String,
-    pub via: Via,
-    pub labels: Vec<Label>,
-    /// The most that may be sent on it, in bits a second of IP packets.
-    pub rate: Option<u64>,
-    /// `None` for an LSP, which is always a tunnel's own.
-    pub identity: Option<PathIdentity>,
-}
-
-/// How a path's frames travel. A path keeps its state through a reload if this stays the same.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Via {
-    /// MPLS in UDP. Without `remote`, the address is learned.
-    Udp { local: Endpoint, remote: Option<SocketAddr> },
-    /// Ethernet. With `in_label`, only frames with that top label are the path's.
-    Native { interface: String, next_hop: IpAddr, in_label: Option<Label> },
-    /// The LSP in this place of the tunnel's multi-path LSP, and the peer's in the same place.
-    Lsp(usize),
-}
-
-/// What paths of different tunnels and classes have in common when they are one and the same, and so
-/// must share their congestion control.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct PathIdentity {
-    peer_key: PublicKey,
-    via: Via,
-    labels: Vec<Label>,
-}
-
-/// Where a path's frames arrive. Paths with the same endpoint share a socket.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Endpoint {
-    pub address: SocketAddr,
-    pub interface: Option<String>,
-}
-
 impl ProtectionMode {
     pub const ALL: [Self; 3] = [Self::Balanced, Self::Always, Self::Elastic];
 
@@ -165,67 +123,6 @@ impl WhenDown {
         match self {
             Self::Block => "block",
             Self::Pass => "pass",
-        }
-    }
-}
-
-impl PathIdentity {
-    /// That of `path`, which is one of `all_paths` of a tunnel to the holder of `peer_key`.
-    ///
-    /// Ports count only if two of the tunnel's own paths differ in nothing else.
-    pub fn new(peer_key: PublicKey, path: &PathConfig, all_paths: &[PathConfig]) -> Self {
-        let bare = path.via.without_ports();
-        let alike = all_paths.iter().filter(|other| other.via.without_ports() == bare);
-        let via = if alike.count() > 1 { path.via.clone() } else { bare };
-
-        Self { peer_key, via, labels: path.labels.clone() }
-    }
-}
-
-impl Endpoint {
-    /// Whether a datagram could be for both.
-    pub fn overlaps(&self, other: &Self) -> bool {
-        let ours = self.address.ip();
-        let theirs = other.address.ip();
-        if self.address.port() != other.address.port() || ours.is_ipv4() != theirs.is_ipv4() {
-            return false;
-        }
-
-        let addresses_meet = ours == theirs || ours.is_unspecified() || theirs.is_unspecified();
-        let interfaces_meet = self.interface == other.interface
-            || self.interface.is_none()
-            || other.interface.is_none();
-        addresses_meet && interfaces_meet
-    }
-}
-
-impl Via {
-    /// Where a UDP path listens.
-    pub fn endpoint(&self) -> Option<&Endpoint> {
-        if let Self::Udp { local, .. } = self { Some(local) } else { None }
-    }
-
-    /// The far address; `None` if it is to be learned. Frames on Ethernet have none to learn.
-    pub fn remote(&self) -> Option<SocketAddr> {
-        if let Self::Udp { remote, .. } = self { *remote } else { Some(NO_ADDRESS) }
-    }
-
-    /// The same with no ports, where the addresses alone say which way it goes.
-    fn without_ports(&self) -> Self {
-        let mut via = self.clone();
-        if let Self::Udp { local, remote: Some(remote) } = &mut via {
-            local.address.set_port(0);
-            remote.set_port(0);
-        }
-        via
-    }
-
-    /// The interface to which the path is tied.
-    pub fn interface(&self) -> Option<&str> {
-        match self {
-            Self::Udp { local, .. } => local.interface.as_deref(),
-            Self::Native { interface, .. } => Some(interface),
-            Self::Lsp(_) => None,
         }
     }
 }

@@ -1,0 +1,18 @@
+//! Where a path's frames are sent.
+
+use std::net::{IpAddr, SocketAddr};
+
+/// A far address, and the address from which to send there.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Destination {
+    pub address: SocketAddr,
+    /// On a path that listens on all of the host's addresses, the one that the peer has called. A NAT
+    /// or a firewall would drop an answer from any other.
+    pub source: Option<IpAddr>,
+}
+
+impl From<SocketAddr> for Destination {
+    fn from(address: SocketAddr) -> Self {
+        Self { address, source: None }
+    }
+}
