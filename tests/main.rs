@@ -14,6 +14,7 @@ mod keys;
 mod leaks;
 mod links;
 mod loops;
+mod metered;
 mod monitoring;
 mod multicast;
 mod native;

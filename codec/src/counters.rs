@@ -174,6 +174,11 @@ pub struct PathCounters {
     /// Sent to make up for shares that were lost or overdue.
     #[doc(hidden)]
     pub resent: Counter,
+    /// The IP lengths of the frames that this worker has sent, and of all that it has received.
+    #[doc(hidden)]
+    pub bytes_sent: Counter,
+    #[doc(hidden)]
+    pub bytes_received: Counter,
     refused: [Counter; Refusal::ALL.len()],
 }
 

@@ -5,6 +5,7 @@ mod connecting;
 mod hopping;
 mod hostile;
 mod loads;
+mod metered;
 mod paths;
 mod repair;
 mod scenario;

@@ -21,6 +21,8 @@ pub(super) fn count_since(
 ) -> ShareCounters {
     let path = PathTotals { lanes, path_id };
     ShareCounters {
+        bytes_sent: path.sum(|c| &c.bytes_sent) - before.bytes_sent,
+        bytes_received: path.sum(|c| &c.bytes_received) - before.bytes_received,
         shares_sent: path.sum(|c| &c.sent) - before.shares_sent,
         shares_resent: path.sum(|c| &c.resent) - before.shares_resent,
         shares_dropped: path.sum(|c| &c.dropped) - before.shares_dropped,

@@ -148,6 +148,10 @@ pub(super) const PATH: &[MetricFamily<PathStatus>] = &[
     gauge("queue_seconds", "Queueing delay towards the peer", |path| seconds(path.queue_ms)),
     gauge("loss_ratio", "Recent loss towards the peer", |path| path.loss.unwrap_or(f64::NAN)),
     gauge("mtu_bytes", "The largest IP packet known to cross", |path| path.mtu.into()),
+    counter("sent_bytes_total", "Bytes of all frames sent", |path| path.shares.bytes_sent as f64),
+    counter("received_bytes_total", "Bytes of all frames received", |path| {
+        path.shares.bytes_received as f64
+    }),
     counter("shares_sent_total", "Shares sent", |path| path.shares.shares_sent as f64),
     counter("shares_resent_total", "Shares sent to make up for lost or overdue ones", |path| {
         path.shares.shares_resent as f64

@@ -19,6 +19,8 @@ pub struct PathStatus {
     pub remote: Option<SocketAddr>,
     /// The device by which it really leaves, if it has a route.
     pub interface: Option<String>,
+    /// Whether either end has it as `metered`.
+    pub metered: bool,
     pub rtt_ms: Option<f64>,
     /// Towards the peer: the estimated capacity, the queueing delay, and recent loss from 0 to 1.
     pub capacity_mbps: Option<f64>,
@@ -56,6 +58,9 @@ pub enum PathLimit {
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct ShareCounters {
+    /// All frames, also probes and handshakes, with their IP and UDP headers.
+    pub bytes_sent: u64,
+    pub bytes_received: u64,
     pub shares_sent: u64,
     pub shares_resent: u64,
     pub shares_dropped: u64,

@@ -172,6 +172,7 @@ impl TunnelStatus {
             "lost",
             "corrupt",
             "late",
+            "MB",
         ];
         let mut table = Table::new(headings, 3);
 
@@ -199,6 +200,9 @@ impl TunnelStatus {
                 &path.shares.shares_lost,
                 &path.shares.shares_corrupt,
                 &path.shares.shares_late,
+                &figure(Some(megabytes(
+                    path.shares.bytes_sent.saturating_add(path.shares.bytes_received),
+                ))),
             ]);
         }
         table
@@ -216,6 +220,14 @@ impl TunnelStatus {
         }
 
         for path in &self.paths {
+            if path.metered {
+                notes.push(format!(
+                    "{}: metered; {:.2} MB sent and {:.2} MB received",
+                    path.name,
+                    megabytes(path.shares.bytes_sent),
+                    megabytes(path.shares.bytes_received)
+                ));
+            }
             match path.limited_by {
                 Some(PathLimit::Rate) => notes.push(format!("{}: held at its `rate`", path.name)),
                 Some(PathLimit::OtherTraffic) => {
@@ -238,6 +250,10 @@ impl TunnelStatus {
 fn capacity(path: &PathStatus) -> String {
     let is_a_floor = path.capacity_mbps.is_some() && path.limited_by.is_none();
     format!("{}{}", if is_a_floor { ">" } else { "" }, figure(path.capacity_mbps))
+}
+
+fn megabytes(bytes: u64) -> f64 {
+    bytes as f64 / 1e6
 }
 
 fn figure(value: Option<f64>) -> String {

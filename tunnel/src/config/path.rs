@@ -23,6 +23,8 @@ pub struct PathConfig {
     pub labels: Vec<Label>,
     /// The most that may be sent on it, in bits a second of IP packets.
     pub rate: Option<u64>,
+    /// Whether its bytes cost money.
+    pub is_metered: bool,
     /// `None` for an LSP, which is always a tunnel's own.
     pub identity: Option<PathIdentity>,
 }
@@ -79,6 +81,7 @@ impl PathConfig {
             has_fixed_port: false,
             labels: Vec::new(),
             rate: None,
+            is_metered: false,
             identity: None,
         }
     }

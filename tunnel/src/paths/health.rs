@@ -11,7 +11,7 @@ use super::inbound::{Inbound, SETTLING};
 use super::message::Health;
 use super::path::Path;
 use super::starvation::Starvation;
-use super::timing::SILENCE;
+use super::timing::{RESTING_INTERVAL, RESTING_SILENCE, SILENCE};
 
 impl Paths {
     /// Brings the paths' states up to date, given the data plane's counts and its reorder `window`.
@@ -31,12 +31,13 @@ impl Paths {
             self.fragments_due = fragments_due;
         }
 
-        let looping = self.peer_health().map(|health| health.looping).unwrap_or_default();
+        let Health { looping, resting, .. } = self.peer_health().copied().unwrap_or_default();
         for (&peer_path_id, inbound) in &mut self.inbound {
             // The peer sends no shares on a path that loops.
             if looping.contains(peer_path_id) {
                 inbound.ignore_loss_until(now);
             }
+            inbound.set_resting(now, resting.contains(peer_path_id));
             inbound.update(now, arrivals(peer_path_id), window);
             inbound.log_change(&self.tunnel, peer_path_id);
         }
@@ -79,9 +80,20 @@ impl Paths {
         self.report.as_ref()?.health.as_ref()
     }
 
-    /// Whether the peer has shown within `patience` that it is still there. A path that holds old
-    /// frames back, and lets them out one by one, cannot show that.
-    pub(crate) fn has_progress(&self, now: Instant, patience: Duration) -> bool {
+    /// Whether the peer has shown that it is still there as lately as its probes are due. A path that
+    /// holds old frames back, and lets them out one by one, cannot show that.
+    pub(crate) fn is_peer_heard(&self, now: Instant) -> bool {
+        self.has_progress(now, SILENCE, RESTING_INTERVAL + SILENCE)
+    }
+
+    /// The same, with the patience that a slow or lossy path needs.
+    pub(crate) fn is_peer_there(&self, now: Instant) -> bool {
+        self.has_progress(now, SILENCE + self.max_wait, RESTING_SILENCE + self.max_wait)
+    }
+
+    fn has_progress(&self, now: Instant, patience: Duration, if_resting: Duration) -> bool {
+        let is_resting = self.peer_health().is_some_and(|health| !health.resting.is_empty());
+        let patience = if is_resting { if_resting } else { patience };
         self.progress.is_some_and(|progress| now < progress + patience)
     }
 
@@ -122,6 +134,7 @@ impl Paths {
             let far_ends: PathSet = path.far_ends.keys().copied().collect();
             let candidates = if far_ends.is_empty() { PathId::all().collect() } else { far_ends };
             path.is_called_by_peer = health.learning.within(candidates).is_empty();
+            path.is_metered_at_peer = candidates.without(health.metered).is_empty();
         }
 
         let live = path.far_ends.iter().filter(|(_, far_end)| far_end.is_alive);

@@ -13,7 +13,7 @@ use tracing::debug;
 use super::delivery::{Delivery, LossClassifier, LossSample};
 use super::message::Probe;
 use super::probe_loss::ProbeLoss;
-use super::timing::SILENCE;
+use super::timing::{RESTING_SILENCE, SILENCE};
 
 /// Padding and full-sized shares are reported for this long.
 const LATELY: Duration = Duration::from_millis(350);
@@ -28,6 +28,9 @@ const PROBE_PATIENCE: Duration = Duration::from_millis(500);
 const SHORT_RETURN: Duration = Duration::from_millis(1500);
 const MAX_SHORT_RETURNS: u32 = 2;
 
+/// A resting path that has missed so many shares since it was last heard gets no more patience.
+const MISSED_SHARES: u64 = 3;
+
 /// One of the peer's paths, in the direction towards this end.
 pub(crate) struct Inbound {
     /// When a probe or a share last came.
@@ -35,6 +38,9 @@ pub(crate) struct Inbound {
     is_alive: bool,
     alive_since: Instant,
     short_returns: u32,
+    /// Whether the peer probes it only now and then, and the shares that it has missed since `heard`.
+    is_resting: bool,
+    missed: u64,
     /// The peer's clock in its last probe, and when that came.
     pub(crate) last_probe: (u64, Instant),
     /// Whether the last probe came later than any share may.
@@ -64,6 +70,8 @@ impl Inbound {
             is_alive: false,
             alive_since: now,
             short_returns: 0,
+            is_resting: false,
+            missed: 0,
             last_probe: (0, now),
             is_late: false,
             round_trip: None,
@@ -116,19 +124,41 @@ impl Inbound {
         if shares.received_full != before.received_full {
             self.carried_full = Some(now);
         }
-        self.is_alive = now < self.heard + SILENCE;
+
+        let sample = LossSample::between(before.into(), shares.into());
+        if now >= self.heard + window + SETTLING {
+            self.missed = self.missed.saturating_add(sample.lost);
+        }
+        self.is_alive &= now < self.heard + self.silence();
 
         let probes = self.probes.sample(now, window.max(PROBE_PATIENCE));
 
         // What a cut loses is not held against the path: it is down for that, and no longer.
         self.loss_ignored_until.take_if(|until| now >= *until + window + SETTLING);
-        if self.loss_ignored_until.is_none() && now < self.heard + SILENCE / 2 {
-            self.count_shares(now, LossSample::between(before.into(), shares.into()));
+        if self.loss_ignored_until.is_none() && now < self.heard + self.silence() / 2 {
+            self.count_shares(now, sample);
             self.classifier.add_probes(now, probes);
         } else {
             self.probes.forget_skipped();
             self.unconfirmed = None;
         }
+    }
+
+    /// Takes whether the peer probes it only now and then.
+    pub(crate) fn set_resting(&mut self, now: Instant, is_resting: bool) {
+        if self.is_resting && !is_resting && self.is_alive {
+            self.heard = now;
+        }
+        self.is_resting = is_resting;
+    }
+
+    pub(crate) fn is_resting(&self) -> bool {
+        self.is_resting
+    }
+
+    /// For how long it may be silent before it is down.
+    pub(crate) fn silence(&self) -> Duration {
+        if self.is_resting && self.missed < MISSED_SHARES { RESTING_SILENCE } else { SILENCE }
     }
 
     /// Logs how well it delivers, and on what evidence, if that has changed.
@@ -141,9 +171,10 @@ impl Inbound {
 
         let peer_path = peer_path_id.get();
         let Some(verdict) = delivery else {
+            let time = self.silence();
             return debug!(
                 tunnel,
-                peer_path, "nothing has come on one of the peer's paths for {SILENCE:?}"
+                peer_path, "nothing has come on one of the peer's paths for {time:?}"
             );
         };
 
@@ -224,5 +255,6 @@ impl Inbound {
         }
         self.is_alive = true;
         self.heard = now;
+        self.missed = 0;
     }
 }

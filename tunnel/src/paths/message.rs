@@ -29,7 +29,7 @@ pub enum PathMessage {
     KeyShare(KeyShare),
 }
 
-/// Sent on every path, ten times a second. Path ids in it are those of its receiver.
+/// Sent on every path, usually ten times a second. Path ids in it are those of its receiver.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Probe {
     /// The sender's monotonic clock, in microseconds.
@@ -49,7 +49,7 @@ pub struct Probe {
 /// What a probe says of the paths beside whether they are heard.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Health {
-    /// Counts the rounds of probes, so that a gap shows a lost one.
+    /// Counts the probes on this path, so that a gap shows a lost one.
     pub number: u64,
     /// The k with which the sender sends.
     pub threshold: u8,
@@ -67,6 +67,9 @@ pub struct Health {
     pub packets_sent: u64,
     /// The sender's own paths that follow the receiver to any address.
     pub learning: PathSet,
+    /// Those that it has as `metered`, and those that it probes only now and then.
+    pub metered: PathSet,
+    pub resting: PathSet,
 }
 
 /// One path's share of the secret for a data key.
@@ -149,7 +152,9 @@ impl Health {
             out.put_u16(paths.0);
         }
         out.put_u64(self.packets_sent);
-        out.put_u16(self.learning.0);
+        for paths in [self.learning, self.metered, self.resting] {
+            out.put_u16(paths.0);
+        }
     }
 
     fn decode(mut bytes: &[u8]) -> Option<Self> {
@@ -164,6 +169,8 @@ impl Health {
             contested: PathSet(bytes.try_get_u16().ok()?),
             packets_sent: bytes.try_get_u64().ok()?,
             learning: PathSet(bytes.try_get_u16().ok()?),
+            metered: PathSet(bytes.try_get_u16().ok()?),
+            resting: PathSet(bytes.try_get_u16().ok()?),
         })
     }
 }

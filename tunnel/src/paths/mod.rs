@@ -7,6 +7,7 @@
 //! probes, `far_ends` notes where they arrive, `health` says which paths work, and `delay` how slow
 //! they are.
 
+mod cadence;
 mod clock;
 mod delay;
 pub mod delivery;
@@ -30,13 +31,15 @@ use braid_codec::wire::{Label, LabelStack};
 use braid_codec::{PathId, PathSet};
 use tracing::debug;
 
+pub(crate) use self::cadence::Contact;
+use self::cadence::{News, ProbeCount};
 use self::clock::PeerClock;
 pub(crate) use self::far_ends::ProbeArrival;
 use self::inbound::Inbound;
 use self::message::Probe;
 use self::path::{Path, Uplink};
 use self::starvation::Starvation;
-pub(crate) use self::timing::{PROBE_INTERVAL, SILENCE};
+pub(crate) use self::timing::PROBE_INTERVAL;
 use crate::config::{PathConfig, TunnelConfig};
 use crate::congestion::Link;
 
@@ -67,7 +70,9 @@ pub(crate) struct Paths {
     fragments_due: u64,
     shares_received: u64,
     starvation: Starvation,
-    probes_sent: u64,
+    /// How many rounds of probes there have been.
+    rounds: u64,
+    news: News,
 }
 
 impl Paths {
@@ -87,7 +92,8 @@ impl Paths {
             fragments_due: 0,
             shares_received: 0,
             starvation: Starvation::Fed { since: now },
-            probes_sent: 0,
+            rounds: 0,
+            news: News::default(),
         }
     }
 
@@ -105,7 +111,9 @@ impl Paths {
             if let Some((path_id, path)) = same.and_then(|path_id| old.remove_entry(&path_id)) {
                 self.paths.insert(path_id, Path { config, stack, ..path });
             } else {
-                added.push(Path::new(now, &self.tunnel, config, stack));
+                // It may get the id of an earlier path, whose numbers the peer remembers.
+                let probes = ProbeCount::after(self.rounds);
+                added.push(Path::new(now, &self.tunnel, config, stack, probes));
             }
         }
 
@@ -168,6 +176,18 @@ impl Paths {
         if let Some(path) = self.paths.get_mut(&path_id) {
             path.resolved = Some(address);
             path.stranger = None;
+        }
+    }
+
+    /// Counts a control frame of `len` bytes, from its labels on. One that `is_sealed` counts against
+    /// the path's `rate`. Anyone can draw handshakes from this end, so those must not use it up.
+    pub(crate) fn count_sent(&mut self, path_id: PathId, len: usize, is_sealed: bool) {
+        let Some(path) = self.paths.get_mut(&path_id) else { return };
+        let len = len + usize::from(path.ip_and_udp_len());
+
+        path.control_bytes_sent += len as u64;
+        if is_sealed {
+            path.link.charge(len);
         }
     }
 

@@ -20,11 +20,15 @@ const SEARCH_INTERVAL: Duration = Duration::from_secs(10);
 const TRUST: Duration = Duration::from_millis(1500);
 /// and given up if the tests fail for this long, and a round trip.
 const DOUBT: Duration = Duration::from_millis(1000);
+/// On a metered path, the MTU is tested and a larger one sought only this often.
+const PATIENT_INTERVAL: Duration = Duration::from_secs(1800);
 
 /// The search for one path's MTU, and what it has found.
 pub(crate) struct MtuDiscovery {
     mtu: u16,
-    confirmed: Instant,
+    /// When it is to be tested, unless something confirms it first.
+    test_at: Instant,
+    pub(crate) is_patient: bool,
     /// What shares show the path to carry, which is as far as a failed MTU need fall.
     carried: u16,
     /// The sizes of the round under way and the least that failed before; none between searches.
@@ -34,7 +38,14 @@ pub(crate) struct MtuDiscovery {
 
 impl MtuDiscovery {
     pub(crate) fn new(now: Instant) -> Self {
-        Self { mtu: FLOOR, confirmed: now, carried: FLOOR, tried: Vec::new(), next_round: now }
+        Self {
+            mtu: FLOOR,
+            test_at: now + TRUST,
+            is_patient: false,
+            carried: FLOOR,
+            tried: Vec::new(),
+            next_round: now,
+        }
     }
 
     pub(crate) fn mtu(&self) -> u16 {
@@ -46,22 +57,26 @@ impl MtuDiscovery {
     pub(crate) fn report(&mut self, now: Instant, size: u16, carried: Option<u16>) {
         self.carried = carried.unwrap_or(FLOOR);
         if size.max(self.carried) >= self.mtu {
-            self.confirmed = now;
+            self.test_at = now + self.unless_patient(TRUST);
         }
         self.mtu = self.mtu.max(size.min(CEILING));
     }
 
     /// The path is down, so silence says nothing of its MTU. Test it when the path is back.
     pub(crate) fn suspend(&mut self, now: Instant) {
-        self.confirmed = now.checked_sub(TRUST).unwrap_or(now);
+        self.test_at = now;
         self.tried.clear();
         self.next_round = now;
     }
 
     /// The sizes to send now. Called with each probe.
     pub(crate) fn poll(&mut self, now: Instant, round_trip: Duration) -> Vec<u16> {
-        if self.mtu > FLOOR && now >= self.confirmed + TRUST + DOUBT + round_trip {
-            *self = Self { mtu: self.carried.clamp(FLOOR, self.mtu), ..Self::new(now) };
+        if self.mtu > FLOOR && now >= self.test_at + DOUBT + round_trip {
+            *self = Self {
+                mtu: self.carried.clamp(FLOOR, self.mtu),
+                is_patient: self.is_patient,
+                ..Self::new(now)
+            };
         }
 
         let mut sizes = Vec::new();
@@ -70,13 +85,19 @@ impl MtuDiscovery {
             sizes = self.next_sizes(failed);
             let searching = !sizes.is_empty();
             self.tried = sizes.iter().copied().chain(failed.filter(|_| searching)).collect();
-            self.next_round = now + if searching { ROUND + round_trip } else { SEARCH_INTERVAL };
+
+            let pause = self.unless_patient(SEARCH_INTERVAL);
+            self.next_round = now + if searching { ROUND + round_trip } else { pause };
         }
 
-        if self.mtu > FLOOR && now >= self.confirmed + TRUST {
+        if self.mtu > FLOOR && now >= self.test_at {
             sizes.push(self.mtu);
         }
         sizes
+    }
+
+    fn unless_patient(&self, interval: Duration) -> Duration {
+        if self.is_patient { PATIENT_INTERVAL } else { interval }
     }
 
     /// The sizes between the MTU so far and `high`, the least that failed.

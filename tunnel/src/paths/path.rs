@@ -7,11 +7,12 @@ use std::time::{Duration, Instant};
 use braid_codec::PathId;
 use braid_codec::wire::LabelStack;
 
+use super::cadence::ProbeCount;
 use super::delivery::Delivery;
 use super::mtu::MtuDiscovery;
-use crate::Destination;
 use crate::config::PathConfig;
 use crate::congestion::Link;
+use crate::destination::{Destination, headers_len};
 
 /// One path, as this end knows it.
 pub struct Path {
@@ -37,6 +38,11 @@ pub struct Path {
     pub(crate) is_merged_at_peer: bool,
     /// Whether its route at the peer leads back into the tunnel.
     pub(crate) loops_at_peer: bool,
+    /// Whether the peer has it as `metered`.
+    pub(super) is_metered_at_peer: bool,
+    pub(super) probes: ProbeCount,
+    /// The IP lengths of the control frames that have been sent on it.
+    pub control_bytes_sent: u64,
     pub(crate) round_trip: Option<Duration>,
     pub(crate) discovery: MtuDiscovery,
     /// The far end to which that has sent its padding, on a path that learns its address.
@@ -108,7 +114,13 @@ impl PathFault {
 }
 
 impl Path {
-    pub(crate) fn new(now: Instant, tunnel: &str, config: PathConfig, stack: LabelStack) -> Self {
+    pub(crate) fn new(
+        now: Instant,
+        tunnel: &str,
+        config: PathConfig,
+        stack: LabelStack,
+        probes: ProbeCount,
+    ) -> Self {
         Self {
             link: Link::new(now, tunnel, &config.name),
             config,
@@ -122,6 +134,9 @@ impl Path {
             outbound: None,
             is_merged_at_peer: false,
             loops_at_peer: false,
+            is_metered_at_peer: false,
+            probes,
+            control_bytes_sent: 0,
             round_trip: None,
             discovery: MtuDiscovery::new(now),
             measured_far_end: None,
@@ -197,6 +212,11 @@ impl Path {
         self.config.is_learning()
     }
 
+    /// Whether either end has it as `metered`.
+    pub fn is_metered(&self) -> bool {
+        self.config.is_metered || self.is_metered_at_peer
+    }
+
     /// Whether anything comes from the peer.
     pub fn hears_peer(&self) -> bool {
         self.inbound.is_some()
@@ -263,11 +283,7 @@ impl Path {
 
     /// The headers in front of the label stack.
     pub(crate) fn ip_and_udp_len(&self) -> u16 {
-        match self.config.via.endpoint() {
-            Some(local) if local.address.is_ipv4() => 20 + 8,
-            Some(_) => 40 + 8,
-            None => 0,
-        }
+        self.config.via.endpoint().map_or(0, |local| headers_len(local.address) as u16)
     }
 
     /// The first far end that is alive, or else the one that was last.

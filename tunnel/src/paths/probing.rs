@@ -6,6 +6,7 @@ use braid_codec::{PathId, PathSet};
 use tracing::debug;
 
 use super::Paths;
+use super::cadence::Contact;
 use super::clock::PeerClock;
 use super::delivery::Delivery;
 use super::far_ends::ProbeArrival;
@@ -14,7 +15,6 @@ use super::message::{Health, PathMessage, Probe};
 use super::path::Path;
 use super::sealer::Freshness;
 use super::starvation::Starvation;
-use super::timing::SILENCE;
 
 /// The most by which another path's round trip may slow down the search for a path's MTU.
 const MAX_BORROWED_ROUND_TRIP: Duration = Duration::from_secs(1);
@@ -26,19 +26,34 @@ impl Paths {
         now: Instant,
         threshold: usize,
         packets_sent: u64,
+        contact: Contact,
     ) -> Vec<(PathId, PathMessage)> {
-        self.probes_sent += 1;
-        let report = self.own_report(now, threshold, packets_sent);
+        // The first release would take a resting path for dead.
+        let may_rest = contact != Contact::New && self.peer_health().is_some();
+        let resting = self.select(|path| may_rest && path.is_metered());
+
+        self.rounds += 1;
+        let health =
+            Health { threshold: threshold as u8, packets_sent, resting, ..self.own_health() };
+        let report = self.own_report(now, health);
+        self.news.compare(now, &report);
+
         let is_answered = !report.heard.is_empty();
         // The answer to padding may come by the slowest path.
         let borrowed = self.longest_round_trip().min(MAX_BORROWED_ROUND_TRIP);
 
         let mut messages = Vec::new();
         for (&path_id, path) in &mut self.paths {
-            let far_ends = path.far_ends.keys().filter_map(|it| self.inbound.get(it));
-            let echo = echo(now, far_ends);
-            messages.push((path_id, PathMessage::Probe(Probe { echo, ..report.clone() })));
+            let interval = self.news.interval(now, contact, resting.contains(path_id));
+            if let Some(number) = path.probes.next(now, interval) {
+                let far_ends = path.far_ends.keys().filter_map(|it| self.inbound.get(it));
+                let echo = echo(now, far_ends);
+                let health = report.health.map(|health| Health { number, ..health });
+                messages
+                    .push((path_id, PathMessage::Probe(Probe { echo, health, ..report.clone() })));
+            }
 
+            path.discovery.is_patient = path.is_metered();
             if !path.may_measure_mtu(now) || !path.heard_by_peer() || !is_answered {
                 path.discovery.suspend(now);
                 continue;
@@ -79,6 +94,11 @@ impl Paths {
     pub(crate) fn on_padding(&mut self, now: Instant, peer_path_id: PathId, len: u16) {
         if let Some(inbound) = self.inbound.get_mut(&peer_path_id) {
             inbound.on_padding(now, len);
+
+            // The answer must not wait, even if all paths rest.
+            if inbound.is_resting() {
+                self.news.announce(now);
+            }
         }
     }
 
@@ -116,6 +136,11 @@ impl Paths {
                     Delivery::word(delivery)
                 );
                 path.outbound = delivery;
+
+                // Its MTU is seldom tested, and may be the cause.
+                if path.is_metered() && delivery > Some(Delivery::Sound) {
+                    path.discovery.suspend(now);
+                }
             }
             path.has_reached_peer |= path.heard_by_peer();
 
@@ -130,20 +155,22 @@ impl Paths {
         }
     }
 
-    /// What this end has to say of the peer's paths, and of its own.
-    fn own_report(&self, now: Instant, threshold: usize, packets_sent: u64) -> Probe {
-        let mut probe = Probe::blank(self.clock(now));
-        let mut health = Health {
-            number: self.probes_sent,
-            threshold: threshold as u8,
-            packets_sent,
+    /// What this end has to say of its own paths.
+    fn own_health(&self) -> Health {
+        Health {
             distinct: self.count_inbound(Delivery::Sound, PathSet::default()) as u8,
             merged: self.merged(),
             looping: self.select(|path| path.uplink.loops),
             contested: self.select(|path| path.rivals().next().is_some()),
             learning: self.select(Path::is_learning),
+            metered: self.select(|path| path.config.is_metered),
             ..Health::default()
-        };
+        }
+    }
+
+    /// A probe with that `health`, and with what this end has to say of the peer's paths.
+    fn own_report(&self, now: Instant, mut health: Health) -> Probe {
+        let mut probe = Probe::blank(self.clock(now));
 
         for peer_path_id in self.arriving_peer_paths().iter() {
             let Some(inbound) = self.inbound.get(&peer_path_id) else { continue };
@@ -167,9 +194,11 @@ impl Paths {
 
 /// The peer's clock in the newest probe from `far_ends`, and how long ago that came, if it was lately.
 fn echo<'a>(now: Instant, far_ends: impl Iterator<Item = &'a Inbound>) -> Option<(u64, Duration)> {
-    let (sent_at, came) = far_ends.map(|inbound| inbound.last_probe).max()?;
+    let newest = far_ends.max_by_key(|inbound| inbound.last_probe)?;
+    let (sent_at, came) = newest.last_probe;
+
     let age = now - came;
-    (age < SILENCE).then_some((sent_at, age))
+    (age < newest.silence()).then_some((sent_at, age))
 }
 
 fn log_mtu_change(tunnel: &str, path: &Path, before: u16) {

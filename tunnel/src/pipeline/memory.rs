@@ -231,6 +231,9 @@ pub mod fixture {
         let sender = SenderConfig {
             protection: ProtectionMode::default(),
             live: path_ids.clone().collect(),
+            is_peer_away: false,
+            metered: Default::default(),
+            in_doubt: Default::default(),
             max_wait: Duration::from_millis(200),
             max_bytes,
         };

@@ -134,6 +134,8 @@ impl Pipeline {
         self.mark_active(now, index, io);
         let tunnel = &mut self.tunnels[index];
 
+        tunnel.count_received(origin, frame.bytes.len());
+
         if header.payload == Payload::Control {
             let payload = &frame.bytes[header.offset..];
             return tunnel.pass_to_control_plane(now, origin, frame.called, payload, io);

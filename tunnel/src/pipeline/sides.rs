@@ -9,7 +9,7 @@ use braid_codec::{Coalescer, Counters, Frames, MAX_PATHS, Packet, PathId};
 use super::io::{HostIo, PathIo};
 use super::loops;
 use super::scope::Scope;
-use crate::Destination;
+use crate::destination::{Destination, headers_len};
 use crate::sender::PathLink;
 use crate::sources::AllowedSources;
 
@@ -41,14 +41,18 @@ impl PathSide {
         io: &mut impl PathIo,
     ) {
         let path_id = frames.slot;
-        let remote = self.remotes[path_id.index()];
+        let counts = counters.path(path_id);
+        let mut send_to = |to: Destination| {
+            let sent = io.send(self.index, to, frames);
+            counts.bytes_sent.add(sent + sent.div_ceil(frames.stride) * headers_len(to.address));
+            sent
+        };
 
-        let sent = remote.map_or(0, |remote| io.send(self.index, remote, frames));
+        let sent = self.remotes[path_id.index()].map_or(0, &mut send_to);
         for &rival in self.link(path_id).into_iter().flat_map(|path| &path.rivals) {
-            io.send(self.index, rival, frames);
+            send_to(rival);
         }
 
-        let counts = counters.path(path_id);
         counts.sent.add(sent.div_ceil(frames.stride).saturating_sub(signals));
         counts.dropped.add((frames.bytes.len() - sent).div_ceil(frames.stride));
     }

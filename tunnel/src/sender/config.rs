@@ -15,6 +15,11 @@ pub struct SenderConfig {
     pub protection: ProtectionMode,
     /// The paths that take shares to the peer, as far as the session knows.
     pub live: PathSet,
+    /// Nothing is sent to a peer that is away. The latest packets wait, in case it returns.
+    pub is_peer_away: bool,
+    pub metered: PathSet,
+    /// The paths that are heard, but are no spare.
+    pub in_doubt: PathSet,
     /// A fragment that is older than this is not repaired.
     pub max_wait: Duration,
     /// The most that a lane keeps of fragments for repair, and again of packets that wait.

@@ -73,6 +73,7 @@ impl Sender {
             paths: Vec::new(),
             barrier: 0,
             sparse_finished: 0,
+            threshold: 1,
             scheduler: Scheduler {
                 k: 1,
                 may_change_k: scheme == Scheme::Sealed,
@@ -107,7 +108,7 @@ impl Sender {
             self.ping_at = Some(now);
         }
 
-        self.scheduler.k = ingress.threshold.k();
+        self.threshold = ingress.threshold.k();
         self.writer.configure(Some(ingress));
         self.scheduler.max_k = self.writer.max_k();
         self.queues.max_cost = config.max_bytes;
@@ -180,7 +181,7 @@ impl Sender {
         if self.is_in_batch {
             return Some(self.last_batch);
         }
-        self.is_waiting().then(|| self.last_batch + PACING_INTERVAL)
+        (self.is_waiting() && !self.config.is_peer_away).then(|| self.last_batch + PACING_INTERVAL)
     }
 
     /// When [`expire`](Self::expire) is next due.

@@ -46,19 +46,27 @@ impl Sender {
         self.begin_batch(now);
         self.end_fragment(now, Order::Sparse);
 
-        let k = self.scheduler.k;
-        let open_paths = self.paths.iter().filter(|path| !path.has_used_its_cap());
-        let paths: PathSet = open_paths.map(|path| path.id).collect();
-        if paths.len() < k {
-            return;
-        }
-
+        let Some(plan) = self.plan_padding() else { return };
         let share_len = share_len.clamp(1, self.writer.max_share_len());
-        let blocks = vec![0; share_len * self.scheme.data_blocks(k)];
+        let blocks = vec![0; share_len * self.scheme.data_blocks(plan.k)];
 
-        let open = OpenFragment { plan: Plan { paths, k, is_exposed: false }, first_packet: 0 };
+        let open = OpenFragment { plan, first_packet: 0 };
         let whole = Fragmentation { follows: false, continues: false };
         self.send_fragment(now, Order::Sparse, open, whole, blocks);
+    }
+
+    /// Padding leaves out the metered paths that are not in doubt, if the others are enough.
+    fn plan_padding(&self) -> Option<Plan> {
+        let open_paths = self.paths.iter().filter(|path| !path.has_used_its_cap());
+        let open: PathSet = open_paths.map(|path| path.id).collect();
+        if open.len() < self.threshold {
+            return None;
+        }
+
+        let needed = open.without(self.config.metered.without(self.config.in_doubt));
+        let least_k = if self.scheduler.may_change_k { 1 } else { self.threshold };
+        let paths = if needed.len() >= least_k { needed } else { open };
+        Some(Plan { paths, k: self.threshold.min(paths.len()), is_exposed: false })
     }
 
     /// Packs the packets that wait, for as long as there is room, and ends the last fragments.
@@ -144,7 +152,7 @@ impl Sender {
     fn plan(&mut self, now: Instant, order: Order, waited: Duration) -> Option<Plan> {
         let mut room = Room::default();
         let mut urgent = PathSet::default();
-        for path in &mut self.paths {
+        for path in self.paths.iter_mut().filter(|path| !self.scheduler.resting.contains(path.id)) {
             if path.allowance.urgent > 0.0 {
                 urgent.insert(path.id);
             }

@@ -7,6 +7,7 @@ use braid_codec::wire::v2::{ByOrder, Order};
 use tracing::debug;
 
 use super::path::{SendPath, Silence};
+use super::scheduler::Scheduler;
 use super::state::Sender;
 use crate::feedback::message::{LaneMessage, Report};
 
@@ -62,10 +63,12 @@ impl Sender {
         self.begin_batch(now);
         let bytes = message.encode(self.writer.max_share_len());
 
-        let working = self.scheduler.working;
+        let Scheduler { working, resting, .. } = self.scheduler;
         let mut ranked: Vec<_> =
             self.paths.iter_mut().filter(|path| !path.has_used_its_cap()).collect();
-        ranked.sort_by_key(|path| (!working.contains(path.id), round_trip_micros(path)));
+        ranked.sort_by_key(|path| {
+            (resting.contains(path.id), !working.contains(path.id), round_trip_micros(path))
+        });
 
         let spares = self.scheduler.live.len().checked_sub(self.scheduler.k);
         let count = spares.map_or(usize::MAX, |spares| MESSAGE_PATHS.max(spares + 1));
@@ -92,7 +95,12 @@ impl Sender {
         }
 
         for path in &mut self.paths {
-            ping(&mut self.writer, now, path);
+            let is_owed = path.flight.bytes() > 0 || path.flight.is_stalled();
+            if (is_owed && self.config.live.contains(path.id))
+                || !self.scheduler.resting.contains(path.id)
+            {
+                ping(&mut self.writer, now, path);
+            }
         }
         self.await_report(now);
     }

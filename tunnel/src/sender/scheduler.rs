@@ -24,6 +24,9 @@ pub(super) struct Scheduler {
     pub(super) prompt: PathSet,
     /// Those that are not far behind the others, or that carry far more than they do.
     pub(super) dependable: PathSet,
+    /// The metered paths that carry only spare shares, and those that carry none.
+    pub(super) spares_only: PathSet,
+    pub(super) resting: PathSet,
 }
 
 /// The paths that may take a share now.
@@ -44,6 +47,36 @@ pub(super) struct Plan {
 }
 
 impl Scheduler {
+    /// Leaves to the `metered` paths only what protection needs.
+    ///
+    /// With one path fewer and a k that is one lower, a fragment survives as many cuts. That is not
+    /// done while another path is `in_doubt`, and so no spare.
+    pub(super) fn spare_metered(&mut self, metered: PathSet, in_doubt: PathSet) {
+        self.resting = PathSet::default();
+        self.spares_only = PathSet::default();
+        if metered.is_empty() || self.is_down() {
+            return;
+        }
+
+        self.resting = metered.without(self.live);
+        let are_others_sound = self.live.without(metered).within(in_doubt).is_empty();
+        for path_id in metered.within(self.working).iter() {
+            if self.may_change_k && are_others_sound && self.k > 1 && self.working.len() > 1 {
+                self.k -= 1;
+                self.resting.insert(path_id);
+                for paths in
+                    [&mut self.live, &mut self.working, &mut self.prompt, &mut self.dependable]
+                {
+                    paths.remove(path_id);
+                }
+            }
+        }
+
+        if self.dependable.without(metered).len() >= self.k {
+            self.spares_only = metered;
+        }
+    }
+
     /// The plan for a fragment of bulk traffic, or `None` if it must wait. It gives up spare shares as
     /// far as `mode` allows.
     #[inline]
@@ -52,22 +85,23 @@ impl Scheduler {
             return self.plan_while_down(room.open);
         }
 
-        let ready = room.open.within(self.working);
-        let usable = ready.within(self.dependable).len();
+        let for_speed = self.dependable.without(self.spares_only);
+        let usable = room.open.within(for_speed).len();
         let protected_k = self.protected_k(room);
 
         let exposed_k = match mode {
             ProtectionMode::Always => None,
             ProtectionMode::Elastic if self.may_change_k => Some(usable.min(self.max_k)),
             ProtectionMode::Balanced | ProtectionMode::Elastic => {
-                let pressing = room.pressing.within(self.dependable).len();
+                let pressing = room.pressing.within(for_speed).len();
                 let is_due = protected_k.is_some() || pressing >= self.k;
                 (is_due && usable >= self.k).then_some(self.k)
             }
         };
 
         let k = protected_k.max(exposed_k).filter(|&k| k > 0)?;
-        Some(self.plan(room.open, k))
+        let left_out = if exposed_k > protected_k { self.spares_only } else { PathSet::default() };
+        Some(self.plan(room.open.without(left_out), k))
     }
 
     /// The plan for a fragment of sparse flows, on the paths that are `open` to those, or `None` if it
@@ -152,6 +186,7 @@ mod tests {
             working: ALL,
             prompt: ALL,
             dependable: ALL,
+            ..Scheduler::default()
         }
     }
 
@@ -202,6 +237,21 @@ mod tests {
         assert_eq!(dead.plan_sparse(ALL, false).map(|plan| plan.k), Some(2));
     }
 
+    #[test]
+    fn resting_metered_paths_costs_no_spare() {
+        for (scheduler, _) in every_state().into_iter().step_by(7) {
+            for metered in [0b0001, 0b0110, 0b1111].map(PathSet) {
+                let mut sparing = scheduler;
+                sparing.spare_metered(metered, PathSet::default());
+
+                assert_eq!(sparing.spares(), scheduler.spares(), "{scheduler:?} {metered:?}");
+                assert_eq!(sparing.is_down(), scheduler.is_down());
+                assert!(sparing.resting.without(metered).is_empty());
+                assert!(scheduler.may_change_k || sparing.k == scheduler.k);
+            }
+        }
+    }
+
     /// Tries every state of up to four paths.
     #[test]
     fn every_plan_keeps_the_promises_of_its_mode_and_scheme() {
@@ -247,6 +297,7 @@ mod tests {
                     working,
                     prompt,
                     dependable: prompt,
+                    ..Scheduler::default()
                 };
                 states.push((scheduler, Room { open, pressing }));
             }

@@ -12,6 +12,7 @@ use super::path::SendPath;
 use super::scheduler::{self, Plan, Scheduler};
 use super::unconfirmed::Unconfirmed;
 use crate::config::ProtectionMode;
+use crate::congestion::Allowance;
 use crate::queue::{FlowQueues, QueuedPacket};
 
 /// A path is not prompt if it is this many seconds behind the quickest, or if its queue is above this
@@ -48,6 +49,8 @@ pub(crate) struct Sender {
     pub(super) barrier: u64,
     pub(super) sparse_finished: u64,
 
+    /// The k in force. The scheduler's is lower while it rests metered paths.
+    pub(super) threshold: usize,
     pub(super) scheduler: Scheduler,
     pub(super) load: Load,
     /// How far an overload may give up its spare, on the paths as they are.
@@ -97,6 +100,9 @@ impl Sender {
                 path.end_batch(now, is_waiting);
             }
             path.begin_batch(now, is_waiting);
+            if self.config.is_peer_away {
+                path.allowance = Allowance::default();
+            }
         }
         self.is_in_batch = true;
         self.has_news = false;
@@ -132,17 +138,11 @@ impl Sender {
         }
 
         // The session takes seconds to trust a path again. By then another may have failed.
-        if live.len() >= self.scheduler.k {
+        if live.len() >= self.threshold {
             let others = self.paths.iter().filter(|path| !self.config.live.contains(path.id));
             for path in others.filter(|path| path.has_mended(now) && is_prompt(path, quickest)) {
                 live.insert(path.id);
                 working.insert(path.id);
-            }
-        }
-
-        if working != self.scheduler.working || live != self.scheduler.live {
-            for order in Order::BOTH {
-                self.sequences[order].unconfirmed.suspect_all();
             }
         }
 
@@ -156,7 +156,16 @@ impl Sender {
                 prompt.remove(path.id);
             }
         }
-        self.scheduler = Scheduler { live, working, prompt, dependable, ..self.scheduler };
+
+        let old = self.scheduler;
+        self.scheduler = Scheduler { k: self.threshold, live, working, prompt, dependable, ..old };
+        self.scheduler.spare_metered(self.config.metered, self.config.in_doubt);
+
+        if self.scheduler.working != old.working || self.scheduler.live != old.live {
+            for order in Order::BOTH {
+                self.sequences[order].unconfirmed.suspect_all();
+            }
+        }
     }
 
     /// The `prompt` paths, and those of the other `working` ones that fewer than k of them come near.
@@ -170,7 +179,7 @@ impl Sender {
                     && other.one_way().is_some()
                     && other.estimate.settled_rate() >= NEAR * path.estimate.settled_rate()
             });
-            if rivals.count() < self.scheduler.k && !path.estimate.is_contested {
+            if rivals.count() < self.threshold && !path.estimate.is_contested {
                 dependable.insert(path.id);
             }
         }

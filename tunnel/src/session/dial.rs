@@ -2,11 +2,12 @@
 
 use std::time::{Duration, Instant};
 
-use braid_codec::wire::Channel;
+use braid_codec::wire::{Channel, Label};
 use braid_codec::{PathId, PathSet};
 use tracing::debug;
 
 use super::Session;
+use super::quic::Resend;
 use crate::paths::PROBE_INTERVAL;
 use crate::paths::message::{PathMessage, Probe};
 
@@ -19,7 +20,15 @@ const FOLLOWER_LAG: Duration = Duration::from_secs(2);
 /// A renewal waits this long at most for the keys of the exchange before it.
 const KEYING_LIMIT: Duration = Duration::from_secs(10);
 
+/// A peer that has been out of touch for this long is away, perhaps for days.
+const AWAY: Duration = Duration::from_secs(5);
+
 impl Session {
+    /// Whether the peer has been gone for so long that this end sends no shares, and calls sparingly.
+    pub fn is_peer_away(&self, now: Instant) -> bool {
+        !self.is_in_touch(now) && now >= self.handshake.last_contact + AWAY
+    }
+
     /// Dials if the peer is not heard, or if it is time for a new key exchange.
     pub(super) fn dial_if_due(&mut self, now: Instant) {
         let is_in_touch = self.is_in_touch(now);
@@ -37,7 +46,6 @@ impl Session {
             return;
         }
 
-        let single_paths = self.single_paths_to_call(reachable);
         let labels = match is_in_touch {
             true => vec![self.pairing.label(&self.config)],
             false => self.pairing.labels_to_call(&self.config),
@@ -50,17 +58,40 @@ impl Session {
             "calling the peer"
         );
 
-        for label in labels {
-            self.quic.dial(now, None, label);
-            for &path_id in &single_paths {
-                self.quic.dial(now, Some(path_id), label);
-            }
+        if self.is_peer_away(now) {
+            self.call_sparingly(now, &labels, reachable);
+        } else {
+            self.call_eagerly(now, &labels, reachable);
         }
 
         let is_urgent = self.handshake.rounds == 0 && !is_in_touch;
         let interval = if is_urgent { FIRST_CALL_PATIENCE } else { DIAL_INTERVAL };
         self.handshake.next_dial = now + interval;
         self.handshake.rounds += 1;
+    }
+
+    fn call_eagerly(&mut self, now: Instant, labels: &[Label], reachable: PathSet) {
+        let single_paths = self.single_paths_to_call(reachable);
+
+        for &label in labels {
+            self.quic.dial(now, None, label, Resend::Yes);
+            for &path_id in &single_paths {
+                self.quic.dial(now, Some(path_id), label, Resend::Yes);
+            }
+        }
+    }
+
+    /// Puts one call on each path, which is 2.7 kB. The labels and the two kinds of call take turns.
+    fn call_sparingly(&mut self, now: Instant, labels: &[Label], reachable: PathSet) {
+        let round = self.handshake.rounds;
+        let label = labels[round % labels.len()];
+
+        if (round / labels.len()).is_multiple_of(2) {
+            return self.quic.dial(now, None, label, Resend::No);
+        }
+        for path_id in reachable.iter() {
+            self.quic.dial(now, Some(path_id), label, Resend::No);
+        }
     }
 
     /// Probes under the key of each connection whose hello has had no answer. A leader that learns

@@ -72,9 +72,14 @@ impl Session {
             true => self.paths.select(|path| !path.uplink.loops),
             false => self.live_paths(),
         };
+        let lossy = self.paths.select(|path| path.outbound > Some(Delivery::Sound));
+
         Some(SenderConfig {
             protection: self.config.protection,
             live,
+            is_peer_away: self.is_peer_away(now),
+            metered: self.paths.select(Path::is_metered),
+            in_doubt: lossy.with(self.paths.merged()),
             max_wait: self.config.max_wait,
             max_bytes: (self.config.buffer_bytes / SENDER_PART / self.counters.len())
                 .max(MIN_SENDER_BYTES),
@@ -83,6 +88,10 @@ impl Session {
 
     fn ingress_config(&self, now: Instant, stream: &DataStream) -> Option<IngressConfig> {
         let key = stream.sending.clone()?;
+        // Version 1 has no queue in which packets could wait for the peer.
+        if stream.version != v2::VERSION && self.is_peer_away(now) {
+            return None;
+        }
 
         let mut outlets = Vec::new();
         for (path_id, path) in self.paths.iter().filter(|(_, path)| !path.uplink.loops) {

@@ -179,6 +179,7 @@ impl Session {
         self.problem = None;
         self.next_probe = now;
         self.handshake.rounds = 0;
+        self.handshake.last_contact = now;
 
         // The peer's probes take a round trip to begin, unless they are coming already.
         let patience = if self.is_peer_heard(now) { Duration::ZERO } else { 2 * DIAL_INTERVAL };

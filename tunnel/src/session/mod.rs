@@ -64,7 +64,7 @@ use crate::group::{GroupEvent, GroupMessage};
 use crate::identity::{Identity, PublicKey};
 use crate::paths::delivery::Delivery;
 pub use crate::paths::path::{Path, PathFault, Uplink};
-use crate::paths::{PROBE_INTERVAL, Paths, SILENCE};
+use crate::paths::{PROBE_INTERVAL, Paths};
 use crate::pipeline::QueuedFrame;
 
 /// A failed handshake is reported for this long.
@@ -230,11 +230,7 @@ impl Session {
     /// may tell the peer that a key is ready.
     pub fn transmit(&mut self) -> Option<Transmit> {
         let transmit = self.transmits.pop_front()?;
-
-        // Anyone can draw handshakes from this end, so those must not use up a path's `rate`.
-        if let Some(path) = self.paths.get(transmit.path_id).filter(|_| transmit.is_sealed) {
-            path.link.charge(transmit.frame.len() + usize::from(path.ip_and_udp_len()));
-        }
+        self.paths.count_sent(transmit.path_id, transmit.frame.len(), transmit.is_sealed);
         Some(transmit)
     }
 
@@ -269,6 +265,9 @@ impl Session {
         self.load.update(now, &self.counters);
         self.expire(now);
 
+        if self.is_in_touch(now) {
+            self.handshake.last_contact = now;
+        }
         self.dial_if_due(now);
         self.probe_candidates(now);
         self.renew_hopping(now);
@@ -296,10 +295,12 @@ impl Session {
             return;
         }
 
-        let verdict = PeerVerdict {
-            lossy: self.paths.select(|path| path.outbound == Some(Delivery::Lossy)),
-            useless: self.paths.select(|path| path.outbound == Some(Delivery::Useless)),
-        };
+        let lossy = self.paths.select(|path| path.outbound == Some(Delivery::Lossy));
+        let useless = self.paths.select(|path| path.outbound == Some(Delivery::Useless));
+        let are_metered =
+            lossy.with(useless).without(self.paths.select(Path::is_metered)).is_empty();
+
+        let verdict = PeerVerdict { lossy, useless, are_metered };
         let shares =
             self.paths.iter().map(|(id, _)| (id, self.total(|it| &it.path(id).sent))).collect();
         self.test_fragments = self.test_traffic.poll(now, verdict, shares);
@@ -311,7 +312,7 @@ impl Session {
     }
 
     fn is_peer_heard(&self, now: Instant) -> bool {
-        self.paths.has_progress(now, SILENCE)
+        self.paths.is_peer_heard(now)
     }
 
     fn own_settings(&self) -> PeerSettings {

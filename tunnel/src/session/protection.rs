@@ -5,7 +5,6 @@ use std::time::Instant;
 use braid_codec::{PathSet, Threshold};
 
 use super::Session;
-use crate::paths::SILENCE;
 use crate::paths::delivery::Delivery;
 use crate::state::TunnelState;
 
@@ -58,7 +57,7 @@ impl Session {
 
     /// Whether each end seals with a key that the other has, and the peer is still there.
     fn passes_packets(&self, now: Instant) -> bool {
-        self.has_keys() && self.paths.has_progress(now, SILENCE + self.config.max_wait)
+        self.has_keys() && self.paths.is_peer_there(now)
     }
 
     /// Whether an end may yet have to learn the address of a slow path. Until it has, that path

@@ -38,6 +38,10 @@ impl Session {
 
     /// Sends the shares of the secret on offer, with each probe until the peer is ready.
     pub(super) fn send_key_shares(&mut self, now: Instant) {
+        if self.is_peer_away(now) {
+            return;
+        }
+
         let threshold = self.threshold(now);
         let Some(established) = &mut self.established else { return };
         let Some(offer) = &mut established.offer else { return };

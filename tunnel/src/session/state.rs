@@ -31,6 +31,8 @@ pub(super) struct Handshake {
     /// The connections on which this end, as the follower, waits for the leader's hello.
     pub(super) candidates: BTreeMap<ConnectionHandle, Established>,
     pub(super) next_dial: Instant,
+    /// When the peer was last in touch, or else when this end started.
+    pub(super) last_contact: Instant,
     /// Rounds of dialling since the last session began.
     pub(super) rounds: usize,
     /// Whether this end knows no address to dial.
@@ -84,6 +86,7 @@ impl Handshake {
             peer_instances: VecDeque::new(),
             candidates: BTreeMap::new(),
             next_dial: now,
+            last_contact: now,
             rounds: 0,
             awaits_call: false,
         }

@@ -14,6 +14,9 @@ const EAGER_FRAGMENTS: u64 = 10;
 const PATIENT_FRAGMENTS: u64 = 1;
 /// The first rate holds for this long after the peer's verdict has changed.
 const EAGER_TIME: Duration = Duration::from_secs(20);
+/// Metered paths get the first rate for this long in each such period, and else nothing.
+const METERED_TIME: Duration = Duration::from_secs(4);
+const METERED_PERIOD: Duration = Duration::from_secs(3600);
 /// One fragment in this many is of the full size, for a path that loses only large shares.
 const FULL_ONE_IN: u64 = 8;
 const SMALL_SHARE_LEN: usize = 16;
@@ -23,6 +26,8 @@ const SMALL_SHARE_LEN: usize = 16;
 pub(super) struct PeerVerdict {
     pub(super) lossy: PathSet,
     pub(super) useless: PathSet,
+    /// Whether all of them are metered.
+    pub(super) are_metered: bool,
 }
 
 /// Decides how much padding to send.
@@ -65,18 +70,28 @@ impl TestTraffic {
             self.verdict = verdict;
             self.since = now;
         }
-        if self.verdict == PeerVerdict::default() {
+        if self.verdict.lossy.with(self.verdict.useless).is_empty() {
             return Vec::new();
         }
 
-        let wanted =
-            if now < self.since + EAGER_TIME { EAGER_FRAGMENTS } else { PATIENT_FRAGMENTS };
+        let wanted = self.wanted(now);
         let numbers = self.sent..self.sent + wanted.saturating_sub(new_shares.unwrap_or(0));
         self.sent = numbers.end;
         for sent in self.shares_before.values_mut() {
             *sent += numbers.end - numbers.start;
         }
         numbers.map(|n| if n % FULL_ONE_IN == 0 { usize::MAX } else { SMALL_SHARE_LEN }).collect()
+    }
+
+    /// How many fragments the paths in doubt are to get in this round.
+    fn wanted(&self, now: Instant) -> u64 {
+        let age = now - self.since;
+        if !self.verdict.are_metered {
+            return if age < EAGER_TIME { EAGER_FRAGMENTS } else { PATIENT_FRAGMENTS };
+        }
+
+        let is_due = age.as_secs() % METERED_PERIOD.as_secs() < METERED_TIME.as_secs();
+        if is_due { EAGER_FRAGMENTS } else { 0 }
     }
 }
 
@@ -85,7 +100,7 @@ mod tests {
     use super::*;
 
     fn lossy(paths: u16) -> PeerVerdict {
-        PeerVerdict { lossy: PathSet(paths), useless: PathSet::default() }
+        PeerVerdict { lossy: PathSet(paths), ..PeerVerdict::default() }
     }
 
     /// The first path has been sent so many shares, and the second many more.
@@ -103,6 +118,18 @@ mod tests {
         {
             let now = start + Duration::from_secs(seconds);
             assert_eq!(traffic.poll(now, lossy(paths), sent(0)).len(), fragments, "at {seconds} s");
+        }
+    }
+
+    #[test]
+    fn a_metered_path_is_tested_for_a_few_seconds_in_each_hour() {
+        let start = Instant::now();
+        let mut traffic = TestTraffic::new(start);
+
+        for (seconds, fragments) in [(0, 10), (3, 10), (4, 0), (3599, 0), (3601, 10)] {
+            let now = start + Duration::from_secs(seconds);
+            let verdict = PeerVerdict { are_metered: true, ..lossy(1) };
+            assert_eq!(traffic.poll(now, verdict, sent(0)).len(), fragments, "at {seconds} s");
         }
     }
 

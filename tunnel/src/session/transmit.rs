@@ -9,9 +9,9 @@ use rand::Rng;
 use super::quic::DatagramRoute;
 use super::{Session, Transmit, pieces};
 use crate::Destination;
-use crate::paths;
 use crate::paths::message::PathMessage;
 use crate::paths::sealer::Sealer;
+use crate::paths::{self, Contact};
 
 impl Session {
     /// Sends a frame of padding on a path, with `len` bytes after its labels.
@@ -23,7 +23,14 @@ impl Session {
         let threshold = self.threshold(now).k();
         let packets_sent = self.total(|counters| &counters.packets_sent);
 
-        for (path_id, message) in self.paths.probes(now, threshold, packets_sent) {
+        let is_young = self.stream.as_ref().is_none_or(|stream| stream.is_young(now));
+        let contact = match is_young {
+            _ if self.is_peer_away(now) => Contact::Away,
+            true => Contact::New,
+            false => Contact::Settled,
+        };
+
+        for (path_id, message) in self.paths.probes(now, threshold, packets_sent, contact) {
             self.send_on_path(path_id, &message);
         }
     }

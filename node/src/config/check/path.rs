@@ -60,6 +60,7 @@ fn check(source: &Source, spanned: &Spanned<PathTable>) -> Result<PathConfig, Ba
         has_fixed_port: table.local.as_ref().is_some_and(|local| via::has_port(local.get_ref())),
         labels: transport_labels(source, &table.labels)?,
         rate: source.optional("rate", &table.rate, rate)?,
+        is_metered: table.metered,
         ..PathConfig::new(&source.place(spanned.span()), name, via)
     })
 }

@@ -56,6 +56,8 @@ pub(crate) struct PathTable {
     pub labels: Vec<Number>,
     pub in_label: Option<Number>,
     pub rate: Option<Text>,
+    #[serde(default)]
+    pub metered: bool,
 }
 
 #[derive(Deserialize)]

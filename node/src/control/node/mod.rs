@@ -6,7 +6,7 @@ mod reload;
 mod routes;
 mod status;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
@@ -32,6 +32,8 @@ use crate::status::TunnelState;
 
 /// How often to look for the causes of faults, and to try again what has failed.
 const HOUSEKEEPING_INTERVAL: Duration = Duration::from_millis(500);
+/// For how long a class puts off its calls: until just after the next housekeeping.
+const CLASS_HOLD: Duration = Duration::from_millis(600);
 
 /// A node's tunnels and groups, and the workers, devices and LSPs that they run on.
 pub(super) struct RunningNode {
@@ -231,9 +233,26 @@ impl RunningNode {
         self.readiness.report(now, self.tunnels.values());
         self.follow_names(now);
         self.try_source_ports(now);
+        self.hold_classes(now);
         self.trace_paths();
         self.diagnose(now);
         self.replace_silent_lsps(now);
+    }
+
+    /// While a peer is away, its tunnel calls it for the classes too.
+    fn hold_classes(&mut self, now: Instant) {
+        let mut away = BTreeSet::new();
+        for tunnel in self.tunnels.values().filter(|it| it.session.config().class.is_none()) {
+            if tunnel.session.is_peer_away(now) {
+                away.insert(tunnel.device_name().to_owned());
+            }
+        }
+
+        for class in self.tunnels.values_mut().filter(|it| it.session.config().class.is_some()) {
+            if away.contains(class.device_name()) && class.session.is_peer_away(now) {
+                class.session.hold_dial(now + CLASS_HOLD);
+            }
+        }
     }
 
     /// Logs what on this host keeps paths down, and what has become of the groups' members.

@@ -19,6 +19,7 @@ pub(super) struct HostPath {
     pub(super) tx: Option<PathTx>,
     pub(super) egress: PathEgress,
     pub(super) detour: Option<Detour>,
+    pub(super) shares_when_traced: u64,
     /// Since when the peer has not heard this path, although it hears another.
     pub(super) unheard_since: Option<Instant>,
     /// Since when its probes have not passed both ways.
@@ -59,6 +60,7 @@ impl HostPath {
             tx: None,
             egress: PathEgress::default(),
             detour: None,
+            shares_when_traced: 0,
             unheard_since: None,
             silent_since: None,
             answered: None,

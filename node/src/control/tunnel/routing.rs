@@ -80,7 +80,7 @@ impl RunningTunnel {
     pub(in crate::control) fn trace(&mut self, workers: &Workers) {
         self.packets_when_traced = self.session.total(|c| &c.packets_sent);
 
-        for &path_id in self.paths.keys() {
+        for path_id in self.paths_to_trace() {
             let tracer = Tracer::random(&mut rand::rng());
             workers.probes.remember_tracer(self.id, path_id, &tracer);
             for len in tracer.0 {
@@ -88,6 +88,21 @@ impl RunningTunnel {
             }
         }
         self.transmit(workers);
+    }
+
+    /// Only a path that carries shares can multiply them. A metered one that does not is left out.
+    fn paths_to_trace(&mut self) -> Vec<PathId> {
+        let mut paths = Vec::new();
+        for ((path_id, path), host_path) in self.session.paths().zip(self.paths.values_mut()) {
+            let shares = self.session.total(|c| &c.path(path_id).sent);
+            let has_carried =
+                std::mem::replace(&mut host_path.shares_when_traced, shares) != shares;
+
+            if !path.is_metered() || has_carried || host_path.loop_cause().is_some() {
+                paths.push(path_id);
+            }
+        }
+        paths
     }
 
     /// Takes the news that one of its probes has entered a tunnel of this node.

@@ -12,7 +12,7 @@ use crate::control::underlay::Underlay;
 use crate::status::{LspStatus, PathLimit, PathState, PathStatus, TunnelState, TunnelStatus};
 
 const OLD_PEER: &str = "the peer speaks only wire version 1, so there is no congestion control, queueing or \
-    repair, `protection` has no effect, and a path that is overloaded is no spare; upgrade the peer";
+    repair, `protection` and `metered` have no effect, and a path that is overloaded is no spare; upgrade the peer";
 
 impl RunningTunnel {
     pub(in crate::control) fn status(&self, now: Instant, underlay: Underlay<'_>) -> TunnelStatus {
@@ -111,6 +111,10 @@ impl RunningTunnel {
             let estimate = path.link.estimate(now);
             let capacity = estimate.capacity.filter(|_| path.is_up());
 
+            let mut shares =
+                shares::count_since(self.session.counters(), path_id, host_path.baseline);
+            shares.bytes_sent += path.control_bytes_sent;
+
             statuses.push(PathStatus {
                 name: path.config.name.clone(),
                 state: if path.is_up() { PathState::Up } else { PathState::Down },
@@ -125,7 +129,8 @@ impl RunningTunnel {
                 loss: estimate.loss.map(|loss| rounded(loss, 5)),
                 limited_by: capacity.and(limit(&estimate)),
                 mtu: path.mtu(),
-                shares: shares::count_since(self.session.counters(), path_id, host_path.baseline),
+                metered: path.is_metered(),
+                shares,
             });
         }
 

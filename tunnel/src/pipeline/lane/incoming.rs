@@ -9,6 +9,7 @@ use braid_codec::wire::v2::{Content, Header};
 use braid_codec::wire::{ChannelHeader, FrameHeader};
 
 use super::{FrameOrigin, TunnelLane};
+use crate::destination::headers_len;
 use crate::feedback::Reporter;
 use crate::feedback::message::LaneMessage;
 use crate::pipeline::io::{ControlIo, HostIo, QueuedFrame, RejectedFrame};
@@ -23,6 +24,12 @@ const SAMPLE_BURST: u32 = 200;
 const SAMPLE_LEN: usize = 256;
 
 impl TunnelLane {
+    /// Counts a frame of `len` bytes, whatever becomes of it.
+    #[inline]
+    pub(crate) fn count_received(&self, origin: FrameOrigin, len: usize) {
+        self.counters.path(origin.path_id).bytes_received.add(len + headers_len(origin.from));
+    }
+
     /// Queues a control frame for the session, if its sender has not used up its allowance.
     pub(crate) fn pass_to_control_plane(
         &mut self,

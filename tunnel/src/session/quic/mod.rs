@@ -62,6 +62,13 @@ pub(super) struct Quic {
     events: VecDeque<QuicEvent>,
 }
 
+/// Whether a call is sent again while it has had no answer.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Resend {
+    Yes,
+    No,
+}
+
 /// A call that this end has answered, and whose caller may be anyone.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct PendingCall {
@@ -93,8 +100,20 @@ impl Quic {
     }
 
     /// Starts a handshake under `label`, on all paths or `only` one.
-    pub(super) fn dial(&mut self, now: Instant, only: Option<PathId>, label: Label) {
+    pub(super) fn dial(
+        &mut self,
+        now: Instant,
+        only: Option<PathId>,
+        label: Label,
+        resend: Resend,
+    ) {
         let mut client = self.client.clone();
+        if resend == Resend::No {
+            // The first answer replaces this guess, and with it the timeout.
+            let mut transport = transport_config();
+            transport.initial_rtt(HANDSHAKE_LIMIT);
+            client.transport_config(Arc::new(transport));
+        }
         if only.is_some() {
             client.initial_dst_cid_provider(Arc::new(confined_connection_id));
         }

@@ -62,7 +62,7 @@ fn forged_retry(initial: &[u8]) -> Vec<u8> {
 fn a_closed_connection_soon_stops_answering() {
     let now = Instant::now();
     let mut quic = endpoint(LEADER);
-    quic.dial(now, None, Label::unreserved(0));
+    quic.dial(now, None, Label::unreserved(0), Resend::Yes);
     let retry = forged_retry(&sent(now, &mut quic)[0]);
     quic.close(now, ConnectionHandle(0), None);
 
@@ -76,7 +76,7 @@ fn a_closed_connection_soon_stops_answering() {
 
 /// Makes a call that earns any Retry token, and goes no further. Returns the answer's route.
 fn half_call(now: Instant, caller: &mut Quic, called: &mut Quic) -> DatagramRoute {
-    caller.dial(now, None, Label::unreserved(0));
+    caller.dial(now, None, Label::unreserved(0), Resend::Yes);
     loop {
         for datagram in sent(now, caller) {
             called.receive(now, source(LEADER), &datagram);

@@ -11,6 +11,7 @@ use crate::group::{GroupEvent, GroupMessage};
 use crate::identity::Identity;
 use crate::pipeline::QueuedFrame;
 use crate::session::message::Message;
+use crate::session::quic::Resend;
 use crate::session::tls::KeyExchange;
 use crate::session::{Problem, Session};
 
@@ -219,7 +220,7 @@ fn a_process_that_returns_after_it_was_replaced_is_a_second_node_with_the_key() 
     // The second process stays connected while one with the first's instance calls.
     pair.ends[FOLLOWER].handshake.instance = first.handshake.instance;
     let label = pair.ends[FOLLOWER].pairing.label(&config(FOLLOWER));
-    pair.ends[FOLLOWER].quic.dial(pair.now, None, label);
+    pair.ends[FOLLOWER].quic.dial(pair.now, None, label, Resend::Yes);
     pair.run(SECOND);
 
     for session in &pair.ends {
