@@ -7,18 +7,6 @@ use nix::sys::signal::Signal;
 use crate::rig::shim::*;
 use crate::rig::*;
 
-fn start_both(lab: &mut Lab) {
-    for gateway in &mut lab.gateways {
-        gateway.start().unwrap();
-        gateway.wait_until("it runs", |_| true).unwrap();
-    }
-}
-
-fn leave_out_remotes(lab: &mut Lab, side: Side) {
-    let config = &mut lab.gateways[side].config;
-    *config = config.replace("\nremote =", "\n# remote =");
-}
-
 fn problem(lab: &Lab, side: Side, path: usize) -> String {
     status(lab, side).paths.remove(path).problem.unwrap_or_default()
 }
@@ -44,9 +32,7 @@ fn a_name_may_fail_at_the_start_and_is_looked_up_again_when_it_moves() {
         }
     }
     // As a NAT would, A takes only answers.
-    run(lab.host(A), "nft add table inet t");
-    run(lab.host(A), "nft add chain inet t c { type filter hook input priority 0 ; }");
-    run(lab.host(A), "nft add rule inet t c iifname path1 ct state != established drop");
+    drop_incoming(lab.host(A), "iifname path1 ct state != established");
 
     start_both(&mut lab);
     within(4 * SECOND, "the cause", || {
@@ -127,9 +113,7 @@ fn a_hub_on_the_wildcard_address_answers_from_the_one_that_was_called() {
                 leave_out_remotes(&mut lab, B);
             }
 
-            run(lab.host(A), "nft add table inet t");
-            run(lab.host(A), "nft add chain inet t c { type filter hook input priority 0 ; }");
-            run(lab.host(A), "nft add rule inet t c udp dport 6635 ct state != established drop");
+            drop_incoming(lab.host(A), "udp dport 6635 ct state != established");
             lab.start_gateways().unwrap();
             assert_transfer(lab.host(B), lab.host(A), A.inner(false), 1 << 20);
         }
@@ -146,9 +130,7 @@ fn a_source_port_that_goes_bad_is_replaced_unless_it_is_fixed_or_called() {
     edit(&mut lab, A, "10.2.0.1", "10.2.0.1:6635");
     lab.start_gateways().unwrap();
 
-    run(lab.host(B), "nft add table inet t");
-    run(lab.host(B), "nft add chain inet t c { type filter hook input priority 0 ; }");
-    run(lab.host(B), "nft add rule inet t c udp sport 6635 drop");
+    drop_incoming(lab.host(B), "udp sport 6635");
     lab.wait_for(TunnelState::Down, 3 * SECOND).unwrap();
     lab.wait_for(TunnelState::Degraded, 14 * SECOND).unwrap();
 

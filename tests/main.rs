@@ -15,6 +15,7 @@ mod leaks;
 mod links;
 mod loops;
 mod metered;
+mod mistakes;
 mod monitoring;
 mod multicast;
 mod native;

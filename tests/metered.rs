@@ -52,8 +52,7 @@ fn a_peer_that_is_away_costs_under_4_kb_a_second_and_connects_within_3_s() {
     for gateway in &mut lab.gateways {
         gateway.config += "[[tunnel.class]]\nname = \"voice\"\ndscp = [46]\nthreshold = 1\n";
     }
-    let hub = &mut lab.gateways[B];
-    hub.config = hub.config.replace("\nremote =", "\n# remote =");
+    leave_out_remotes(&mut lab, B);
 
     lab.gateways[A].start().unwrap();
     sleep(11 * SECOND);

@@ -78,6 +78,27 @@ pub fn edit(lab: &mut Lab, side: Side, from: &str, to: &str) {
     *config = config.replacen(from, to, 1);
 }
 
+/// Starts both ends, and waits until they answer, whether or not the tunnel comes up.
+pub fn start_both(lab: &mut Lab) {
+    for gateway in &mut lab.gateways {
+        gateway.start().unwrap();
+        gateway.wait_until("it runs", |_| true).unwrap();
+    }
+}
+
+/// Has one end learn the peer's addresses, as a hub does.
+pub fn leave_out_remotes(lab: &mut Lab, side: Side) {
+    let config = &mut lab.gateways[side].config;
+    *config = config.replace("\nremote =", "\n# remote =");
+}
+
+/// Has the firewall of `host` drop what comes in and matches `rule`.
+pub fn drop_incoming(host: &Host, rule: &str) {
+    run(host, "nft add table inet t");
+    run(host, "nft add chain inet t c { type filter hook input priority 0 ; }");
+    run(host, &format!("nft add rule inet t c {rule} drop"));
+}
+
 pub fn status(lab: &Lab, side: Side) -> TunnelStatus {
     lab.gateways[side].tunnel().unwrap()
 }

@@ -72,12 +72,12 @@ pub(super) enum Command {
         #[arg(long)]
         json: bool,
     },
-    /// Ask a running node for its state
+    /// Ask running nodes for their state
     Status {
-        /// The node's configuration file
+        /// A node's configuration file; without one, every node is asked
         #[arg(value_hint = ValueHint::FilePath)]
-        config: PathBuf,
-        /// Print JSON; with --watch, one object a line
+        config: Option<PathBuf>,
+        /// Print JSON, an object for each node; with --watch, one object a line
         #[arg(long)]
         json: bool,
         /// Ask again every second

@@ -62,10 +62,10 @@ fn run(command: Command) -> anyhow::Result<()> {
             peers::run(&config, pardon, Format::from_json_flag(json))
         }
         Command::Status { config, json, watch: false } => {
-            status::show(&config, Format::from_json_flag(json))
+            status::show(config.as_deref(), Format::from_json_flag(json))
         }
         Command::Status { config, json, watch: true } => {
-            status::watch(&config, Format::from_json_flag(json))
+            status::watch(config.as_deref(), Format::from_json_flag(json))
         }
         Command::Unblock => unblock::run(),
         Command::Plan(options) => plan::run(&options),

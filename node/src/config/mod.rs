@@ -26,6 +26,7 @@ pub use braid_tunnel::config::{
     Class, Endpoint, MAX_WORKERS, Naming, PathConfig, TunnelConfig, Via,
 };
 
+pub(crate) use self::check::control_socket::SOCKET_FOLDER;
 pub use self::settings::forwarder::{ForwarderConfig, ForwarderKind, OpenFlowAddress};
 pub use self::settings::group::{GroupConfig, GroupMember, tree_name};
 pub use self::settings::node::{Config, DeviceConfig, NodeConfig};

@@ -40,6 +40,7 @@ async fn run_until_stopped(origin: ConfigSource<'_>) -> anyhow::Result<()> {
     let mut servers = Servers::start(&node.config().node)?;
     info!(public_key = node.public_key(), kernel = braid_codec::Kernel::best().name(), "running");
 
+    let file = std::path::absolute(origin.path).unwrap_or_else(|_| origin.path.to_owned());
     let mut batch = Vec::new();
     loop {
         let deadline = node.poll(Instant::now());
@@ -59,7 +60,7 @@ async fn run_until_stopped(origin: ConfigSource<'_>) -> anyhow::Result<()> {
             () = changes.wait() => node.follow_changes(&mut changes),
             client = servers.next_request() => {
                 // The client may have gone.
-                let _ = client.send(node.status());
+                let _ = client.send(node.status(&file));
             }
             _ = hangup.recv() => node.reload(origin),
             _ = terminate.recv() => break,

@@ -1,26 +1,26 @@
 //! Asking the host about its interfaces and routes, and so why a path is down.
 
-use std::cell::{LazyCell, RefCell};
+use std::cell::{LazyCell, OnceCell, RefCell};
 use std::collections::BTreeMap;
 use std::net::{IpAddr, SocketAddr};
 
 use braid_tunnel::session::Path;
+use ipnet::IpNet;
 use nix::sys::socket::SockaddrStorage;
 
 use super::underlay::Underlay;
 use super::uplinks;
 use crate::config::{Endpoint, TunnelConfig, Via};
-use crate::sys::netlink::{interface_index, interface_name};
+use crate::sys::netlink::{LOOPBACK, interface_index, interface_name};
 use crate::sys::route::RouteQuery;
-
-/// The value of the sysctl `rp_filter` for strict reverse-path filtering (RFC 3704, section 2.2).
-const RP_FILTER_STRICT: u8 = 1;
+use crate::sys::sysctl::has_strict_rp_filter;
 
 /// One look at the host, shared by all paths. It remembers the kernel's answers, so it is short-lived.
 pub(super) struct HostInspector<'a> {
     pub(super) underlay: Underlay<'a>,
     /// The interfaces' names, by their addresses.
     interfaces: LazyCell<BTreeMap<IpAddr, String>>,
+    subnets: OnceCell<Vec<(IpNet, String)>>,
     /// The answers of [`uplink`](Self::uplink) so far.
     uplinks: RefCell<BTreeMap<String, Option<String>>>,
 }
@@ -30,6 +30,7 @@ impl<'a> HostInspector<'a> {
         Self {
             underlay,
             interfaces: LazyCell::new(interfaces_by_address),
+            subnets: OnceCell::new(),
             uplinks: RefCell::default(),
         }
     }
@@ -43,6 +44,20 @@ impl<'a> HostInspector<'a> {
     pub(super) fn underlay_interfaces(&self) -> impl Iterator<Item = &String> {
         let host = self.underlay.host;
         self.interfaces.values().filter(|name| *name != "lo" && host.device(name).is_none())
+    }
+
+    /// The networks of those interfaces, each with the interface's name.
+    pub(super) fn subnets(&self) -> &[(IpNet, String)] {
+        self.subnets.get_or_init(|| {
+            let host = self.underlay.host;
+            let mut subnets = Vec::new();
+            for (index, address) in host.netlink.lasting_addresses().unwrap_or_default() {
+                let name = self.owner(address.addr()).filter(|_| index != LOOPBACK);
+                let name = name.filter(|name| host.device(name).is_none());
+                subnets.extend(name.map(|name| (address.trunc(), name.clone())));
+            }
+            subnets
+        })
     }
 
     /// The interface under any kernel tunnels, by which what is sent on `interface` leaves.
@@ -138,16 +153,6 @@ impl<'a> HostInspector<'a> {
              route back is by {outgoing}; set the sysctl net.ipv4.conf.{incoming}.rp_filter to 2"
         ))
     }
-}
-
-fn has_strict_rp_filter(interface: &str) -> bool {
-    // The kernel applies the larger of the two values.
-    rp_filter("all").max(rp_filter(interface)) == Some(RP_FILTER_STRICT)
-}
-
-fn rp_filter(interface: &str) -> Option<u8> {
-    let file = format!("/proc/sys/net/ipv4/conf/{interface}/rp_filter");
-    std::fs::read_to_string(file).ok()?.trim().parse().ok()
 }
 
 fn interfaces_by_address() -> BTreeMap<IpAddr, String> {

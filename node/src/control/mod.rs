@@ -30,4 +30,4 @@ mod uplinks;
 pub use self::event_loop::run;
 pub use self::host::unblock;
 pub use self::origin::ConfigSource;
-pub use self::serve::ask_status;
+pub use self::serve::{ask_status, find_control_sockets};

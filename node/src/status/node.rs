@@ -14,6 +14,8 @@ use super::tunnel::TunnelStatus;
 pub struct Status {
     pub version: String,
     pub public_key: String,
+    /// The node's configuration file.
+    pub config: Option<String>,
     /// Why the last reload was refused.
     pub reload_error: Option<String>,
     /// Datagrams that were for no tunnel.

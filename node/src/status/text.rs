@@ -107,7 +107,9 @@ impl TunnelStatus {
         let paths = self.paths.len();
         write!(f, "{name}: {state}, {scheme}, any {threshold} of {paths} paths")?;
 
-        if is_unprotected {
+        if let Some(diagnosis) = &self.diagnosis {
+            write!(f, ": {diagnosis}")?;
+        } else if is_unprotected {
             write!(f, ", {}", paint("no spare path: unprotected", Tone::Warning))?;
         } else if !is_down {
             write!(f, ", {spare} spare")?;

@@ -11,6 +11,8 @@ use super::path::PathStatus;
 pub struct TunnelStatus {
     pub name: String,
     pub state: TunnelState,
+    /// While it is down, the most likely cause and the next step.
+    pub diagnosis: Option<String>,
     /// How many shares a packet needs now.
     pub threshold: usize,
     /// How many paths can be cut with no loss. Below 0 the tunnel is down.
@@ -26,7 +28,7 @@ pub struct TunnelStatus {
     pub wire_version: Option<u8>,
     /// Faults of keys, settings or routes.
     pub problems: Vec<String>,
-    /// What `spare` does not cover, though nothing is wrong.
+    /// What `spare` does not cover, and what may be a mistake, though the tunnel works.
     pub notes: Vec<String>,
     pub packets_sent: u64,
     pub packets_received: u64,

@@ -9,6 +9,7 @@ pub mod readable;
 pub mod route;
 mod socket_options;
 mod stacking;
+pub mod sysctl;
 pub mod tun;
 pub mod udp;
 pub mod unix;

@@ -3,12 +3,16 @@
 //! Unknown messages and fields are ignored, so that a later release can add to them.
 
 use braid_codec::hopping::{Parameters, Variant};
+use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 
 use super::Problem;
 use super::tunnel_identity::TunnelIdentity;
 use crate::config::{PathConfig, TunnelConfig};
 use crate::group::{GroupMessage, Hidden};
+
+/// How many addresses, and how many routes, one end tells the other.
+const MAX_PREFIXES: usize = 8;
 
 /// One line of the stream.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -69,6 +73,11 @@ pub struct PeerSettings {
     /// Whether some of its paths learn their addresses.
     #[serde(default)]
     pub learns: bool,
+    /// Its interface's first addresses and routes, by which the other end can tell of mistakes.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub addresses: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub routes: Vec<String>,
 }
 
 /// The [`Parameters`] of label hopping.
@@ -115,6 +124,8 @@ impl PeerSettings {
             lanes,
             hopping: tunnel.hopping.map(|variant| variant.name().to_owned()),
             learns: tunnel.paths.iter().any(PathConfig::is_learning),
+            addresses: first_prefixes(tunnel, &tunnel.addresses),
+            routes: first_prefixes(tunnel, &tunnel.routes),
         }
     }
 
@@ -125,6 +136,13 @@ impl PeerSettings {
         for ((setting, ours), (_, theirs)) in self.shown().into_iter().zip(peer.shown()) {
             if ours != theirs {
                 problems.push(Problem::Setting { setting, ours, theirs });
+            }
+        }
+
+        for own in parse_prefixes(&self.addresses) {
+            let has_subnet = own.prefix_len() < own.max_prefix_len();
+            if has_subnet && parse_prefixes(&peer.addresses).any(|it| it.addr() == own.addr()) {
+                problems.push(Problem::SameAddress(own.addr()));
             }
         }
         problems
@@ -146,6 +164,16 @@ impl PeerSettings {
             ("hopping", shortened(self.hopping.as_deref().unwrap_or("unset"))),
         ]
     }
+}
+
+/// A class tells none, since they are its tunnel's.
+fn first_prefixes(tunnel: &TunnelConfig, prefixes: &[IpNet]) -> Vec<String> {
+    let count = if tunnel.class.is_none() { MAX_PREFIXES } else { 0 };
+    prefixes.iter().take(count).map(IpNet::to_string).collect()
+}
+
+pub(super) fn parse_prefixes(texts: &[String]) -> impl Iterator<Item = IpNet> {
+    texts.iter().take(MAX_PREFIXES).filter_map(|text| text.parse().ok())
 }
 
 /// A word from the peer, fit for a message.

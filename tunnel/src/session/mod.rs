@@ -99,6 +99,8 @@ pub struct Session {
     pairing: Pairing,
     established: Option<Established>,
     retired: Option<Retired>,
+    /// When a frame with the peer's label last came while there was no connection.
+    last_call: Option<Instant>,
     /// Why a handshake last failed, and when.
     problem: Option<(Problem, Instant)>,
 
@@ -152,6 +154,7 @@ impl Session {
             pairing,
             established: None,
             retired: None,
+            last_call: None,
             problem: None,
             stream: None,
             next_epoch,
@@ -199,8 +202,10 @@ impl Session {
         let Some(path) = self.paths.get(frame.path_id) else { return };
 
         let is_unexpected = path.remote() != Some(frame.from);
-        if is_unexpected && self.config.peer_labels().contains(&frame.label) {
+        let is_alone = !self.is_connected();
+        if (is_unexpected || is_alone) && self.config.peer_labels().contains(&frame.label) {
             self.paths.note_source(now, frame.path_id, frame.from);
+            self.last_call = is_alone.then_some(now);
         }
 
         match ChannelHeader::parse(&frame.payload) {

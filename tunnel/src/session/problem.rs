@@ -1,5 +1,7 @@
 //! What can be wrong between two gateways, in words for the operator.
 
+use std::net::IpAddr;
+
 use crate::identity::PublicKey;
 
 /// Something that keeps a tunnel down or deserves a look.
@@ -33,6 +35,8 @@ pub enum Problem {
         "the ends disagree on {setting}: {ours} here, {theirs} on the peer; set the same on both"
     )]
     Setting { setting: &'static str, ours: String, theirs: String },
+    #[error("both ends have the address {0}; give one of them another `address` in that network")]
+    SameAddress(IpAddr),
 }
 
 impl Problem {
@@ -40,6 +44,15 @@ impl Problem {
     /// codes. Code 0 is an ordinary close.
     const CODES: [(u32, Self); 4] =
         [(1, Self::Version), (2, Self::Label), (3, Self::SharedKey), (4, Self::OtherTunnel)];
+
+    /// Whether the tunnel cannot come up while it lasts.
+    pub fn stops_packets(&self) -> bool {
+        match self {
+            Self::Setting { setting, .. } => *setting == "scheme",
+            Self::PathsMeet | Self::SameAddress(_) => false,
+            _ => true,
+        }
+    }
 
     pub(super) fn code(&self) -> u32 {
         Self::CODES.into_iter().find(|(_, problem)| problem == self).map_or(0, |(code, _)| code)

@@ -1,13 +1,18 @@
 //! What a session can be asked, for the status and the log.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use braid_codec::{Counter, Counters, PathId};
+use ipnet::IpNet;
 
+use super::message::parse_prefixes;
 use super::tls::KeyExchange;
 use super::{Path, Problem, Session, lanes};
 use crate::config::TunnelConfig;
+
+/// A peer that is not answered calls again well within this time.
+const CALL_MEMORY: Duration = Duration::from_secs(3);
 
 impl Session {
     /// The settings in force.
@@ -28,6 +33,16 @@ impl Session {
     /// Whether there is a connection, and the peer is heard on some path.
     pub fn hears_peer(&self) -> bool {
         self.is_connected() && self.paths.iter().any(|(_, path)| path.hears_peer())
+    }
+
+    /// Whether the peer's calls have lately come, and have led to no connection.
+    pub fn is_called_in_vain(&self, now: Instant) -> bool {
+        !self.is_connected() && self.last_call.is_some_and(|call| now < call + CALL_MEMORY)
+    }
+
+    /// The first of the prefixes that the peer routes into the tunnel.
+    pub fn peer_routes(&self) -> Vec<IpNet> {
+        self.stream.iter().flat_map(|stream| parse_prefixes(&stream.peer.routes)).collect()
     }
 
     /// Whether each end seals with a key that the other has.

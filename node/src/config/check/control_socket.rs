@@ -13,6 +13,9 @@ use super::files::{beside, socket_beside};
 use crate::config::tables::Text;
 use crate::input::source::{BadInput, Source};
 
+/// Where the nodes' sockets are by default.
+pub(crate) const SOCKET_FOLDER: &str = "/run/braid";
+
 #[derive(Deserialize)]
 struct LenientNodeFile {
     node: Option<LenientNode>,
@@ -63,7 +66,7 @@ pub(super) fn of_node(
 
     let absolute = config_path.canonicalize().unwrap_or_else(|_| config_path.to_owned());
     let hash = short_hash(absolute.as_os_str().as_bytes());
-    Ok(format!("/run/braid/{hash:08x}.sock").into())
+    Ok(format!("{SOCKET_FOLDER}/{hash:08x}.sock").into())
 }
 
 /// A PCE's socket. By default it is beside the history, or else beside the configuration.

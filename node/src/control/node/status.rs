@@ -1,6 +1,7 @@
 //! The node's answer to `braid status`, from which the metrics are made too.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 use std::time::Instant;
 
 use super::RunningNode;
@@ -8,11 +9,12 @@ use crate::control::signalling::Signalling;
 use crate::status::{GroupStatus, Status, TunnelStatus};
 
 impl RunningNode {
-    pub(in crate::control) fn status(&self) -> Status {
+    pub(in crate::control) fn status(&self, config: &Path) -> Status {
         let tunnels = self.tunnel_statuses(Instant::now());
         Status {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             public_key: self.public_key(),
+            config: Some(config.display().to_string()),
             reload_error: self.reload_error.clone(),
             datagrams_stray: self.workers.strays(),
             logs_suppressed: crate::logging::suppressed(),

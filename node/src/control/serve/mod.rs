@@ -1,6 +1,7 @@
 //! The control socket and the metrics endpoint. Both only ever hand out the status.
 
 mod clients;
+mod discovery;
 mod http;
 mod socket;
 
@@ -10,6 +11,7 @@ use tokio::sync::{mpsc, oneshot};
 use tracing::{error, warn};
 
 use self::clients::StatusSource;
+pub use self::discovery::find_control_sockets;
 use self::socket::ControlSocket;
 pub use self::socket::ask_status;
 use crate::config;

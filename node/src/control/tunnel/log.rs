@@ -6,7 +6,7 @@ use braid_tunnel::session::Protection;
 use tracing::{debug, error, info, warn};
 
 use super::logged::PathCondition;
-use super::{RunningTunnel, status};
+use super::{RunningTunnel, advice, status};
 use crate::control::inspect::HostInspector;
 use crate::control::shares;
 use crate::control::underlay::Underlay;
@@ -25,6 +25,8 @@ impl RunningTunnel {
 
         let tunnel = &self.title;
         let config = self.session.config();
+        self.forwarding = advice::forwarding(config, &self.session.peer_routes());
+
         for ((path_id, path), host_path) in self.session.paths().zip(self.paths.values_mut()) {
             let mut cause = None;
             if !path.is_up() {

@@ -1,6 +1,8 @@
 //! A tunnel's session, joined to its sockets, its workers, the log and the status.
 
 mod addresses;
+mod advice;
+mod diagnosis;
 mod log;
 mod logged;
 mod path;
@@ -52,6 +54,9 @@ pub(super) struct RunningTunnel {
     pub(super) session: Session,
     /// What is wrong with its interface's addresses and routes.
     pub(super) host_problems: Vec<String>,
+    /// What is amiss in the networks around it: prefixes that clash, and forwarding that is off.
+    overlaps: Vec<String>,
+    forwarding: Vec<String>,
     /// Tells the workers the keys, the threshold and the paths to use.
     forwarding_state: watch::Sender<ForwardingState>,
     /// One for each of the session's paths, and so in the same order.
@@ -86,6 +91,8 @@ impl RunningTunnel {
             title: config.title(),
             session,
             host_problems: Vec::new(),
+            overlaps: Vec::new(),
+            forwarding: Vec::new(),
             forwarding_state: watch::Sender::default(),
             paths: BTreeMap::new(),
             rejects: create_rejects_file(config),

@@ -7,8 +7,8 @@ use braid_codec::PathId;
 use braid_tunnel::pipeline::{ReturnedProbe, Tracer, TunnelId};
 use tracing::debug;
 
-use super::RunningTunnel;
 use super::path::{Detour, DetourKind};
+use super::{RunningTunnel, advice};
 use crate::control::host::HostState;
 use crate::control::inspect::HostInspector;
 use crate::control::uplinks;
@@ -29,7 +29,11 @@ impl RunningTunnel {
 
     /// Looks up by which interface each path leaves.
     pub(in crate::control) fn find_uplinks(&mut self, now: Instant, inspector: &HostInspector<'_>) {
-        let found = uplinks::look_up(inspector, self.session.config(), self.session.paths());
+        let config = self.session.config();
+        if config.class.is_none() {
+            self.overlaps = advice::overlaps(config, inspector);
+        }
+        let found = uplinks::look_up(inspector, config, self.session.paths());
 
         let mut changed = Vec::new();
         for ((&path_id, path), egress) in self.paths.iter_mut().zip(found) {

@@ -31,6 +31,7 @@ impl RunningTunnel {
             name: config.class.as_ref().map_or(&config.name, |class| &class.name).clone(),
             classes: Vec::new(),
             state,
+            diagnosis: (state == TunnelState::Down).then(|| self.diagnosis(now)),
             threshold,
             spare,
             scheme: config.scheme.to_string(),
@@ -83,7 +84,7 @@ impl RunningTunnel {
         between_ends.chain(self.host_problems.iter().cloned()).collect()
     }
 
-    /// What `spare` does not cover, though nothing is wrong.
+    /// What `spare` does not cover, and what may be a mistake, though the tunnel works.
     pub(super) fn notes(&self) -> Vec<String> {
         let forks = self.paths.values().filter(|path| path.egress.forks_from.is_some());
         let mut interfaces: Vec<_> =
@@ -99,6 +100,7 @@ impl RunningTunnel {
         if self.session.wire_version() == Some(wire::VERSION) && self.session.is_connected() {
             notes.push(OLD_PEER.to_owned());
         }
+        notes.extend(self.overlaps.iter().chain(&self.forwarding).cloned());
         notes.extend(self.session.note().map(str::to_owned));
         notes
     }
