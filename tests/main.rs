@@ -10,6 +10,7 @@ mod forwarders;
 mod hopping;
 mod host;
 mod hostile;
+mod init;
 mod keys;
 mod leaks;
 mod links;

@@ -9,6 +9,7 @@
 
 mod cli;
 mod decode;
+mod init;
 mod plan;
 
 pub use cli::main;

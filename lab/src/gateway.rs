@@ -6,6 +6,7 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
+use braid_node::config::Config;
 use braid_node::pce::admin;
 use braid_node::status::{Status, TunnelStatus};
 use braid_tunnel::identity::{Identity, PublicKey};
@@ -31,6 +32,8 @@ pub struct Gateway {
     pub environment: Vec<(String, String)>,
     /// What is run at the next start.
     pub program: PathBuf,
+    /// Whether the configuration names no socket.
+    pub uses_default_socket: bool,
     subcommand: &'static str,
     /// The files' common path, without an extension.
     stem: PathBuf,
@@ -51,6 +54,7 @@ impl Gateway {
             arguments: Vec::new(),
             environment: Vec::new(),
             program: program.to_owned(),
+            uses_default_socket: false,
             subcommand: "run",
             stem,
             child: None,
@@ -131,7 +135,14 @@ impl Gateway {
 
     /// Asks it for its status.
     pub fn status(&self) -> anyhow::Result<Status> {
-        braid_node::control::ask_status(&self.file("sock"))
+        braid_node::control::ask_status(&self.socket()?)
+    }
+
+    fn socket(&self) -> anyhow::Result<PathBuf> {
+        match self.uses_default_socket {
+            true => Ok(Config::control_socket(&self.file("toml"))?),
+            false => Ok(self.file("sock")),
+        }
     }
 
     /// Waits for a status that shows the `goal`, which is called `what`.
@@ -195,6 +206,11 @@ impl Gateway {
 impl Drop for Gateway {
     fn drop(&mut self) {
         self.kill();
+
+        // A killed node leaves its socket, and the default one is not in the lab's folder.
+        if let Ok(socket) = self.socket() {
+            let _ = fs::remove_file(socket);
+        }
     }
 }
 

@@ -8,6 +8,7 @@ use braid_node::config::ForwarderKind;
 use braid_node::logging;
 use clap::{Parser, Subcommand, ValueHint};
 
+use crate::init::InitOptions;
 use crate::plan::{PlanOptions, SurveyOptions};
 
 /// Splits every IP packet over n paths and rebuilds it from any k
@@ -29,6 +30,8 @@ pub(super) enum Command {
     Demo(demo::DemoOptions),
     /// Run gateways through a schedule of faults, and check the guarantees (needs root)
     Chaos(chaos::ChaosOptions),
+    /// Make a key and a configuration from this host's uplinks, and print this end's card
+    Init(Box<InitOptions>),
     /// Write a new private key, and print its public key
     Keygen {
         /// The file to create; an existing one is never replaced

@@ -21,7 +21,7 @@ use clap::{CommandFactory, Parser};
 
 use self::args::{Cli, Command};
 use self::format::Format;
-use crate::plan;
+use crate::{init, plan};
 
 const EXIT_FAILED_JOB: u8 = 1;
 const EXIT_BAD_INPUT: u8 = 2;
@@ -54,6 +54,7 @@ fn run(command: Command) -> anyhow::Result<()> {
     match command {
         Command::Demo(options) => demo::run(&options),
         Command::Chaos(options) => chaos::run(&options),
+        Command::Init(options) => init::run(*options),
         Command::Keygen { file } => keygen::run(&file),
         Command::Check { config } => check::run(&config),
         Command::Run { config, forwarder, log } => daemon::run_node(&config, forwarder, log),

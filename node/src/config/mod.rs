@@ -27,6 +27,8 @@ pub use braid_tunnel::config::{
 };
 
 pub(crate) use self::check::control_socket::SOCKET_FOLDER;
+pub use self::check::via::is_host_name;
+pub use self::private_key::read_identity;
 pub use self::settings::forwarder::{ForwarderConfig, ForwarderKind, OpenFlowAddress};
 pub use self::settings::group::{GroupConfig, GroupMember, tree_name};
 pub use self::settings::node::{Config, DeviceConfig, NodeConfig};

@@ -59,7 +59,8 @@ impl Config {
     }
 }
 
-fn read_identity(path: &Path) -> Result<Identity, String> {
+/// Reads a key file. The error says what to do.
+pub fn read_identity(path: &Path) -> Result<Identity, String> {
     let text = text::read(path, identity::MAX_FILE_LEN).map_err(|error| match error {
         TextError::Io(error) if error.kind() == ErrorKind::NotFound => {
             format!("no such file; make it with `braid keygen {}`", path.display())

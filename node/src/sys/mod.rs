@@ -1,6 +1,7 @@
 //! Linux, in safe terms. Every platform quirk lives here, and so does all `unsafe` code.
 
 pub(crate) mod bpf;
+pub mod interfaces;
 pub mod mpls;
 pub mod namespace;
 pub mod netlink;

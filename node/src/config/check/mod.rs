@@ -23,4 +23,4 @@ mod threshold;
 mod tls;
 mod tunnel;
 mod values;
-mod via;
+pub(super) mod via;

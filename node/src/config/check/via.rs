@@ -41,7 +41,7 @@ pub(super) fn has_port(text: &str) -> bool {
 }
 
 /// Whether `text` can be a host's name. One that ends in a number is a mistyped address.
-fn is_host_name(text: &str) -> bool {
+pub fn is_host_name(text: &str) -> bool {
     let name = text.strip_suffix('.').unwrap_or(text);
     let is_plain = name.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c));
     let last = name.rsplit('.').next().unwrap_or_default();
