@@ -1,23 +1,22 @@
 //! The frames of a pcap or pcapng file, or the messages of a file of bare PCEP.
 
-use std::io::Read;
+use std::io::{BufReader, Read};
 
 use braid_signaling::pcep::wire as pcep;
 use pcap_file::pcap::PcapReader;
-use pcap_file::pcapng::{Block, PcapNgReader};
+
+use super::pcapng::{self, PcapngFault, PcapngReader};
 
 /// Stands for the link type of a file of PCEP messages and nothing else.
 pub const BARE_PCEP: u32 = u32::MAX - 1;
-/// Stands for the link type of an interface that a pcapng file uses but has not described.
-const UNKNOWN_LINK_TYPE: u32 = u32::MAX;
 
-const PCAPNG_MAGIC: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
 const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 
 const NOT_A_CAPTURE: &str = "this is not a pcap or pcapng file";
 
 /// Gives `each` the link type and the bytes of every frame, until it returns false.
-pub fn read(mut input: impl Read, each: impl FnMut(u32, &[u8]) -> bool) -> Result<(), String> {
+pub fn read(input: impl Read, each: impl FnMut(u32, &[u8]) -> bool) -> Result<(), String> {
+    let mut input = BufReader::new(input);
     let mut magic = [0; 4];
     input.read_exact(&mut magic).map_err(|_| NOT_A_CAPTURE)?;
 
@@ -25,7 +24,7 @@ pub fn read(mut input: impl Read, each: impl FnMut(u32, &[u8]) -> bool) -> Resul
         Err("the file is compressed; run gunzip on it first".to_owned())
     } else if is_pcep_header(magic) {
         read_bare_pcep(magic, input, each)
-    } else if magic == PCAPNG_MAGIC {
+    } else if magic == pcapng::MAGIC {
         read_pcapng(magic.chain(input), each)
     } else {
         read_pcap(magic.chain(input), each)
@@ -53,33 +52,22 @@ fn read_pcap(input: impl Read, mut each: impl FnMut(u32, &[u8]) -> bool) -> Resu
 }
 
 fn read_pcapng(input: impl Read, mut each: impl FnMut(u32, &[u8]) -> bool) -> Result<(), String> {
-    let mut reader = PcapNgReader::new(input).map_err(|_| NOT_A_CAPTURE)?;
-    // By the interface's number, which starts anew in each section.
-    let mut link_types: Vec<u32> = Vec::new();
-    let mut count = 0;
+    let mut reader = PcapngReader::new(input).map_err(|_| NOT_A_CAPTURE)?;
 
-    while let Some(block) = reader.next_block() {
-        let block = block.map_err(|_| damaged_after("frame", count))?;
-        let (interface, data) = match block {
-            Block::SectionHeader(_) => {
-                link_types.clear();
-                continue;
-            }
-            Block::InterfaceDescription(interface) => {
-                link_types.push(interface.linktype.into());
-                continue;
-            }
-            Block::EnhancedPacket(packet) => (packet.interface_id, packet.data),
-            Block::Packet(packet) => (packet.interface_id.into(), packet.data),
-            Block::SimplePacket(packet) => (0, packet.data),
-            _ => continue,
-        };
+    for count in 0.. {
+        let frame = reader.next_frame().map_err(|fault| match fault {
+            PcapngFault::Damaged => damaged_after("frame", count),
+            PcapngFault::TooLarge => format!(
+                "frame {} is larger than the limit of {} MiB; is the file damaged?",
+                count + 1,
+                pcapng::MAX_BLOCK_LEN >> 20
+            ),
+        })?;
 
-        let link_type = link_types.get(interface as usize).copied().unwrap_or(UNKNOWN_LINK_TYPE);
-        if !each(link_type, &data) {
+        let Some((link_type, bytes)) = frame else { break };
+        if !each(link_type, bytes) {
             break;
         }
-        count += 1;
     }
     Ok(())
 }

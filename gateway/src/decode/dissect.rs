@@ -11,6 +11,8 @@ use super::{mpls, rsvp};
 
 /// How many tags, labelled layers and tunnels are looked through.
 const MAX_LAYERS: usize = 16;
+/// The most labels under which PCEP is read. Each of a frame's messages repeats them all.
+const MAX_LABELS_OVER_PCEP: usize = 32;
 
 const TCP: u8 = 6;
 const UDP: u8 = 17;
@@ -44,7 +46,9 @@ impl Dissector {
             inner = read_layer(&mut packet, layer);
         }
 
-        if let Some(Inner::TcpSegment(segment)) = inner {
+        if let Some(Inner::TcpSegment(segment)) = inner
+            && packet.labels.as_ref().is_none_or(|labels| labels.len() <= MAX_LABELS_OVER_PCEP)
+        {
             let messages = self.pcep_streams.read_segment(&packet, segment);
             if !messages.is_empty() {
                 return messages;
@@ -95,4 +99,28 @@ fn mpls_in_udp(datagram: &[u8]) -> Option<Layer<'_>> {
 
     let is_mpls = ports.contains(&MPLS_IN_UDP_PORT) || mpls::is_braid_frame(bytes);
     is_mpls.then_some(Layer { ether_type: ether_type::MPLS, bytes })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// An Ethernet frame with two PCEP keepalives under `depth` labels.
+    fn labelled_keepalives(depth: usize) -> Vec<u8> {
+        let ethernet = [&[0; 12][..], &[0x88, 0x47]].concat();
+        let labels = [[0, 1, 0, 9].repeat(depth - 1), vec![0, 1, 1, 9]].concat();
+        let ipv4 = [&[0x45, 0, 0, 48, 0, 0, 0, 0, 64, TCP][..], &[0; 10]].concat();
+        let tcp = [&[0x10, 0x5d][..], &[0; 10], &[0x50], &[0; 7]].concat();
+
+        [ethernet, labels, ipv4, tcp, [0x20, 2, 0, 4].repeat(2)].concat()
+    }
+
+    #[test]
+    fn an_absurd_label_stack_is_not_repeated_for_each_pcep_message() {
+        for (depth, expected) in [(32, &["pcep", "pcep"][..]), (33, &["mpls"])] {
+            let packets = Dissector::default().dissect(1, 1, &labelled_keepalives(depth));
+            let protocols: Vec<_> = packets.iter().map(|packet| packet.protocol).collect();
+            assert_eq!(protocols, expected);
+        }
+    }
 }

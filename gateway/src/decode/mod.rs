@@ -5,6 +5,7 @@ mod dissect;
 mod layer;
 mod mpls;
 mod packet;
+mod pcapng;
 mod pcep;
 mod rsvp;
 

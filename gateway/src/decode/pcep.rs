@@ -148,7 +148,12 @@ impl PcepStream {
             packets.push(packet);
         }
 
-        self.unread = if self.is_encrypted { Vec::new() } else { rest.to_vec() };
+        // A long message may come a byte at a time, and must not be copied for each.
+        if self.is_encrypted {
+            self.unread = Vec::new();
+        } else if rest.len() < self.unread.len() {
+            self.unread = rest.to_vec();
+        }
         packets
     }
 }
