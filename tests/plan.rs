@@ -148,6 +148,26 @@ fn other_encodings_give_the_same_plan() {
 }
 
 #[test]
+fn a_spreadsheet_gives_the_same_plan_however_it_was_saved() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("net");
+    let utf_16 = "\u{feff}From\tTo\tDelay (ms)\r\nB\tZürich\t1,5\r\n".encode_utf16();
+    let savings = [
+        "link B Zürich delay_ms=1.5".into(),
+        "source,target,delay_ms\nB,Zürich,1.5".into(),
+        b"Links;;\r\n;;\r\nFrom;To;Delay (ms)\r\nB;Z\xfcrich;1,5\r\n".into(),
+        utf_16.flat_map(u16::to_le_bytes).collect::<Vec<u8>>(),
+    ];
+
+    let mut plans = Vec::new();
+    for bytes in savings {
+        fs::write(&file, bytes).unwrap();
+        plans.push(succeed(braid("plan --from B --to Zürich").arg(&file)));
+    }
+    assert!(plans.iter().all(|plan| *plan == plans[0]), "{plans:?}");
+}
+
+#[test]
 fn the_manuals_examples_and_map_are_what_the_commands_give() {
     let (manual, folder) = (include_str!("../docs/planning.md"), tempfile::tempdir().unwrap());
     let examples: Vec<_> = manual

@@ -345,3 +345,26 @@ fn every_captured_pcep_message_decodes_and_is_answered_as_the_rfc_says() {
         assert_eq!(Vec::from_iter(said), faults, "{name}");
     }
 }
+
+fn export(name: &str) -> PathBuf {
+    files("exports").into_iter().find(|file| file.ends_with(name)).unwrap()
+}
+
+#[test]
+fn a_yed_drawing_gives_its_node_labels() {
+    let text = std::fs::read_to_string(export("yed.graphml")).unwrap();
+    let topology = braid_signaling::topology::Topology::parse(&text).unwrap();
+
+    let labels: Vec<_> = topology.nodes().iter().flat_map(|node| &node.label).collect();
+    assert_eq!(labels, ["R1", "b", "somelabel", "somelabel1", "R1"]);
+    assert_eq!(topology.links().len(), 4);
+}
+
+#[test]
+fn a_pcapng_file_with_odd_options_is_read_to_its_end() {
+    let file = export("test008.pcapng");
+    let lengths: Vec<_> = frames(&file).iter().map(Vec::len).collect();
+
+    assert_eq!(lengths, [96, 128, 96, 128]);
+    assert!(decode(&file).is_empty(), "its frames are DHCP");
+}

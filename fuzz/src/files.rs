@@ -97,7 +97,8 @@ fn check_survey(topology: &Topology) {
     assert!(survey.at_least.is_sorted_by(|more, fewer| more >= fewer));
 }
 
-/// A topology in each format: Braid's own, FRR's OSPF database, GML, GraphML, node-link JSON, SNDlib.
+/// A topology in each format: Braid's own, FRR's OSPF database, GML, GraphML, node-link JSON, SNDlib,
+/// DOT, containerlab, CSV.
 pub fn topology_seeds() -> Vec<Vec<u8>> {
     let seeds = [
         include_str!("../../configs/topologies/europe.txt"),
@@ -107,6 +108,10 @@ pub fn topology_seeds() -> Vec<Vec<u8>> {
          <graph><node id='a'/><node id='b'/><edge source='a' target='b'><data key='k'>y</data></edge></graph></graphml>",
         r#"{"nodes": [{"id": 0, "pos": [1, 2]}, {"id": 1}], "links": [{"source": 0, "target": 1, "srlg": [1], "dist": 9}]}"#,
         "NODES (\n a ( 1 2 )\n b\n)\nLINKS (\n l ( a b ) 1 0 2 0 ( 1 2 )\n)",
+        r#"strict digraph g { edge [cost=2] a [label="\N" + "x", pos="1,2!"] /* c */ subgraph s { a:p b } -> { c, d } -> <e> [srlg=x] }"#,
+        "x: &l {delay_ms: 1}\ntopology:\n  kinds: {k: {labels: {area: 0}}}\n  nodes:\n    a: {kind: k}\n    b:\n  links:\n\
+         \x20 - endpoints: [a:1, {node: b, ipv4: 10.0.0.1/30}]\n    labels: {<<: *l, srlg: [x]}",
+        "Title\n\nFrom;To;Delay (ms);Capacity\na;\"b c\";1,5;1.000 Mbps\n;;\nNode;Lon;Lat\na;1;2",
     ];
     seeds.map(Into::into).into()
 }

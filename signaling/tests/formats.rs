@@ -3,7 +3,7 @@
 use braid_signaling::topology::{LinkId, NameError, NodeId, Topology};
 
 /// One network in every format: A and "B & b" with every attribute on their link, then C.
-const SAME_NETWORK: [&str; 4] = [
+const SAME_NETWORK: [&str; 7] = [
     r#"Creator "x" # a remark
 graph [ node [ id 0 label "A" router_id "10.0.0.1" ] node [ id 1 label "B &amp; b" ] node [ id 2 label "C" ]
   edge [ source 0 target 1 delay_ms 2.5 capacity_mbps 100 cost 7 srlg "x" srlg "y" failure 1E-2 ]
@@ -16,6 +16,15 @@ graph [ node [ id 0 label "A" router_id "10.0.0.1" ] node [ id 1 label "B &amp; 
     r#"{"nodes": [{"id": 0, "name": "A", "router_id": "10.0.0.1"}, {"id": 1, "label": "B & b"}, {"id": "C", "pos": null}],
 "edges": [{"source": 0, "target": 1, "delay_ms": 2.5, "capacity_mbps": "100", "cost": 7, "srlg": ["x", "y"], "failure": 0.01}, {"source": 1, "target": "C"}]}"#,
     "# a remark\nnode A router_id=10.0.0.1\nlink A \"B & b\" delay_ms = 2.5 capacity_mbps=100 cost=7 srlg=x,y failure=0.01\nlink \"B & b\" C # too",
+    r#"graph { A [router_id="10.0.0.1"]; b [label="B &amp; b"]
+A -- b [delay_ms=2.5, capacity_mbps=100, cost=7, srlg="x,y", failure=.01]; b -- C }"#,
+    r#"topology:
+  nodes: { A: { labels: { router_id: 10.0.0.1 } }, B & b: , C: }
+  links:
+    - endpoints: ["A:eth1", "B & b:eth1"]
+      labels: { delay_ms: 2.5, capacity_mbps: "100", cost: 7, srlg: [x, y], failure: 0.01 }
+    - endpoints: ["B & b:eth2", "C:eth1"]"#,
+    "source,target,delay_ms,capacity_mbps,cost,srlg,failure\nA,B & b,2.5,100,7,\"x,y\",0.01\nB & b,C\n\nnode,router_id\nA,10.0.0.1",
 ];
 
 fn parse(text: &str) -> Topology {
@@ -115,6 +124,42 @@ fn repeated_labels_give_way_to_ids_and_a_doubtful_name_gets_candidates() {
     assert!(topology.find("lion").unwrap_err().to_string().contains("nearest names are \"Lyon\""));
 }
 
+#[test]
+fn a_yed_node_is_labelled_with_its_first_text_unless_it_has_a_label() {
+    let long = "x".repeat(300);
+    let topology = parse(&format!(
+        "<graphml><graph>
+        <node id='n0'><data key='d'><y:ShapeNode><y:NodeLabel/><y:NodeLabel>New\n York<y:LabelModel/></y:NodeLabel>
+            <y:NodeLabel>core</y:NodeLabel></y:ShapeNode></data></node>
+        <node id='n1'><data key='d'><y:NodeLabel>drawn</y:NodeLabel></data><data key='name'>given</data></node>
+        <node id='n2'><data key='d'><y:NodeLabel>{long}</y:NodeLabel></data></node>
+        </graph></graphml>"
+    ));
+    assert_eq!(names(&topology), ["New York", "given", "n2"]);
+}
+
+#[test]
+fn a_graphml_default_holds_only_for_its_elements_and_where_they_give_no_value() {
+    let topology = parse(
+        "<graphml><key id='g' for='all' attr.name='srlg'><default>usual</default></key>
+        <key id='f' for='node' attr.name='failure'><default>0.5</default></key>
+        <graph><node id='a'/><node id='b'/><edge source='a' target='b'><data key='g'>own</data></edge>
+        <edge source='a' target='b'><data key='g'/></edge></graph></graphml>",
+    );
+
+    assert_eq!(topology.groups(), ["own", "usual"]);
+    assert!(topology.links().iter().all(|link| link.groups.len() == 1 && link.failure.is_none()));
+    assert_eq!(topology[NodeId(0)].failure, Some(0.5));
+}
+
+#[test]
+fn a_file_is_not_taken_for_another_format_that_it_quotes() {
+    let gml = "graph [ comment \"\ntopology:\nsource,target\nx,y\n\" node [ id 1 ] ]";
+    assert_eq!(names(&parse(gml)), ["1"]);
+    assert_eq!(names(&parse("link\tfrom\tto")), ["from", "to"]);
+    assert_eq!(names(&parse("link\tfrom\tto\n1\ta\tb")), ["a", "b"]);
+}
+
 /// `start`, and on the next line `open` a million times.
 fn deeply_nested(start: &str, open: &str) -> String {
     format!("{start}\n{}", open.repeat(1_000_000))
@@ -135,6 +180,9 @@ fn a_broken_file_is_refused_with_its_line() {
         (deeply_nested("graph [", "a [ "), "2: lists nest more than 64 deep"),
         (deeply_nested("<graphml>", "<a>"), "2: elements nest more than 64 deep"),
         (deeply_nested("{\"graph\":", "["), "2: lists and objects nest more than 64 deep"),
+        (deeply_nested("graph {", "{"), "2: braces nest more than 64 deep"),
+        (deeply_nested("topology:", "- "), "2: lists and mappings nest more than 64 deep"),
+        (deeply_nested("topology:", " ["), "2: "),
         ("<graphml>\n<node id='1'>\n</edge>".to_owned(), "3: this is not well-formed XML"),
         (
             "<!DOCTYPE x [<!ENTITY a 'b'>]>\n<graphml>&a;</graphml>".to_owned(),

@@ -15,7 +15,7 @@ use clap::ValueHint;
 /// The arguments of `braid plan`.
 #[derive(clap::Args)]
 pub(crate) struct PlanOptions {
-    /// GML, GraphML, SNDlib, node-link JSON, FRR's JSON, or Braid's plain format
+    /// CSV, containerlab, DOT, GML, GraphML, SNDlib, node-link JSON, FRR's JSON, or Braid's plain format
     #[arg(value_hint = ValueHint::FilePath)]
     pub(super) topology: PathBuf,
     /// The ingress: a name, an id or a router id; or several senders, with commas between

@@ -14,7 +14,7 @@ use serde::Serialize;
 /// The arguments of `braid survey`.
 #[derive(clap::Args)]
 pub(crate) struct SurveyOptions {
-    /// GML, GraphML, SNDlib, node-link JSON, FRR's JSON, or Braid's plain format
+    /// CSV, containerlab, DOT, GML, GraphML, SNDlib, node-link JSON, FRR's JSON, or Braid's plain format
     #[arg(value_hint = ValueHint::FilePath)]
     topology: PathBuf,
     /// What paths must not share: node or link

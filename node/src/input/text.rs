@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8};
+use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 use nix::fcntl::{F_SETFL, OFlag, fcntl};
 use zeroize::Zeroizing;
 
@@ -25,6 +25,11 @@ pub enum TextError {
 
 /// Reads at most `limit` bytes of text. It may be a key, so every copy is zeroed.
 pub fn read(path: &Path, limit: u64) -> Result<Zeroizing<String>, TextError> {
+    decode(&read_bytes(path, limit)?)
+}
+
+/// Reads a file of at most `limit` bytes.
+pub(super) fn read_bytes(path: &Path, limit: u64) -> Result<Zeroizing<Vec<u8>>, TextError> {
     // Opening a named pipe that nobody writes to would otherwise block for ever.
     let file = File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)?;
     fcntl(&file, F_SETFL(OFlag::empty())).map_err(io::Error::from)?;
@@ -41,7 +46,7 @@ pub fn read(path: &Path, limit: u64) -> Result<Zeroizing<String>, TextError> {
         return Err(TextError::TooLarge(limit));
     }
 
-    decode(&bytes)
+    Ok(bytes)
 }
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, or what XML declares.
@@ -64,6 +69,20 @@ pub fn decode(bytes: &[u8]) -> Result<Zeroizing<String>, TextError> {
         },
     }
     Ok(normalizer.text)
+}
+
+/// Decodes the code page in which spreadsheets save CSV in western Europe and the Americas.
+///
+/// It gives nothing for text that is partly UTF-8, in which one name could come out as two.
+pub(super) fn decode_windows_1252(bytes: &[u8]) -> Option<Zeroizing<String>> {
+    if !bytes.utf8_chunks().all(|chunk| chunk.valid().is_ascii()) {
+        return None;
+    }
+
+    let (text, _) = WINDOWS_1252.decode_without_bom_handling(bytes);
+    let mut normalizer = Normalizer::with_capacity(text.len());
+    normalizer.push_utf8(text.as_bytes()).ok()?;
+    Some(normalizer.text)
 }
 
 /// The encoding that an XML declaration names, unless the bytes are UTF-8 whatever it says, as they
@@ -184,6 +203,12 @@ mod tests {
     #[test]
     fn a_code_page_is_refused_with_its_line() {
         assert!(matches!(decode(b"ok\nZ\xfcrich"), Err(TextError::Encoding(2))));
+    }
+
+    #[test]
+    fn windows_1252_is_decoded_unless_it_is_mixed_with_utf_8() {
+        assert_eq!(*decode_windows_1252(b"Z\xfcrich\r\n").unwrap(), "Zürich\n");
+        assert_eq!(decode_windows_1252(b"Z\xfcrich,Z\xc3\xbcrich"), None);
     }
 
     #[test]

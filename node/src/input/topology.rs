@@ -4,9 +4,10 @@ use std::path::Path;
 
 use braid_signaling::plan::trees::MAX_MEMBERS;
 use braid_signaling::topology::{NodeId, Topology};
+use zeroize::Zeroizing;
 
 use super::source::BadInput;
-use super::text;
+use super::text::{self, TextError};
 use crate::output;
 
 /// The most that a topology file may hold: about a hundred times the largest published one.
@@ -16,8 +17,7 @@ const MAX_NAME_PARTS: usize = 3;
 
 /// Reads a topology file, and warns on standard error of the likely mistakes in it.
 pub fn load(path: &Path) -> Result<Topology, BadInput> {
-    let text = text::read(path, MAX_FILE_LEN)
-        .map_err(|error| BadInput(format!("{}: {error}", path.display())))?;
+    let text = read_text(path).map_err(|error| BadInput(format!("{}: {error}", path.display())))?;
     let topology =
         Topology::parse(&text).map_err(|error| BadInput(format!("{}:{error}", path.display())))?;
 
@@ -25,6 +25,21 @@ pub fn load(path: &Path) -> Result<Topology, BadInput> {
         output::warn(format_args!("{}: {warning}", path.display()));
     }
     Ok(topology)
+}
+
+/// A wrong guess at the code page only misspells names, so it gets a warning and not a refusal.
+fn read_text(path: &Path) -> Result<Zeroizing<String>, TextError> {
+    let bytes = text::read_bytes(path, MAX_FILE_LEN)?;
+
+    text::decode(&bytes).or_else(|error| {
+        let text = text::decode_windows_1252(&bytes).ok_or(error)?;
+        output::warn(format_args!(
+            "{}: the file is not UTF-8, and is read as Windows-1252; save it as UTF-8 if names \
+             look wrong, or to use it in a configuration",
+            path.display()
+        ));
+        Ok(text)
+    })
 }
 
 /// The node that the option `flag` names.

@@ -17,6 +17,48 @@ const IPV4_ADDRESS: &str = "an IPv4 address";
 /// The pairs of keys that can give a position. A later pair overrides an earlier one.
 const POSITION_KEYS: [(&str, &str); 3] = [("x", "y"), ("lon", "lat"), ("longitude", "latitude")];
 
+/// The attributes of a node, besides those that name it.
+pub(super) const NODE_KEYS: &[&str] = &[
+    "lon",
+    "lat",
+    "longitude",
+    "latitude",
+    "x",
+    "y",
+    "router_id",
+    "failure",
+    "domain",
+    "area",
+    "border",
+    "sid",
+];
+/// The attributes of a link, besides its ends.
+pub(super) const LINK_KEYS: &[&str] = &[
+    "delay_ms",
+    "dist",
+    "capacity_mbps",
+    "cost",
+    "srlg",
+    "failure",
+    "source_address",
+    "target_address",
+    "free_labels",
+];
+
+/// The one of `keys` that `name` is, in any case, and with hyphens or underscores.
+pub(super) fn known_key(keys: &[&'static str], name: &str) -> Option<&'static str> {
+    let name = name.replace('-', "_");
+    keys.iter().copied().find(|key| key.eq_ignore_ascii_case(&name))
+}
+
+/// The text that a drawing shows on a node, as a label of one line. There is none if it is blank,
+/// or too long to be meant as a name.
+pub(super) fn drawn_label(text: &str) -> Option<String> {
+    let words: Vec<_> = text.split_whitespace().take(MAX_NAME_LEN).collect();
+    let label = words.join(" ");
+    (1..=MAX_NAME_LEN).contains(&label.len()).then_some(label)
+}
+
 /// A link whose delay may still have to be derived.
 pub(super) struct DraftLink {
     /// All but its `delay`.

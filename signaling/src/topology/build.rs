@@ -39,7 +39,11 @@ pub(super) fn build(raw: RawTopology<'_>) -> Result<Topology, OffsetError> {
     };
     remove_self_loops(&mut topology, &mut drafts);
 
-    let pairs = pairing::find(drafts.iter().map(|draft| &draft.link));
+    let pairs = if raw.each_link_once {
+        Vec::new()
+    } else {
+        pairing::find(drafts.iter().map(|draft| &draft.link))
+    };
     let all_are_paired = 2 * pairs.len() == drafts.len();
     if !pairs.is_empty() {
         if raw.directed || all_are_paired {

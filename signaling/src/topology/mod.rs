@@ -24,6 +24,7 @@ pub use self::names::NameError;
 impl Topology {
     /// Reads a topology from `text`, whose format it tells by its content.
     pub fn parse(text: &str) -> Result<Self, ParseError> {
+        let text = text.strip_prefix('\u{feff}').unwrap_or(text);
         format::read(text).and_then(build::build).map_err(|error| error.locate(text))
     }
 }

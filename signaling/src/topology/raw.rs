@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::ops::RangeInclusive;
+use std::rc::Rc;
 use std::str::FromStr;
 
 use super::error::{OffsetError, quoted};
@@ -20,6 +21,8 @@ pub(super) struct RawTopology<'a> {
     pub(super) links: Vec<RawEntry<'a>>,
     /// Whether a link's entry is one direction, to be paired with its reverse.
     pub(super) directed: bool,
+    /// Whether each entry is known to be a link of its own, even if another mirrors it.
+    pub(super) each_link_once: bool,
     /// Whether `x` and `y` are known not to be longitude and latitude.
     pub(super) planar: bool,
     /// How many of the last `nodes` have no entry of their own, and are only named by links.
@@ -30,32 +33,54 @@ pub(super) struct RawTopology<'a> {
 
 impl<'a> RawTopology<'a> {
     pub(super) fn add_node(&mut self, node: RawEntry<'a>) -> Result<(), OffsetError> {
-        if self.nodes.len() == MAX_NODES {
-            return Err(node.error(format!("a topology has at most {MAX_NODES} nodes")));
-        }
+        check_room_for_node(self.nodes.len(), node.offset)?;
         self.nodes.push(node);
         Ok(())
     }
 
     pub(super) fn add_link(&mut self, link: RawEntry<'a>) -> Result<(), OffsetError> {
-        if self.links.len() == MAX_LINKS {
-            return Err(link.error(format!("a topology has at most {MAX_LINKS} links")));
-        }
+        check_room_for_link(self.links.len(), link.offset)?;
         self.links.push(link);
         Ok(())
     }
 }
+
+/// Refuses the node at `offset` if the `count` of those before it is the limit.
+pub(super) fn check_room_for_node(count: usize, offset: usize) -> Result<(), OffsetError> {
+    if count >= MAX_NODES {
+        return Err(OffsetError::new(offset, format!("a topology has at most {MAX_NODES} nodes")));
+    }
+    Ok(())
+}
+
+/// Refuses the link at `offset` if the `count` of those before it is the limit.
+pub(super) fn check_room_for_link(count: usize, offset: usize) -> Result<(), OffsetError> {
+    if count >= MAX_LINKS {
+        return Err(OffsetError::new(offset, format!("a topology has at most {MAX_LINKS} links")));
+    }
+    Ok(())
+}
+
+/// The keys and values that hold where an entry gives none. Entries share them, since a copy for
+/// each could be thousands of times the size of the file.
+pub(super) type SharedDefaults = Rc<Vec<(String, String)>>;
 
 /// The attributes of one node or link. Keys are matched without regard to case, and may repeat.
 pub(super) struct RawEntry<'a> {
     /// Where the entry starts in the text, in bytes.
     offset: usize,
     attributes: Vec<(Cow<'a, str>, Cow<'a, str>)>,
+    defaults: Option<SharedDefaults>,
 }
 
 impl<'a> RawEntry<'a> {
     pub(super) fn new(offset: usize) -> Self {
-        Self { offset, attributes: Vec::new() }
+        Self { offset, attributes: Vec::new(), defaults: None }
+    }
+
+    /// None of the `defaults` may be blank.
+    pub(super) fn set_defaults(&mut self, defaults: &SharedDefaults) {
+        self.defaults = Some(Rc::clone(defaults));
     }
 
     pub(super) fn add(
@@ -77,13 +102,22 @@ impl<'a> RawEntry<'a> {
         OffsetError::new(self.offset, message)
     }
 
-    /// Every value of `key` that is not blank.
+    /// Every value of `key` that is not blank, or if there is none, its default.
     pub(super) fn values<'s>(&'s self, key: &'s str) -> impl Iterator<Item = &'s str> {
-        self.attributes
+        let mut own = self
+            .attributes
             .iter()
             .filter(move |(other, _)| other.eq_ignore_ascii_case(key))
             .map(|(_, value)| value.trim())
-            .filter(|value| !value.is_empty())
+            .filter(|value| !value.is_empty());
+
+        let first = own.next().or_else(|| self.default(key));
+        first.into_iter().chain(own)
+    }
+
+    fn default(&self, key: &str) -> Option<&str> {
+        let mut defaults = self.defaults.as_ref()?.iter();
+        defaults.find(|(other, _)| other.eq_ignore_ascii_case(key)).map(|(_, value)| value.trim())
     }
 
     /// The first value of `key` that is not blank.

@@ -62,18 +62,20 @@ pub(super) fn read(
         topology.add_node(vertex.into_entry(offset(text, json.get()))?)?;
     }
 
-    let mut edges = Vec::<Edge>::new();
+    // An edge without both its ends can be three bytes long, so those are not kept.
+    let mut edges = Vec::new();
     for json in &database.edges {
-        edges.push(parse(text, json.get())?);
+        let edge: Edge = parse(text, json.get())?;
+        if let Some(ends) = edge.ends() {
+            edges.push((offset(text, json.get()), ends, edge));
+        }
     }
 
     // As in the routing protocol, a link counts only if both ends advertise it.
-    let advertised: HashSet<_> = edges.iter().filter_map(Edge::ends).collect();
-    for (json, edge) in database.edges.iter().zip(edges) {
-        if let Some((source, target)) = edge.ends()
-            && advertised.contains(&(target, source))
-        {
-            topology.add_link(edge.into_entry(offset(text, json.get()))?)?;
+    let advertised: HashSet<_> = edges.iter().map(|&(_, ends, _)| ends).collect();
+    for (offset, (source, target), edge) in edges {
+        if advertised.contains(&(target, source)) {
+            topology.add_link(edge.into_entry(offset)?)?;
         }
     }
 

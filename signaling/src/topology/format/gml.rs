@@ -5,7 +5,9 @@ use std::borrow::Cow;
 use crate::topology::error::{OffsetError, offset, quoted};
 use crate::topology::raw::{MAX_DEPTH, RawEntry, RawTopology};
 
-const UNKNOWN_FORMAT: &str = "this is not a topology in GML, GraphML, SNDlib, node-link JSON, FRR's JSON or Braid's plain format";
+const UNKNOWN_FORMAT: &str = "this is not a topology in GML, GraphML, DOT, SNDlib, node-link JSON, \
+    FRR's JSON, containerlab's YAML, CSV or Braid's plain format; a CSV file needs a header row \
+    with the columns `source` and `target`";
 
 pub(super) fn read(text: &str) -> Result<RawTopology<'_>, OffsetError> {
     let mut tokens = GmlTokens { text, rest: text };

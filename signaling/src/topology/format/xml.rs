@@ -1,13 +1,15 @@
-//! GraphML, and SNDlib's XML.
+//! GraphML, with the labels of a yEd drawing, and SNDlib's XML.
 
 use std::collections::HashMap;
+use std::rc::Rc;
 
 use quick_xml::Reader;
 use quick_xml::events::{BytesStart, Event};
 
 use super::sndlib;
+use crate::topology::attributes::drawn_label;
 use crate::topology::error::{OffsetError, quoted};
-use crate::topology::raw::{MAX_DEPTH, RawEntry, RawTopology};
+use crate::topology::raw::{MAX_DEPTH, RawEntry, RawTopology, SharedDefaults};
 
 /// The most attributes of an element that are read.
 const MAX_XML_ATTRIBUTES: usize = 64;
@@ -17,6 +19,8 @@ const MAX_KEY_NAME_LEN: usize = 64;
 const MAX_DEFAULTS: usize = 64;
 /// The most bytes in a default.
 const MAX_DEFAULT_LEN: usize = 255;
+/// The elements that are a node or a link.
+const ENTRY_ELEMENTS: [&str; 3] = ["node", "edge", "link"];
 
 pub(super) fn read(text: &str) -> Result<RawTopology<'static>, OffsetError> {
     let mut reader = Reader::from_str(text);
@@ -56,18 +60,20 @@ struct XmlDocument {
     /// Outermost first.
     open_elements: Vec<XmlElement>,
     /// The nodes and links that are open; GraphML's can nest.
-    open_entries: Vec<RawEntry<'static>>,
+    open_entries: Vec<OpenEntry>,
     /// The names of GraphML's keys, by id.
     key_names: HashMap<String, String>,
-    defaults: Vec<KeyDefault>,
+    /// The defaults of GraphML's keys, for each of [`ENTRY_ELEMENTS`].
+    defaults: [SharedDefaults; 3],
+    /// How many keys have a default, for whatever element.
+    default_count: usize,
 }
 
-/// The value that a GraphML key has where an element gives none.
-struct KeyDefault {
-    /// The name of the elements that it is for, or `all`.
-    applies_to: String,
-    key_name: String,
-    value: String,
+/// A node or link whose end tag has not come yet.
+struct OpenEntry {
+    entry: RawEntry<'static>,
+    /// The first text that yEd draws on it.
+    drawn_label: Option<String>,
 }
 
 impl XmlDocument {
@@ -96,7 +102,7 @@ impl XmlDocument {
                 for key in ["id", "source", "target"] {
                     entry.add(key, element.attribute(key).to_owned())?;
                 }
-                self.open_entries.push(entry);
+                self.open_entries.push(OpenEntry { entry, drawn_label: None });
             }
             _ => {}
         }
@@ -115,6 +121,10 @@ impl XmlDocument {
                 self.add_default(element.text);
                 return Ok(());
             }
+            (_, "NodeLabel") => {
+                self.add_drawn_label(&element.text);
+                return Ok(());
+            }
             (_, "data") => self.key_name(element.attribute("key")),
             ("link", "routingCost") | ("preInstalledModule", "capacity")
                 if !sndlib::is_known(&element.text) =>
@@ -128,20 +138,24 @@ impl XmlDocument {
         };
 
         let key = key.to_owned();
-        if let Some(entry) = self.open_entries.last_mut() {
-            entry.add(key, element.text)?;
+        if let Some(open) = self.open_entries.last_mut() {
+            open.entry.add(key, element.text)?;
         }
         Ok(())
     }
 
     /// Completes the innermost node or link, whose element has the name `kind`.
     fn close_entry(&mut self, kind: &str) -> Result<(), OffsetError> {
-        let Some(mut entry) = self.open_entries.pop() else { return Ok(()) };
-        for default in &self.defaults {
-            let applies = default.applies_to == kind || default.applies_to == "all";
-            if applies && entry.text(&default.key_name).is_none() {
-                entry.add(default.key_name.clone(), default.value.clone())?;
-            }
+        let Some(OpenEntry { mut entry, drawn_label }) = self.open_entries.pop() else {
+            return Ok(());
+        };
+        if let Some(index) = ENTRY_ELEMENTS.iter().position(|&name| name == kind) {
+            entry.set_defaults(&self.defaults[index]);
+        }
+        if let Some(label) = drawn_label
+            && entry.text("label").or(entry.text("name")).is_none()
+        {
+            entry.add("label", label)?;
         }
 
         match kind {
@@ -153,15 +167,30 @@ impl XmlDocument {
     /// Keeps `value` as the default of the GraphML key that is open.
     fn add_default(&mut self, value: String) {
         let Some(key) = self.open_elements.last() else { return };
-        if self.defaults.len() >= MAX_DEFAULTS || value.len() > MAX_DEFAULT_LEN {
+        if self.default_count >= MAX_DEFAULTS || value.len() > MAX_DEFAULT_LEN {
             return;
         }
 
-        self.defaults.push(KeyDefault {
-            applies_to: key.attribute("for").to_owned(),
-            key_name: self.key_names.get(key.attribute("id")).cloned().unwrap_or_default(),
-            value,
-        });
+        self.default_count += 1;
+        if value.trim().is_empty() {
+            return;
+        }
+
+        let name = self.key_names.get(key.attribute("id")).cloned().unwrap_or_default();
+        for (element, defaults) in ENTRY_ELEMENTS.iter().zip(&mut self.defaults) {
+            if [element, "all"].contains(&key.attribute("for")) {
+                Rc::make_mut(defaults).push((name.clone(), value.clone()));
+            }
+        }
+    }
+
+    /// Keeps `text` as the label of the node that is open, unless it has one.
+    fn add_drawn_label(&mut self, text: &str) {
+        if let Some(open) = self.open_entries.last_mut()
+            && open.drawn_label.is_none()
+        {
+            open.drawn_label = drawn_label(text);
+        }
     }
 
     /// The name of the GraphML key `id`, or that id if it has none.
