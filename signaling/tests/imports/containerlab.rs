@@ -89,6 +89,7 @@ fn a_broken_lab_is_refused_with_its_line() {
         ("  links:\n    - endpoints: [a:1]", "5: a link needs two endpoints"),
         ("  links:\n    - a:1", "5: expected `key: value` here"),
         ("    ä:\n    a:", "5: \"a\" is given twice"),
+        ("{{- range $i := seq 1 4 }}", "4: this is a template"),
         ("    b: 'x", "4: bad YAML"),
         ("    b: &b {<<: *b}", "4: this alias is inside its own anchor"),
     ];

@@ -8,6 +8,7 @@ fn a_sheet_is_the_same_however_it_was_saved() {
         "source,target,delay_ms,capacity_mbps\nA,New York,1.5,10000\nNew York,C,0.25,\n",
         "\u{feff}sep=;\r\n\"Links; 5\" wide;;\r\n;;\r\nFrom;To;Delay (ms);Capacity (Mbit/s)\r\nA;New York;1,5;10.000\r\n;;;\r\nNew York;C;0,25;-",
         "NODES\n\n\tSite A\tSite B\tLatency [µs]\tSpeed\n\tA\tNew York\t1 500\t10G\n\tNew York\tC\t2.5E+02\tn/a",
+        "from,to,delay,capacity\n,,(ms),Gbit/s\nA,New York,1.5,10\nNew York,C,0.25",
         "Bandwidth|Z end|A end|Delay\n10 Gbps|New York|A|1,5 ms\n# a remark\n|C|New York|250 us",
         "src, dst, \"Delay\n(ms)\", capacity_mbps\nA, \"New York\" ,\"1,5\",\"10,000.0\"\nsrc,dst,delay_ms\nNew York,C,.25\nTotal,,1.75",
         "from,to,delay_ms,capacity_mbps\rA,New York,1.5,\"10,000\"\r\rNew York,C,0.25\rExported on Monday",

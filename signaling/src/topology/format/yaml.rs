@@ -67,7 +67,14 @@ impl<'a> YamlDocument<'a> {
 
 fn malformed(text: &str, error: &ScanError) -> OffsetError {
     let earlier_lines = text.split_inclusive('\n').take(error.marker().line().saturating_sub(1));
-    let line_start = earlier_lines.map(str::len).sum();
+    let line_start: usize = earlier_lines.map(str::len).sum();
+
+    if text[line_start..].lines().next().is_some_and(|line| line.contains("{{")) {
+        return OffsetError::new(
+            line_start,
+            "this is a template; give the file that it renders to",
+        );
+    }
 
     let cause = shortened(&error.info(), MAX_CAUSE_LEN);
     OffsetError::new(line_start, format!("bad YAML: {cause}; check the indentation and the quotes"))

@@ -65,7 +65,7 @@ pub(super) struct Column {
     pub(super) index: usize,
     pub(super) key: &'static str,
     pub(super) quantity: Option<Quantity>,
-    /// The unit that its title names.
+    /// The unit that its title, or a row of units, names.
     pub(super) unit: Option<Unit>,
 }
 
@@ -131,6 +131,30 @@ impl Header {
             }
             (Subject::Node { .. }, _) => false,
         }
+    }
+
+    /// Takes the units of the columns from `row` if it is a row of units, and says whether it is.
+    pub(super) fn take_units(&mut self, row: &Row) -> bool {
+        let (Subject::Link { source: name, .. } | Subject::Node { id: name }) = self.subject;
+        if !row.cell(name).is_empty() {
+            return false;
+        }
+
+        let mut units = Vec::new();
+        for (position, column) in self.columns_within(row).enumerate() {
+            let name = simplified(row.cell(column.index));
+            if let Some(unit) = column.quantity.and_then(|quantity| quantity.unit(&name)) {
+                units.push((position, unit));
+            }
+        }
+        if units.is_empty() || row.filled_cells().any(|cell| cell.contains(char::is_numeric)) {
+            return false;
+        }
+
+        for (position, unit) in units {
+            self.columns[position].unit = Some(unit);
+        }
+        true
     }
 
     /// The columns that `row` reaches.

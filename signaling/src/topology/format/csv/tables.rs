@@ -59,6 +59,10 @@ pub(super) fn walk(
             continue;
         }
 
+        if header.take_units(&row) {
+            continue;
+        }
+
         match header.read_next(&row)? {
             Some(next) => {
                 header = next;

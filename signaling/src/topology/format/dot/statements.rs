@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::graph::{DotAttributes, DotGraph, DotKind};
 use super::tokens::{DotId, DotTokens};
 use crate::topology::error::{OffsetError, offset};
-use crate::topology::raw::{MAX_DEPTH, RawTopology};
+use crate::topology::raw::{MAX_DEPTH, RawTopology, check_room_for_link};
 
 /// Whether `text` begins as a graph does.
 pub(in crate::topology::format) fn is_graph(text: &str) -> bool {
@@ -127,6 +127,7 @@ impl<'a> DotReader<'a> {
     ) -> Result<(), OffsetError> {
         let mut chain = vec![self.members(start, first)?];
         while self.tokens.take("--")? || self.tokens.take("->")? {
+            check_room_for_link(chain.len() - 1, start)?;
             let operand = self.read_operand(scope)?;
             chain.push(self.members(start, &operand)?);
         }
