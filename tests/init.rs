@@ -136,6 +136,9 @@ fn a_branch_behind_nats_loses_nothing_while_each_uplink_is_cut_or_renumbered() {
 
             let moved = format!("198.18.{number}.88");
             within(4 * SECOND, "the hub follows", || remotes_at_hub(lab)[number] == moved);
+
+            // The shares that went to the old address count against the path, within a second.
+            sleep(1500 * MS);
             within(20 * SECOND, "the spare is back", || spares(lab) == [1, 1]);
         }
     });
