@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use crate::rig::*;
 
 const EUROPE: &str = "configs/topologies/europe.txt";
+const PEER_KEY: &str = "11qYAYKxCrfVS/7TyWQHOg7hcvPapiMlrwIaaPcHURo=";
 
 fn braid(line: &str) -> Command {
     let mut command = Command::new(BRAID);
@@ -165,6 +166,23 @@ fn a_spreadsheet_gives_the_same_plan_however_it_was_saved() {
         plans.push(succeed(braid("plan --from B --to Zürich").arg(&file)));
     }
     assert!(plans.iter().all(|plan| *plan == plans[0]), "{plans:?}");
+}
+
+#[test]
+fn a_configuration_may_name_a_topology_in_windows_1252() {
+    let folder = tempfile::tempdir().unwrap();
+    succeed(braid("keygen").arg(folder.path().join("braid.key")));
+    let config = include_str!("../configs/signalled.toml")
+        .replace("ReplaceThisWithThePublicKeyOfThePeer0000000=", PEER_KEY)
+        .replace("topologies/", "")
+        .replace("Vienna", "Wién");
+
+    let topology = include_str!("../configs/topologies/europe.txt").replace("Vienna", "Wién");
+    let bytes: Vec<u8> = topology.chars().map(|c| u8::try_from(c).unwrap()).collect();
+    fs::write(folder.path().join("europe.txt"), bytes).unwrap();
+    fs::write(folder.path().join("braid.toml"), config).unwrap();
+
+    succeed(braid("check").arg(folder.path().join("braid.toml")));
 }
 
 #[test]

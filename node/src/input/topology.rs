@@ -28,14 +28,14 @@ pub fn load(path: &Path) -> Result<Topology, BadInput> {
 }
 
 /// A wrong guess at the code page only misspells names, so it gets a warning and not a refusal.
-fn read_text(path: &Path) -> Result<Zeroizing<String>, TextError> {
+pub(crate) fn read_text(path: &Path) -> Result<Zeroizing<String>, TextError> {
     let bytes = text::read_bytes(path, MAX_FILE_LEN)?;
 
     text::decode(&bytes).or_else(|error| {
         let text = text::decode_windows_1252(&bytes).ok_or(error)?;
         output::warn(format_args!(
             "{}: the file is not UTF-8, and is read as Windows-1252; save it as UTF-8 if names \
-             look wrong, or to use it in a configuration",
+             look wrong",
             path.display()
         ));
         Ok(text)

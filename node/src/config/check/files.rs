@@ -50,7 +50,13 @@ impl<'a> ConfigFiles<'a> {
             return Ok(known.clone());
         }
 
-        let text = self.read(name, input::topology::MAX_FILE_LEN)?;
+        let path = self.locate(name);
+        let text = match (self.read_file)(&path, input::topology::MAX_FILE_LEN) {
+            Err(TextError::Encoding(_)) => input::topology::read_text(&path),
+            other => other,
+        };
+        let text = text.map_err(|error| format!("{}: {error}", path.display()))?;
+
         let topology = Topology::parse(&text).map_err(|error| format!("{name}:{error}"))?;
         let topology = Arc::new(topology);
 
