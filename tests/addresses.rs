@@ -164,3 +164,20 @@ fn strict_reverse_path_filtering_is_named_on_a_wildcard_path() {
     start_both(&mut lab);
     within(4 * SECOND, "the cause", || problem(&lab, A, 0).contains("conf.path1.rp_filter to 2"));
 }
+
+#[test]
+fn a_name_that_leads_into_the_tunnel_is_named() {
+    let _machine = share_of_machine();
+    let mut lab = build(veth());
+    preload_shim(&mut lab);
+    fs::write(lab.folder().join("hub.example.net"), "192.168.2.9").unwrap();
+    edit(&mut lab, A, "peer_key", "routes = [\"192.168.2.0/24\"]\npeer_key");
+    edit(&mut lab, A, "10.1.0.2", "hub.example.net");
+
+    // With a peer, the probes that come back would show the loop.
+    lab.gateways[A].start().unwrap();
+    lab.gateways[A].wait_until("a status", |_| true).unwrap();
+    within(4 * SECOND, "the cause", || {
+        problem(&lab, A, 0).contains("192.168.2.9 is routed into the tunnel itself")
+    });
+}

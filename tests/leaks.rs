@@ -112,6 +112,17 @@ fn with_block_nothing_leaves_in_the_clear_until_it_is_lifted() {
     assert_has(&unblock(lab.host(A)), &["nothing was blocked"]);
 }
 
+#[test]
+fn with_block_nothing_leaves_in_the_clear_though_the_node_cannot_start() {
+    let _machine = share_of_machine();
+    let (lab, outside) = with_a_backup("block");
+    run(lab.host(A), "ip link add braid0 type veth");
+
+    let complaint = fail(&mut lab.gateways[A].command("run").unwrap(), 1);
+    assert_has(&complaint, &["braid0", "`braid unblock`"]);
+    assert_eq!(ping_far(&lab, &outside), BLOCKED);
+}
+
 fn status_of_node(lab: &Lab) -> braid_node::status::Status {
     lab.gateways[A].status().unwrap()
 }

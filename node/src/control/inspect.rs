@@ -9,7 +9,6 @@ use ipnet::IpNet;
 use nix::sys::socket::SockaddrStorage;
 
 use super::underlay::Underlay;
-use super::uplinks;
 use crate::config::{Endpoint, TunnelConfig, Via};
 use crate::sys::netlink::{LOOPBACK, interface_index, interface_name};
 use crate::sys::route::RouteQuery;
@@ -82,7 +81,7 @@ impl<'a> HostInspector<'a> {
         }
 
         match via {
-            Via::Udp { local, .. } => self.udp_cause(path, local),
+            Via::Udp { local, .. } => self.udp_cause(tunnel, path, local),
             Via::Native { .. } | Via::Lsp(_) => self.ethernet_cause(tunnel, via),
         }
     }
@@ -97,7 +96,7 @@ impl<'a> HostInspector<'a> {
         Some(format!("the next hop {address} does not answer ARP or neighbour discovery"))
     }
 
-    fn udp_cause(&self, path: &Path, local: &Endpoint) -> Option<String> {
+    fn udp_cause(&self, tunnel: &TunnelConfig, path: &Path, local: &Endpoint) -> Option<String> {
         let ip = local.address.ip();
         let remote = path.remote().map(|remote| remote.ip());
 
@@ -112,7 +111,29 @@ impl<'a> HostInspector<'a> {
         }
 
         let remote = remote?;
+        if self.leads_into(tunnel, path, local, remote) {
+            return Some(format!(
+                "{remote} is routed into the tunnel itself; name the path's `interface`, or add a \
+                 route to that address"
+            ));
+        }
         self.missing_route(local, remote).or_else(|| self.reverse_path_cause(path, local, remote))
+    }
+
+    /// A configuration is refused for this, but a name is known only later.
+    fn leads_into(
+        &self,
+        tunnel: &TunnelConfig,
+        path: &Path,
+        local: &Endpoint,
+        remote: IpAddr,
+    ) -> bool {
+        let host = self.underlay.host;
+        let interface = host.pin(&tunnel.name, &path.config.via).or(local.interface.as_ref());
+        let query = flow(local, SocketAddr::new(remote, 0), interface.map(String::as_str));
+        let next_hop = query.and_then(|query| host.netlink.next_hop(query).ok());
+
+        next_hop.is_some_and(|(index, _)| host.index(&tunnel.name) == Some(index))
     }
 
     fn missing_route(&self, local: &Endpoint, remote: IpAddr) -> Option<String> {
@@ -126,7 +147,7 @@ impl<'a> HostInspector<'a> {
         };
 
         // No lookup finds the route of a bound IPv6 socket if a rule picks that by the source.
-        let flow = uplinks::flow(local, SocketAddr::new(remote, 0), Some(interface))?;
+        let flow = flow(local, SocketAddr::new(remote, 0), Some(interface))?;
         (remote.is_ipv4() && netlink.matching_route(flow).is_err()).then(|| {
             format!("{interface} has no route to {remote}; check its link and its gateway")
         })
@@ -170,4 +191,15 @@ fn ip_address(address: SockaddrStorage) -> Option<IpAddr> {
         Some(v4) => Some(v4.ip().into()),
         None => Some(address.as_sockaddr_in6()?.ip().into()),
     }
+}
+
+/// The packets of a UDP path from `local` to `remote`, as the routing tables see them. `None` if
+/// they are bound to an `interface` that does not exist.
+pub(super) fn flow(
+    local: &Endpoint,
+    remote: SocketAddr,
+    interface: Option<&str>,
+) -> Option<RouteQuery> {
+    let interface = interface.map(interface_index).transpose().ok()?;
+    Some(RouteQuery { to: remote, from: Some(local.address), interface })
 }

@@ -10,10 +10,9 @@ use braid_codec::PathId;
 use braid_tunnel::Destination;
 use braid_tunnel::session::Path;
 
-use super::inspect::HostInspector;
+use super::inspect::{HostInspector, flow};
 use crate::config::{Endpoint, TunnelConfig, Via};
-use crate::sys::netlink::{interface_index, interface_name};
-use crate::sys::route::RouteQuery;
+use crate::sys::netlink::interface_name;
 
 /// What the host's routes do with one path.
 #[derive(Clone, Default, PartialEq)]
@@ -71,17 +70,6 @@ pub(super) fn look_up<'a>(
         compared.push(lookup);
     }
     compared.into_iter().map(|lookup| lookup.egress).collect()
-}
-
-/// The packets of a UDP path from `local` to `remote`, as the routing tables see them. `None` if
-/// they are bound to an `interface` that does not exist.
-pub(super) fn flow(
-    local: &Endpoint,
-    remote: SocketAddr,
-    interface: Option<&str>,
-) -> Option<RouteQuery> {
-    let interface = interface.map(interface_index).transpose().ok()?;
-    Some(RouteQuery { to: remote, from: Some(local.address), interface })
 }
 
 impl PathEgress {

@@ -1,5 +1,6 @@
 //! Linux, in safe terms. Every platform quirk lives here, and so does all `unsafe` code.
 
+pub mod block_route;
 pub(crate) mod bpf;
 pub mod interfaces;
 pub mod mpls;

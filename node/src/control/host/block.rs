@@ -16,7 +16,8 @@ use ipnet::IpNet;
 use super::restore::RestoreFindings;
 use super::settings;
 use crate::config::{Config, DeviceConfig};
-use crate::sys::netlink::{BlockRoute, Netlink, interface_index};
+use crate::sys::block_route::BlockRoute;
+use crate::sys::netlink::{Netlink, interface_index};
 
 const DEAD_END: &str = "braid-block";
 const DEAD_END_PEER: &str = "braid-block-end";
@@ -45,6 +46,13 @@ pub(super) fn configure(
     remove(netlink, |route| is_own(route.prefix) && !kept.contains(&route))
         .context("cannot lift the block of an earlier configuration")?;
     Ok(prefixes)
+}
+
+/// Adds the routes that `config` asks for, as far as it can, for a node that cannot start.
+pub(super) fn fail_closed(netlink: &Netlink, config: &Config) {
+    for interface in config.interfaces() {
+        restore(netlink, config, interface, &mut RestoreFindings::default());
+    }
 }
 
 /// Puts back the routes of one `interface` of `config`, if another program has removed them.

@@ -97,6 +97,19 @@ impl HostState {
         Ok(())
     }
 
+    /// Keeps the packets of tunnels with `when_down = "block"` from leaving, though `config` has failed.
+    pub(super) fn fail_closed(&self, config: &Config) {
+        block::fail_closed(&self.netlink, config);
+        self.remind_of_block();
+    }
+
+    /// Says how to lift the routes that will outlast the node, if there are any.
+    pub(super) fn remind_of_block(&self) {
+        if self.netlink.block_routes().is_ok_and(|routes| !routes.is_empty()) {
+            info!("routes with when_down = \"block\" stay blocked; `braid unblock` lifts that");
+        }
+    }
+
     /// Tells whether the tunnel of `interface` carries packets, for `when_down = "pass"`.
     pub(super) fn set_carrying(&mut self, interface: DeviceConfig<'_>, is_carrying: bool) {
         let tunnel = interface.name;

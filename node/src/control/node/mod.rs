@@ -66,7 +66,10 @@ impl RunningNode {
     ) -> anyhow::Result<Self> {
         let now = Instant::now();
         let mut host = HostState::new(config.node.workers)?;
-        host.configure(&config)?;
+        if let Err(error) = host.configure(&config) {
+            host.fail_closed(&config);
+            return Err(error);
+        }
 
         let workers =
             Workers::start(config.node.workers, events).context("cannot start the workers")?;
@@ -163,6 +166,8 @@ impl RunningNode {
 
     /// Tells the peers and the other routers that this node is stopping.
     pub(super) fn close(&mut self) {
+        self.host.remind_of_block();
+
         for tunnel in self.tunnels.values_mut() {
             tunnel.close(Instant::now(), &self.workers);
         }

@@ -116,7 +116,10 @@ fn needs_address(now: Instant, path: &Path, host_path: &HostPath) -> bool {
 fn next_address(path: &Path, name: &RemoteName, answer: &Answer) -> Result<SocketAddr, String> {
     let RemoteName { host, port } = name;
     let addresses = answer.addresses.as_ref().map_err(|why| {
-        format!("cannot look up {host} ({why}); check the name, and this host's DNS")
+        format!(
+            "cannot look up {host} ({why}); check the name, and that this host reaches its DNS \
+             server outside the tunnel"
+        )
     })?;
 
     let is_ipv4 = path.config.via.endpoint().is_some_and(|local| local.address.is_ipv4());

@@ -10,7 +10,7 @@ use tracing::debug;
 use super::path::{Detour, DetourKind};
 use super::{RunningTunnel, advice};
 use crate::control::host::HostState;
-use crate::control::inspect::HostInspector;
+use crate::control::inspect::{self, HostInspector};
 use crate::control::uplinks;
 use crate::dataplane::Workers;
 use crate::sys::route::RouteQuery;
@@ -206,6 +206,6 @@ impl RunningTunnel {
     fn udp_flow(&self, path_id: PathId) -> Option<RouteQuery> {
         let path = self.paths.get(&path_id)?;
         let interface = path.egress.pin.as_deref().or(path.via.interface());
-        uplinks::flow(path.via.endpoint()?, path.egress.remote()?, interface)
+        inspect::flow(path.via.endpoint()?, path.egress.remote()?, interface)
     }
 }

@@ -3,13 +3,11 @@
 //! [`Netlink`] is the socket. Each of the other files gives it the requests about one subject.
 
 mod address;
-mod block;
 mod link;
 mod neighbour;
 mod route;
 mod socket;
 
-pub use self::block::BlockRoute;
 pub use self::link::{LOOPBACK, interface_index, interface_name};
 pub use self::route::RoutePlacement;
 pub(super) use self::route::route_message;

@@ -2,6 +2,7 @@
 
 use super::number::{Quantity, Unit};
 use super::rows::Row;
+use super::title::simplified;
 use crate::topology::error::{OffsetError, quoted};
 
 // Titles are compared as `simplified` leaves them.
@@ -227,10 +228,4 @@ fn find_node(titles: &[String]) -> Option<Subject> {
 
     let has_attribute = titles.iter().any(|title| Column::read(0, title, NODE_COLUMNS).is_some());
     has_attribute.then_some(Subject::Node { id })
-}
-
-/// Its letters, digits and percent signs, in lower case: `Delay (ms)` and `delay_ms` are `delayms`.
-pub(super) fn simplified(title: &str) -> String {
-    let kept = title.chars().filter(|&c| c.is_alphanumeric() || c == '%');
-    kept.flat_map(char::to_lowercase).collect()
 }

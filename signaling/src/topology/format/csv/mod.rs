@@ -11,14 +11,16 @@ mod header;
 mod number;
 mod rows;
 mod tables;
+mod title;
 
 use std::collections::{HashMap, HashSet};
 
-use self::header::{Header, Subject, simplified};
+use self::header::{Header, Subject};
 use self::number::NumberStyle;
 use self::rows::Row;
 pub(super) use self::tables::find_header;
 use self::tables::{SheetRow, SheetStart};
+use self::title::simplified;
 use crate::topology::error::{OffsetError, quoted};
 use crate::topology::raw::{RawEntry, RawTopology, check_room_for_link, check_room_for_node};
 

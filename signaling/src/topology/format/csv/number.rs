@@ -1,6 +1,6 @@
 //! Numbers as spreadsheets write them: `1.234,5`, `1 234.5`, `10 Gbps`, `0,1 %`.
 
-use super::header::simplified;
+use super::title::simplified;
 
 /// What may part thousands, besides the one of point and comma that is not the decimal mark.
 const GROUP_MARKS: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '’'];

@@ -10,9 +10,8 @@ use netlink_packet_route::route::{
 };
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
 
-use super::route::route_message;
-use super::socket::Netlink;
-use crate::sys::route::KernelRoute;
+use super::netlink::{Netlink, route_message};
+use super::route::KernelRoute;
 
 /// It is none of those in `rtnetlink.h`, nor of FRR's.
 const PROTOCOL: RouteProtocol = RouteProtocol::Other(77);
