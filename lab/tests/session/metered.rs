@@ -156,3 +156,51 @@ fn a_hub_that_restarts_is_found_again_over_resting_paths() {
     pair.run(3000 * MS);
     assert_eq!(spares(&pair), [1, 1]);
 }
+
+#[test]
+fn an_mtu_that_falls_while_a_metered_spare_is_idle_loses_nothing_in_a_cut() {
+    for mtu in [1500, 700] {
+        let mut pair = with_metered(&Blueprint::new(1, 2), A, &[1]);
+        pair.set(1, Faults { mtu: Some(mtu), ..Faults::delay(20) });
+        pair.run(10_000 * MS);
+        assert_eq!(spares(&pair), [1, 1]);
+
+        pair.assert_lossless(|pair| {
+            pair.set(0, Faults::cut());
+            pair.run(6000 * MS);
+
+            pair.tap = Some(Vec::new());
+            pair.run(500 * MS);
+            let largest = pair.tap.take().unwrap().iter().map(|it| it.payload.len() + 28).max();
+            assert!(largest > Some(mtu - 100), "{largest:?}");
+        });
+    }
+}
+
+#[test]
+fn a_metered_path_that_has_mended_is_soon_a_spare_again() {
+    for (rate, bad_seconds, limit) in [(0, 13, 60), (100, 13, 30), (100, 140, 60)] {
+        let mut pair = with_metered(&Blueprint::new(1, 2), A, &[1]);
+        pair.rate = 100;
+        pair.set(1, Faults { loss: 0.6, ..Faults::delay(20) });
+        pair.run(bad_seconds * 1000 * MS);
+        assert_eq!(spares(&pair), [0, 0]);
+
+        pair.rate = rate;
+        pair.set(1, Faults::delay(20));
+        pair.run(limit * 1000 * MS);
+        assert_eq!(spares(&pair), [1, 1], "{rate} packets a second, after {bad_seconds} s");
+    }
+}
+
+#[test]
+fn calls_that_the_peer_refuses_cost_a_metered_path_little() {
+    let mut pair = with_metered(&Blueprint::new(2, 3), A, &[2]);
+    pair.configs[B].peer_key = braid_tunnel::identity::Identity::generate().public();
+    pair.leave_out_remotes(B);
+    pair.restart_both();
+    pair.run(15_000 * MS);
+
+    let costs = cost(&mut pair, 32_000 * MS);
+    assert!(costs.iter().all(|&cost| cost < 4000.0), "{costs:?}");
+}

@@ -218,7 +218,7 @@ impl Paths {
     /// be of use the instant that it returns. One that has never worked counts only if `awaited`.
     pub(crate) fn max_payload(&self, awaited: bool) -> usize {
         let measured = self.paths.values().filter(|path| path.has_reached_peer || awaited);
-        let common = measured.map(|path| path.mtu() - path.overhead()).min();
+        let common = measured.map(|path| path.dependable_mtu() - path.overhead()).min();
         let floor = self.paths.values().map(|path| mtu::FLOOR - path.overhead()).min();
         common.or(floor).unwrap_or(0).into()
     }

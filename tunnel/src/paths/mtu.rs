@@ -22,6 +22,8 @@ const TRUST: Duration = Duration::from_millis(1500);
 const DOUBT: Duration = Duration::from_millis(1000);
 /// On a metered path, the MTU is tested and a larger one sought only this often.
 const PATIENT_INTERVAL: Duration = Duration::from_secs(1800);
+/// But no share relies on an MTU that nothing has confirmed for this long.
+const STALE: Duration = Duration::from_secs(4);
 
 /// The search for one path's MTU, and what it has found.
 pub(crate) struct MtuDiscovery {
@@ -29,6 +31,7 @@ pub(crate) struct MtuDiscovery {
     /// When it is to be tested, unless something confirms it first.
     test_at: Instant,
     pub(crate) is_patient: bool,
+    confirmed: Instant,
     /// What shares show the path to carry, which is as far as a failed MTU need fall.
     carried: u16,
     /// The sizes of the round under way and the least that failed before; none between searches.
@@ -42,6 +45,7 @@ impl MtuDiscovery {
             mtu: FLOOR,
             test_at: now + TRUST,
             is_patient: false,
+            confirmed: now,
             carried: FLOOR,
             tried: Vec::new(),
             next_round: now,
@@ -57,9 +61,20 @@ impl MtuDiscovery {
     pub(crate) fn report(&mut self, now: Instant, size: u16, carried: Option<u16>) {
         self.carried = carried.unwrap_or(FLOOR);
         if size.max(self.carried) >= self.mtu {
+            self.confirmed = now;
             self.test_at = now + self.unless_patient(TRUST);
         }
         self.mtu = self.mtu.max(size.min(CEILING));
+    }
+
+    /// Whether the MTU may have fallen unseen, since it is so seldom tested.
+    pub(crate) fn is_stale(&self, now: Instant) -> bool {
+        self.is_patient && now >= self.confirmed + STALE
+    }
+
+    /// Large shares are being sent, so the MTU is to be tested as often as any path's.
+    pub(crate) fn hurry(&mut self, now: Instant) {
+        self.test_at = self.test_at.min(now.max(self.confirmed + TRUST));
     }
 
     /// The path is down, so silence says nothing of its MTU. Test it when the path is back.

@@ -9,7 +9,7 @@ use braid_codec::wire::LabelStack;
 
 use super::cadence::ProbeCount;
 use super::delivery::Delivery;
-use super::mtu::MtuDiscovery;
+use super::mtu::{self, MtuDiscovery};
 use crate::config::PathConfig;
 use crate::congestion::Link;
 use crate::destination::{Destination, headers_len};
@@ -45,6 +45,8 @@ pub struct Path {
     pub control_bytes_sent: u64,
     pub(crate) round_trip: Option<Duration>,
     pub(crate) discovery: MtuDiscovery,
+    /// Whether it must be given no more than the least that any path carries, until it is tested.
+    pub(super) is_mtu_in_doubt: bool,
     /// The far end to which that has sent its padding, on a path that learns its address.
     pub(super) measured_far_end: Option<PathId>,
     /// Whether the peer has ever heard this path, so that its MTU means something.
@@ -139,6 +141,7 @@ impl Path {
             control_bytes_sent: 0,
             round_trip: None,
             discovery: MtuDiscovery::new(now),
+            is_mtu_in_doubt: false,
             measured_far_end: None,
             has_reached_peer: false,
         }
@@ -274,6 +277,10 @@ impl Path {
     /// The largest IP packet known to cross.
     pub fn mtu(&self) -> u16 {
         self.discovery.mtu()
+    }
+
+    pub(super) fn dependable_mtu(&self) -> u16 {
+        if self.is_mtu_in_doubt { mtu::FLOOR } else { self.mtu() }
     }
 
     /// The label stack, and any IP and UDP headers.

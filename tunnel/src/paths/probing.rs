@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use braid_codec::{PathId, PathSet};
+use braid_codec::{PathId, PathSet, Scheme};
 use tracing::debug;
 
 use super::Paths;
@@ -24,6 +24,7 @@ impl Paths {
     pub(crate) fn probes(
         &mut self,
         now: Instant,
+        scheme: Scheme,
         threshold: usize,
         packets_sent: u64,
         contact: Contact,
@@ -41,6 +42,8 @@ impl Paths {
         let is_answered = !report.heard.is_empty();
         // The answer to padding may come by the slowest path.
         let borrowed = self.longest_round_trip().min(MAX_BORROWED_ROUND_TRIP);
+
+        self.watch_metered_mtus(now, scheme, threshold);
 
         let mut messages = Vec::new();
         for (&path_id, path) in &mut self.paths {
@@ -67,6 +70,25 @@ impl Paths {
             log_mtu_change(&self.tunnel, path, mtu_before);
         }
         messages
+    }
+
+    /// Keeps shares small while a metered path that protection needs has a stale MTU, and has that
+    /// tested once small shares are not enough.
+    fn watch_metered_mtus(&mut self, now: Instant, scheme: Scheme, threshold: usize) {
+        let metered = self.select(Path::is_metered);
+        let unsound = self.select(|path| !path.delivers_outbound(Delivery::Sound));
+        let are_others_sound = unsound.with(self.merged()).without(metered).is_empty();
+        let are_needed =
+            scheme != Scheme::Sealed || metered.len() >= threshold || !are_others_sound;
+
+        let are_shares_full = self.report.as_ref().is_some_and(|it| !it.carrying.is_empty());
+        for path in self.paths.values_mut() {
+            let is_needed = are_needed && path.is_metered() && path.heard_by_peer();
+            path.is_mtu_in_doubt = is_needed && path.discovery.is_stale(now);
+            if is_needed && are_shares_full {
+                path.discovery.hurry(now);
+            }
+        }
     }
 
     /// Takes an authentic probe. Returns whether the peer should hear of it at once, because a path

@@ -13,6 +13,8 @@ use crate::paths::message::{PathMessage, Probe};
 
 /// How often to dial while the peer is not heard, or a new key exchange is due.
 pub(super) const DIAL_INTERVAL: Duration = Duration::from_secs(1);
+/// The same if a metered path pays for whole handshakes that end in a refusal.
+const REFUSED_INTERVAL: Duration = Duration::from_secs(8);
 /// A first call that has brought no session by then may have been spoilt.
 const FIRST_CALL_PATIENCE: Duration = Duration::from_millis(500);
 /// The follower leaves a renewal to the leader for this long, so that the two do not cross.
@@ -65,9 +67,22 @@ impl Session {
         }
 
         let is_urgent = self.handshake.rounds == 0 && !is_in_touch;
-        let interval = if is_urgent { FIRST_CALL_PATIENCE } else { DIAL_INTERVAL };
+        let interval = if is_urgent {
+            FIRST_CALL_PATIENCE
+        } else if self.is_refused_at_a_cost(now) {
+            REFUSED_INTERVAL
+        } else {
+            DIAL_INTERVAL
+        };
         self.handshake.next_dial = now + interval;
         self.handshake.rounds += 1;
+    }
+
+    /// Whether the peer answers calls on a metered path, and has long refused them.
+    fn is_refused_at_a_cost(&self, now: Instant) -> bool {
+        self.is_peer_away(now)
+            && self.problem.as_ref().is_some_and(|(problem, _)| problem.stops_packets())
+            && self.paths.iter().any(|(_, path)| path.is_metered())
     }
 
     fn call_eagerly(&mut self, now: Instant, labels: &[Label], reachable: PathSet) {

@@ -14,9 +14,10 @@ const EAGER_FRAGMENTS: u64 = 10;
 const PATIENT_FRAGMENTS: u64 = 1;
 /// The first rate holds for this long after the peer's verdict has changed.
 const EAGER_TIME: Duration = Duration::from_secs(20);
-/// Metered paths get the first rate for this long in each such period, and else nothing.
-const METERED_TIME: Duration = Duration::from_secs(4);
-const METERED_PERIOD: Duration = Duration::from_secs(3600);
+/// Metered paths get the first rate for this many seconds at a time, with pauses that double up to
+/// that period. In a pause they get the later rate while the tunnel is in use, and else nothing.
+const METERED_SECONDS: u64 = 4;
+const METERED_PERIOD: u64 = 4096;
 /// One fragment in this many is of the full size, for a path that loses only large shares.
 const FULL_ONE_IN: u64 = 8;
 const SMALL_SHARE_LEN: usize = 16;
@@ -59,6 +60,7 @@ impl TestTraffic {
         shares: BTreeMap<PathId, u64>,
     ) -> Vec<usize> {
         let before = std::mem::replace(&mut self.shares_before, shares);
+        let is_in_use = self.shares_before.iter().any(|(id, sent)| before.get(id) < Some(sent));
         let in_doubt = self
             .shares_before
             .iter()
@@ -74,7 +76,7 @@ impl TestTraffic {
             return Vec::new();
         }
 
-        let wanted = self.wanted(now);
+        let wanted = self.wanted(now, is_in_use);
         let numbers = self.sent..self.sent + wanted.saturating_sub(new_shares.unwrap_or(0));
         self.sent = numbers.end;
         for sent in self.shares_before.values_mut() {
@@ -84,14 +86,21 @@ impl TestTraffic {
     }
 
     /// How many fragments the paths in doubt are to get in this round.
-    fn wanted(&self, now: Instant) -> u64 {
+    fn wanted(&self, now: Instant, is_in_use: bool) -> u64 {
         let age = now - self.since;
         if !self.verdict.are_metered {
             return if age < EAGER_TIME { EAGER_FRAGMENTS } else { PATIENT_FRAGMENTS };
         }
 
-        let is_due = age.as_secs() % METERED_PERIOD.as_secs() < METERED_TIME.as_secs();
-        if is_due { EAGER_FRAGMENTS } else { 0 }
+        let seconds = age.as_secs();
+        let period = seconds.checked_ilog2().map_or(1, |power| 1 << power).min(METERED_PERIOD);
+        if seconds % period < METERED_SECONDS {
+            EAGER_FRAGMENTS
+        } else if is_in_use {
+            PATIENT_FRAGMENTS
+        } else {
+            0
+        }
     }
 }
 
@@ -122,11 +131,13 @@ mod tests {
     }
 
     #[test]
-    fn a_metered_path_is_tested_for_a_few_seconds_in_each_hour() {
+    fn an_idle_metered_path_is_tested_ever_more_seldom() {
         let start = Instant::now();
         let mut traffic = TestTraffic::new(start);
 
-        for (seconds, fragments) in [(0, 10), (3, 10), (4, 0), (3599, 0), (3601, 10)] {
+        for (seconds, fragments) in
+            [(0, 10), (11, 10), (12, 0), (16, 10), (48, 0), (64, 10), (12_287, 0), (12_288, 10)]
+        {
             let now = start + Duration::from_secs(seconds);
             let verdict = PeerVerdict { are_metered: true, ..lossy(1) };
             assert_eq!(traffic.poll(now, verdict, sent(0)).len(), fragments, "at {seconds} s");

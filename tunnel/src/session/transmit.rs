@@ -30,7 +30,8 @@ impl Session {
             false => Contact::Settled,
         };
 
-        for (path_id, message) in self.paths.probes(now, threshold, packets_sent, contact) {
+        let scheme = self.config.scheme;
+        for (path_id, message) in self.paths.probes(now, scheme, threshold, packets_sent, contact) {
             self.send_on_path(path_id, &message);
         }
     }
