@@ -197,6 +197,7 @@ fn bad_input_is_named_and_an_edited_file_is_never_overwritten() {
     let file = lab.gateways[A].file("toml");
 
     assert_has(&fail(&mut init(&lab, A, "--metered wlan9"), 2), &["wlan9", "path1, path2, path3"]);
+    assert_has(&fail(&mut init(&lab, A, "--public 127.0.0.1"), 2), &["no peer can call"]);
     assert!(!file.exists() && !lab.gateways[A].file("key").exists());
 
     let own = succeed(&mut init(&lab, A, ""));
@@ -217,6 +218,10 @@ fn bad_input_is_named_and_an_edited_file_is_never_overwritten() {
     let complete = fs::read_to_string(&file).unwrap();
     assert_eq!(succeed(&mut init(&lab, A, "")), own);
     assert_eq!(fs::read_to_string(&file).unwrap(), complete);
+
+    let everything = succeed(&mut init(&lab, B, "--site 0.0.0.0/0"));
+    let told = output(&mut init(&lab, A, &format!("--metered path1 --peer {everything}"))).stderr;
+    assert_has(&String::from_utf8(told).unwrap(), &["card has changed", "--site ::/0"]);
 
     for edited in [complete.replace("threshold = 2", "threshold = 1"), complete + "# mine\n"] {
         fs::write(&file, &edited).unwrap();

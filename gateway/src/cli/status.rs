@@ -88,15 +88,20 @@ impl<'a> Nodes<'a> {
 
 fn ask_all() -> anyhow::Result<Vec<Status>> {
     let mut answers = Vec::new();
-    let mut failure = anyhow!(NO_NODE);
+    let mut failures = Vec::new();
 
     for socket in control::find_control_sockets() {
         match ask(&socket) {
             Ok(status) => answers.push(status),
-            Err(error) => failure = error,
+            Err(error) => failures.push(error),
         }
     }
-    if answers.is_empty() { Err(failure) } else { Ok(answers) }
+
+    let last_word = answers.is_empty().then(|| failures.pop().unwrap_or_else(|| anyhow!(NO_NODE)));
+    for failure in failures {
+        output::warn(format_args!("{failure:#}"));
+    }
+    last_word.map_or(Ok(answers), Err)
 }
 
 /// Asks a node for its status, and lets the node's public key be printed.

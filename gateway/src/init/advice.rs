@@ -1,5 +1,6 @@
 //! What `braid init` tells the user, on standard error.
 
+use std::net::IpAddr;
 use std::path::Path;
 
 use braid_node::output::table::Table;
@@ -26,18 +27,19 @@ pub(super) fn ask_for_the_peer(config: &Path, own: &Card) {
 }
 
 /// After a run that has completed the file.
-pub(super) fn sum_up(config: &Path, own: &Card, layout: &Layout<'_>) {
+pub(super) fn sum_up(config: &Path, own: &Card, peer: &Card, layout: &Layout<'_>) {
     let k = layout.threshold;
     let n = layout.paths.len();
     tell(&format!("Wrote {}: any {k} of {n} paths carry every packet.\n", name(config)));
     tell(&path_table(layout).to_string());
 
-    for warning in warnings(own, layout) {
+    for warning in warnings(own, layout).into_iter().chain(default_route_warnings(peer, layout)) {
         output::warn(warning);
     }
     tell(&format!(
         "If the other end does not have the card below yet, give it that with --peer.\n\
-         Then start both with `braid run {}`.",
+         Then start both with `braid run {}`.\n\
+         With when_down = \"block\", the peer's networks stay blocked after a stop, until `braid unblock`.",
         name(config)
     ));
 }
@@ -95,6 +97,29 @@ fn warnings(own: &Card, layout: &Layout<'_>) -> Vec<String> {
     warnings.sort();
     warnings.dedup();
     warnings
+}
+
+/// What may surprise the user of an end that sends everything into the tunnel.
+fn default_route_warnings(peer: &Card, layout: &Layout<'_>) -> Vec<String> {
+    let takes_all = |is_ipv4| {
+        peer.sites.iter().any(|site| site.prefix_len() == 0 && site.addr().is_ipv4() == is_ipv4)
+    };
+    let calls_a_name = |path: &PathPlan<'_>| {
+        matches!(path.own.role, Role::Caller | Role::Follower)
+            && path.peer.link.host().parse::<IpAddr>().is_err()
+    };
+
+    let mut warnings = Vec::new();
+    if takes_all(true) && !takes_all(false) {
+        warnings.push("IPv6 does not go into the tunnel; for that, give the peer --site ::/0 too");
+    }
+    if (takes_all(true) || takes_all(false)) && layout.paths.iter().any(calls_a_name) {
+        warnings.push(
+            "the peer's name must be looked up while the tunnel is down; unless the DNS server is \
+             on an uplink's own network, add a route to it",
+        );
+    }
+    warnings.into_iter().map(str::to_owned).collect()
 }
 
 fn name(config: &Path) -> String {

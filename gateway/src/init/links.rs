@@ -6,7 +6,7 @@ use braid_node::input::source::BadInput;
 use braid_node::sys::interfaces::{Interface, WayOut};
 
 use super::card::{Link, MAX_ITEMS, is_plain};
-use super::options::Choices;
+use super::options::{Choices, is_unicast};
 
 /// The names that Linux gives to mobile modems start so.
 const MODEMS: [&str; 2] = ["ww", "rmnet"];
@@ -75,6 +75,10 @@ fn set_public(links: &mut [Link], choice: &str) -> Result<(), BadInput> {
         return Err(BadInput(format!(
             "--public {choice}: give a name or an address, with no port"
         )));
+    }
+
+    if address.is_some_and(|address| !is_unicast(address)) {
+        return Err(BadInput(format!("--public {choice}: no peer can call that address")));
     }
 
     let link = links.iter_mut().find(|link| {

@@ -15,14 +15,14 @@ use anyhow::Context;
 use braid_node::config::{self, Config};
 use braid_node::input::source::{BadInput, Source};
 use braid_node::key_file;
-use braid_node::output::say;
+use braid_node::output::{self, say};
 use braid_node::sys::interfaces::{self, Interface};
 use braid_tunnel::identity::Identity;
 use ipnet::IpNet;
 
 use self::card::{Card, MAX_ITEMS};
-use self::options::Choices;
 pub(crate) use self::options::InitOptions;
+use self::options::{Choices, is_unicast};
 
 /// Writes the files, and prints this end's card. Bad input leaves the files as they were.
 pub(crate) fn run(options: InitOptions) -> anyhow::Result<()> {
@@ -57,11 +57,15 @@ pub(crate) fn run(options: InitOptions) -> anyhow::Result<()> {
     if is_new_key {
         save_key(&identity, &key_path)?;
     }
+    let earlier_card = choices.card.replace(own.to_string());
     file::write(&config, &text, &choices)?;
 
-    match &layout {
-        Some(layout) => advice::sum_up(&config, &own, layout),
+    match peer.as_ref().zip(layout.as_ref()) {
+        Some((peer, layout)) => advice::sum_up(&config, &own, peer, layout),
         None => advice::ask_for_the_peer(&config, &own),
+    }
+    if earlier_card.is_some_and(|earlier| earlier != own.to_string()) {
+        output::warn("this end's card has changed; give the other end the new one");
     }
     say!("{own}");
     Ok(())
@@ -108,7 +112,7 @@ fn sites(choices: &Choices) -> Result<Vec<IpNet>, BadInput> {
 fn check_address(address: IpNet, interfaces: &[Interface]) -> Result<(), BadInput> {
     let has_hosts = address.max_prefix_len() - address.prefix_len() >= 2;
     let is_broadcast = address.addr().is_ipv4() && address.addr() == address.broadcast();
-    if has_hosts && (address == address.trunc() || is_broadcast) {
+    if !is_unicast(address.addr()) || (has_hosts && (address == address.trunc() || is_broadcast)) {
         let why = "give each end its own address in that network";
         return Err(BadInput(format!("--address {address} is no host's address; {why}")));
     }
@@ -140,7 +144,11 @@ fn check_peer(own: &Card, peer: &Card, interfaces: &[Interface]) -> Result<(), B
     }
 
     for site in &peer.sites {
-        let mut local = interfaces.iter().map(|it| it.address.trunc()).chain(own.sites.clone());
+        let mut local = interfaces
+            .iter()
+            .map(|it| it.address.trunc())
+            .chain(own.sites.clone())
+            .chain([own.address.trunc()]);
         if let Some(network) =
             local.find(|network| network.prefix_len() > 0 && network.contains(site))
         {

@@ -1,5 +1,6 @@
 //! The arguments of `braid init`. The doc comments in this file are its help texts.
 
+use std::net::IpAddr;
 use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
@@ -25,7 +26,7 @@ pub(super) struct Choices {
     /// The line that `braid init` printed on the other end
     #[arg(long, value_name = "CARD")]
     pub(super) peer: Option<String>,
-    /// A network behind this end, for the peer to route into the tunnel; 0.0.0.0/0 is everything
+    /// A network behind this end, for the peer to route into the tunnel; 0.0.0.0/0 is all of IPv4
     #[arg(long = "site", value_name = "PREFIX")]
     pub(super) sites: Vec<String>,
     /// The name, or the address with forwarded ports, by which the peer reaches an uplink
@@ -40,6 +41,9 @@ pub(super) struct Choices {
     /// What becomes of the tunnel's packets while it is down [default: block]
     #[arg(long, value_name = "WHAT", value_parser = ["block", "pass"])]
     pub(super) when_down: Option<String>,
+    /// The card that this end last printed.
+    #[arg(skip)]
+    pub(super) card: Option<String>,
 }
 
 impl Choices {
@@ -53,8 +57,14 @@ impl Choices {
             metered: or(self.metered, earlier.metered),
             uplinks: or(self.uplinks, earlier.uplinks),
             when_down: self.when_down.or(earlier.when_down),
+            card: earlier.card,
         }
     }
+}
+
+/// Whether another host could send to `address`.
+pub(super) fn is_unicast(address: IpAddr) -> bool {
+    !address.is_unspecified() && !address.is_loopback() && !address.is_multicast()
 }
 
 pub(super) fn prefix(text: &str) -> Result<IpNet, &'static str> {

@@ -35,7 +35,8 @@ pub(crate) fn config(files: &ConfigFiles<'_>, file: &FileTable) -> Result<Config
 fn check_outline(source: &Source, file: &FileTable) -> Result<(), BadInput> {
     if file.tunnel.is_empty() && file.group.is_empty() && file.rsvp.is_none() && file.pce.is_none()
     {
-        let why = "there is nothing to run; add a [[tunnel]], an [rsvp] or a [pce] table";
+        let why = "there is nothing to run; add a [[tunnel]], an [rsvp] or a [pce] table, or give \
+            `braid init` the peer's card";
         return Err(source.error(0..0, why));
     }
 
