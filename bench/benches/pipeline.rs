@@ -46,6 +46,7 @@ fn carry(batches: u64, len: usize) -> Elapsed {
 
         let mut shares = std::mem::take(&mut sender.io.to_paths);
         let frames = shares.iter_mut().map(|share| Frame {
+            called: None,
             port: share.path_id.index(),
             from: PEER,
             bytes: &mut share.bytes,
