@@ -199,7 +199,10 @@ impl Contest {
         }
 
         let from = self.any_side();
-        let data_blocks = self.pair.configs[from].scheme.data_blocks(self.sound.len());
+        // Without the enemy's paths, k steps down as far as `min_threshold` lets it.
+        let config = &self.pair.configs[from];
+        let k = config.threshold.stepped_down(self.sound.len(), config.min_threshold).k();
+        let data_blocks = config.scheme.data_blocks(k);
         let shape = StreamShape::mbit(LOAD_PART * LINK_MBIT * data_blocks as f64);
         let stream = self.pair.start_stream(from, shape);
 
@@ -292,6 +295,15 @@ mod tests {
         assert!(outcome.violations.is_empty(), "{:#?}", outcome.violations);
         assert_eq!((outcome.seeds, outcome.counts.lost), (20, 0));
         assert!(outcome.counts.delivered > 20 * (1600 + 200));
+    }
+
+    /// About every other draw of keys brings that about.
+    #[test]
+    fn a_quick_hostile_path_cannot_swallow_every_repair() {
+        for seed in [4_207_619_077; 6] {
+            let outcome = run(seed..seed + 1).unwrap();
+            assert!(outcome.violations.is_empty(), "{:#?}", outcome.violations);
+        }
     }
 
     /// A flood of forged pieces, a renewal among squatters, and two restarts during a renewal.

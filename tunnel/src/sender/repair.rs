@@ -66,6 +66,10 @@ impl Sender {
             );
             self.counters.path(path.id).resent.add(1);
 
+            if sent.tried.contains(path.id) {
+                sent.tried = PathSet::default();
+            }
+            sent.tried.insert(path.id);
             sent.used.insert(index);
             sent.under_way[path.id.index()] += 1;
         }
@@ -97,11 +101,12 @@ impl Repairers {
             return Remedy::Nothing;
         }
 
-        // A path that has lost one share may be one that loses all of this size.
+        // A path that has lost one share may be one that loses all of this size. Those that have
+        // lost one take turns, so that the quickest cannot swallow every repair.
         let with_room = able.filter(|(_, path)| has_room(path, sent.fragment.order));
+        let record = |id| (sent.failed.contains(id), sent.failed.within(sent.tried).contains(id));
         let best = with_room.min_by(|(_, a), (_, b)| {
-            let by_failure = sent.failed.contains(a.id).cmp(&sent.failed.contains(b.id));
-            by_failure.then(delay(a).total_cmp(&delay(b)))
+            record(a.id).cmp(&record(b.id)).then(delay(a).total_cmp(&delay(b)))
         });
 
         match best {

@@ -51,6 +51,9 @@ impl Sender {
         self.has_news = true;
         self.begin_batch(now);
         self.forget_what_is_old(now);
+        for order in Order::BOTH {
+            self.sequences[order].unconfirmed.hasten(now, self.config.max_wait / 2);
+        }
         self.tell_what_is_abandoned(now, report.finished);
         self.ping_at = None;
         if self.awaits_news() {

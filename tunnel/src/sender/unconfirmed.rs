@@ -25,6 +25,8 @@ pub(super) struct Unconfirmed {
     free_bytes: usize,
     /// The counters of those that may lack shares.
     suspects: VecDeque<u64>,
+    /// The fragments before this counter have had their last chance.
+    hastened: u64,
     /// The fragments before this counter have been given up, and will get no more shares.
     abandoned: u64,
     /// The first packet in those, until the receiver is known to have finished with them.
@@ -46,6 +48,8 @@ pub(super) struct SentFragment {
     /// The paths that have lost a share, and those that now lead elsewhere than when it was sent.
     pub(super) failed: PathSet,
     pub(super) moved: PathSet,
+    /// The paths that have had their turn to repair it.
+    pub(super) tried: PathSet,
     is_suspect: bool,
 }
 
@@ -112,6 +116,7 @@ impl Unconfirmed {
             under_way,
             failed: PathSet::default(),
             moved: PathSet::default(),
+            tried: PathSet::default(),
             is_suspect: false,
         });
 
@@ -156,6 +161,25 @@ impl Unconfirmed {
     #[inline]
     pub(super) fn release_newest(&mut self) {
         self.release(self.next_counter() - 1);
+    }
+
+    /// Stops counting on the shares still under way of fragments that have lost one, and are older
+    /// than `patience`. A path that is slow but never silent could else hold them until too late.
+    pub(super) fn hasten(&mut self, now: Instant, patience: Duration) {
+        self.hastened = self.hastened.max(self.first);
+
+        while let Some(sent) = self.get(self.hastened).filter(|sent| now >= sent.sent + patience) {
+            if !sent.failed.is_empty() && !sent.fragment.blocks.is_empty() {
+                for path_id in PathId::all() {
+                    if std::mem::take(&mut sent.under_way[path_id.index()]) > 0 {
+                        sent.failed.insert(path_id);
+                        sent.tried.insert(path_id);
+                    }
+                }
+                self.suspect(self.hastened);
+            }
+            self.hastened += 1;
+        }
     }
 
     /// Gives up the oldest fragments while they are older than `lifetime`, or beyond repair.
@@ -289,6 +313,25 @@ mod tests {
             after: 0,
             blocks: vec![0; 100],
         }
+    }
+
+    #[test]
+    fn a_late_share_is_counted_on_only_while_its_fragment_has_lost_none() {
+        let now = Instant::now();
+        let mut unconfirmed = Unconfirmed::default();
+        for counter in 0..2 {
+            unconfirmed.push(now, two_of_three(counter), counter, 1000);
+        }
+        let index = PathId::default();
+        unconfirmed.settle(ShareId { order: Order::Bulk, counter: 1, index }, index, Fate::Lost);
+        unconfirmed.clear_suspect();
+
+        unconfirmed.hasten(now + LIFETIME / 2, LIFETIME);
+        assert!(!unconfirmed.has_suspects());
+
+        unconfirmed.hasten(now + LIFETIME, LIFETIME);
+        let suspect = unconfirmed.next_suspect().unwrap();
+        assert_eq!((suspect.fragment.counter, suspect.lacks_shares(PathSet(0b111))), (1, true));
     }
 
     #[test]
