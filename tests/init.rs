@@ -105,6 +105,11 @@ fn readdress(host: &Host, name: &str, network: &str, number: u8, metric: usize) 
     run(host, &format!("ip route add default via {network}.1 metric {metric}"));
 }
 
+fn is_silent(lab: &Lab, path: usize) -> bool {
+    let problems = Side::BOTH.map(|side| status(lab, side).paths.remove(path).problem);
+    problems.iter().all(|problem| problem.as_deref() == Some("nothing passes either way"))
+}
+
 fn remotes_at_hub(lab: &Lab) -> Vec<String> {
     per_path(lab, B, |path| path.remote.unwrap().ip().to_string())
 }
@@ -125,7 +130,9 @@ fn a_branch_behind_nats_loses_nothing_while_each_uplink_is_cut_or_renumbered() {
         for (number, nat) in nats.iter().enumerate() {
             run(nat, "nft add rule ip nat fault drop");
             Branch::lose_and_regain(lab, 3 * SECOND, || {
-                drop(run(nat, "nft flush chain ip nat fault"))
+                // An outage that an end has not yet seen as a cut would count as loss there.
+                within(3 * SECOND, "both ends hear nothing", || is_silent(lab, number));
+                run(nat, "nft flush chain ip nat fault");
             });
 
             // First its own address changes, and then that of its NAT.
@@ -135,7 +142,8 @@ fn a_branch_behind_nats_loses_nothing_while_each_uplink_is_cut_or_renumbered() {
             readdress(nat, "wan", &format!("198.18.{number}"), 88, 0);
 
             let moved = format!("198.18.{number}.88");
-            within(4 * SECOND, "the hub follows", || remotes_at_hub(lab)[number] == moved);
+            // A resting path gives up its old address after 5 s, and is probed every 1.5 s.
+            within(7 * SECOND, "the hub follows", || remotes_at_hub(lab)[number] == moved);
 
             // The shares that went to the old address count against the path, within a second.
             sleep(1500 * MS);
